@@ -1,0 +1,99 @@
+"""The correspondence between an atlas and a scan: a smooth displacement in the atlas, then an affine."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .grid import Array, Grid, Volume, move
+from .sampling import linear, sample
+
+INVERSE_TOLERANCE = 0.002  # of a node spacing
+INVERSE_ITERATIONS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Mapping:
+    """Takes points both ways. Both fields are (3, ...) LPS millimetres on one grid in the atlas, zero at its edge."""
+
+    atlas_to_scan: Array
+    forward: Volume
+    backward: Volume
+
+    @classmethod
+    def from_forward(cls, atlas_to_scan: Array, forward: Volume) -> "Mapping":
+        return cls(atlas_to_scan, forward, invert(forward))
+
+    def to_scan(self, atlas_points: Array) -> Array:
+        return move(self.atlas_to_scan, atlas_points + sample(self.forward, atlas_points))
+
+    def to_atlas(self, scan_points: Array) -> Array:
+        points = move(np.linalg.inv(self.atlas_to_scan), scan_points)
+        return points + sample(self.backward, points)
+
+    def grid_to_atlas(self, scan_grid: Grid) -> Array:
+        """Where a grid's voxels lie in the atlas, in float32 however far away the scan's origin is."""
+        points = scan_grid.moved(np.linalg.inv(self.atlas_to_scan)).points()
+        points += sample(self.backward, points)
+        return points
+
+    def then(self, matrix: Array) -> "Mapping":
+        """The mapping to a scan that `matrix` has moved."""
+        return Mapping(matrix @ self.atlas_to_scan, self.forward, self.backward)
+
+
+def _turned(matrix: Array, vectors: Array) -> Array:
+    return (matrix[:3, :3].astype(np.float32) @ vectors.reshape(3, -1)).reshape(vectors.shape)
+
+
+def to_voxels(field: Volume) -> Array:
+    """A field of millimetres as steps along its grid's axes."""
+    return _turned(field.grid.inverse, field.array)
+
+
+def from_voxels(steps: Array, grid: Grid) -> Volume:
+    return Volume(_turned(grid.matrix, steps), grid)
+
+
+def invert(field: Volume) -> Volume:
+    """The field that undoes `field`, by damped fixed-point iteration on the nodes that have not yet settled."""
+    steps = to_voxels(field)
+    nodes = np.indices(field.grid.shape, dtype=np.float32).reshape(3, -1)
+    inverse = -steps.reshape(3, -1)
+    unsettled = np.arange(field.grid.size)
+    for iteration in range(INVERSE_ITERATIONS):
+        guess = inverse[:, unsettled]
+        error = guess + linear(steps, nodes[:, unsettled] + guess)
+        # Full steps diverge where the field more than doubles a length; the nodes that remain are those.
+        inverse[:, unsettled] = guess - (0.9 if iteration < 6 else 0.4) * error
+        unsettled = unsettled[np.abs(error).max(0) > INVERSE_TOLERANCE]
+        if not unsettled.size:
+            break
+    return from_voxels(inverse.reshape(steps.shape), field.grid)
+
+
+def _determinant(k: Array, j: Array, i: Array) -> Array:
+    """Of the matrices whose columns are three (3, ...) arrays."""
+    return k[0] * (j[1] * i[2] - j[2] * i[1]) - k[1] * (j[0] * i[2] - j[2] * i[0]) + k[2] * (j[0] * i[1] - j[1] * i[0])
+
+
+def jacobian(field: Volume) -> Volume:
+    """The factor by which the field changes volume at each node."""
+    positions = to_voxels(field) + np.indices(field.grid.shape, dtype=np.float32)
+    return field.holding(_determinant(*np.gradient(positions, axis=(1, 2, 3))))
+
+
+def least_jacobian(steps: Array) -> Array:
+    """Per cell of a field in voxels, the least volume change at its 8 corners.
+
+    Central differences would miss a fold that is one cell wide.
+    """
+    positions = steps + np.indices(steps.shape[1:], dtype=np.float32)
+    along_k, along_j, along_i = (np.diff(positions, axis=axis) for axis in (1, 2, 3))
+    sides = (slice(None, -1), slice(1, None))
+    corners = [
+        _determinant(along_k[:, :, j, i], along_j[:, k, :, i], along_i[:, k, j, :])
+        for k in sides
+        for j in sides
+        for i in sides
+    ]
+    return np.min(corners, axis=0)

@@ -1,0 +1,78 @@
+"""Reading volumes between their voxels. Indices are (3, ...) arrays; beyond the edge lie the edge's values."""
+
+import numpy as np
+
+from .grid import Array, Grid, Volume, move
+from .threads import chunks, thread_map
+
+
+def cell(shape: tuple[int, ...], index: Array) -> tuple[Array, Array, list[int]]:
+    """For (3, N) indices: the flat index of the cell's first corner, the fractions, and its 8 corners' offsets."""
+    last = np.array(shape, np.float32)[:, None] - 1
+    fraction = np.clip(index.astype(np.float32, copy=False), 0, last)
+    low = np.minimum(np.floor(fraction), np.maximum(last - 1, 0))
+    fraction -= low
+    k, j, i = low.astype(np.intp)
+    first = (k * shape[1] + j) * shape[2] + i
+    steps = [stride * (count > 1) for stride, count in zip((shape[1] * shape[2], shape[2], 1), shape, strict=True)]
+    return first, fraction, [a + b + c for a in (0, steps[0]) for b in (0, steps[1]) for c in (0, steps[2])]
+
+
+def _between(low: Array, high: Array, fraction: Array) -> Array:
+    """Linear interpolation that overwrites `high`."""
+    high -= low
+    high *= fraction
+    high += low
+    return high
+
+
+def _halve(corners: list[Array], fraction: Array) -> list[Array]:
+    return [_between(low, high, fraction) for low, high in zip(corners[::2], corners[1::2], strict=True)]
+
+
+def linear(array: Array, index: Array) -> Array:
+    """Trilinear values in float32, several times faster than `scipy.ndimage.map_coordinates`."""
+    shape, flat_index = array.shape[-3:], index.reshape(3, -1)
+    components = np.ascontiguousarray(array, np.float32).reshape(-1, np.prod(shape))
+    values = np.empty((len(components), flat_index.shape[1]), np.float32)
+
+    def fill(part: slice) -> None:
+        first, (along_k, along_j, along_i), offsets = cell(shape, flat_index[:, part])
+        for component, row in zip(components, values, strict=True):
+            corners = [component[offset:].take(first, mode="clip") for offset in offsets]
+            row[part] = _halve(_halve(_halve(corners, along_i), along_j), along_k)[0]
+
+    thread_map(fill, chunks(flat_index.shape[1]))
+    return values.reshape(array.shape[:-3] + index.shape[1:])
+
+
+def linear_with_slope(array: Array, index: Array) -> tuple[Array, Array]:
+    """Trilinear values of a float32 array at (3, N) indices, and their exact (3, N) derivatives."""
+    first, (along_k, along_j, along_i), offsets = cell(array.shape, index)
+    flat = array.reshape(-1)
+    corners = [flat[offset:].take(first, mode="clip") for offset in offsets]
+    slope_i = _halve(_halve([corners[n + 1] - corners[n] for n in (0, 2, 4, 6)], along_j), along_k)[0]
+    edges = _halve(corners, along_i)
+    slope_j = _between(edges[1] - edges[0], edges[3] - edges[2], along_k)
+    low, high = _halve(edges, along_j)
+    slope = np.stack([high - low, slope_j, slope_i])
+    slope *= (index > 0) & (index < np.array(array.shape, np.float32)[:, None] - 1)
+    return _between(low, high, along_k), slope
+
+
+def sample(volume: Volume, points: Array) -> Array:
+    """Trilinear values at LPS points."""
+    return linear(volume.array, move(volume.grid.inverse, points))
+
+
+def nearest(volume: Volume, points: Array) -> Array:
+    """The values of the voxels that hold the points, and zero outside the grid."""
+    index = np.floor(move(volume.grid.inverse, points) + 0.5).astype(np.intp)
+    inside = np.all([(along >= 0) & (along < n) for along, n in zip(index, volume.grid.shape, strict=True)], 0)
+    return volume.array[(..., *(index * inside))] * inside
+
+
+def resample(volume: Volume, target: Grid) -> Volume:
+    """A volume on any other grid, trilinear, and zero outside its own."""
+    in_voxels = target.moved(volume.grid.inverse).points()
+    return Volume(linear(volume.array, in_voxels) * Grid(volume.grid.shape, np.eye(4)).contains(in_voxels), target)

@@ -1,0 +1,83 @@
+"""Plain threads: numpy, zlib and SimpleITK release the GIL. No result depends on how many there are."""
+
+import ctypes
+import functools
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import SimpleITK as sitk
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+MOST_BY_DEFAULT = 8  # The loops are bound by memory: more threads only queue for the GIL.
+
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+
+
+def usable_cores() -> int:
+    """The cores this process may run on, which on a cluster is fewer than the machine has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def _blas_controls() -> list[tuple[Any, Any]]:
+    """The functions that get and set the threads of the OpenBLAS in numpy's and scipy's wheels.
+
+    threadpoolctl does this in general, but Slicer does not bundle it.
+    """
+    packages = Path(np.__file__).parents[1]
+    folders = [packages / f"{name}{suffix}" for name in ("numpy", "scipy") for suffix in (".libs", "/.dylibs")]
+    controls = []
+    for path in (path for folder in folders for path in folder.glob("*openblas*")):
+        with suppress(OSError):
+            library = ctypes.CDLL(str(path))
+            for name in (f"{a}openblas_%s_num_threads{b}" for a in ("scipy_", "") for b in ("64_", "")):
+                with suppress(AttributeError):
+                    controls.append((getattr(library, name % "get"), getattr(library, name % "set")))
+    return controls
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """BLAS's own threads would fight ours, and their number changes how sums round."""
+    counts = [get() for get, _ in _blas_controls()]
+    for _, put in _blas_controls():
+        put(1)
+    try:
+        yield
+    finally:
+        for (_, put), count in zip(_blas_controls(), counts, strict=True):
+            put(count)
+
+
+@contextmanager
+def use_threads(count: int | None) -> Iterator[None]:
+    """Give `thread_map` and SimpleITK `count` threads inside the block; None or 0 chooses from the cores."""
+    count = count or min(usable_cores(), MOST_BY_DEFAULT)
+    itk_threads = sitk.ProcessObject.GetGlobalDefaultNumberOfThreads()
+    with _one_blas_thread(), ThreadPoolExecutor(count) as pool:
+        token = _pool.set(pool if count > 1 else None)
+        sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(count)
+        try:
+            yield
+        finally:
+            sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(itk_threads)
+            _pool.reset(token)
+
+
+def thread_map(function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+    """`function` over `items`, in order. Pool threads do not see the pool, so nested calls run in place."""
+    pool, items = _pool.get(), list(items)
+    return list(pool.map(function, items) if pool and len(items) > 1 else map(function, items))
+
+
+def chunks(count: int, size: int = 1 << 16) -> list[slice]:
+    """Slices over `count` items. The default keeps a chunk's temporaries in cache."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
