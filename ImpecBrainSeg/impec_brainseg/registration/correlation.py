@@ -1,0 +1,61 @@
+"""Local correlation between a fixed template and a moving scan, with its exact derivative."""
+
+import numpy as np
+
+from ..numerics.grid import Array
+from ..numerics.threads import thread_map
+
+VARIANCE_FLOOR = 0.002  # Of the brain's variance: windows flatter than this hold noise, and count for less.
+
+
+class LocalCorrelation:
+    """The mean correlation in 3 x 3 x 3 windows, over a mask that keeps off the grid's faces.
+
+    Values go in and come out as vectors over the mask's voxels. Voxels outside the mask enter no window. The
+    measure is squared unless `signed`, so that it also suits contrasts that are reversed in places.
+    """
+
+    def __init__(self, fixed: Array, mask: Array, signed: bool) -> None:
+        self.voxels = np.flatnonzero(mask)
+        self._size = mask.size
+        self._strides = (1, mask.shape[2], mask.shape[1] * mask.shape[2])
+        self._centres = self.voxels - sum(self._strides)
+        self._signed = signed
+        values = fixed.reshape(-1)[self.voxels].astype(np.float32)
+        self._fixed = (values - values.mean()) / (values.std() + np.float32(1e-12))
+        self._share = 1 / self._window_sums(np.ones_like(self._fixed))
+        self._fixed_mean = self._window_sums(self._fixed) * self._share
+        variance = self._window_sums(self._fixed**2) * self._share - self._fixed_mean**2
+        self._fixed_variance = np.maximum(variance, 0) + np.float32(VARIANCE_FLOOR)
+
+    def _window_sums(self, values: Array) -> Array:
+        sums = np.zeros(self._size, np.float32)
+        sums[self.voxels] = values
+        for stride in self._strides:  # On the flat array every shift is one contiguous addition.
+            shorter = sums[: -2 * stride] + sums[stride:-stride]
+            shorter += sums[2 * stride :]
+            sums = shorter
+        return sums.take(self._centres, mode="clip")
+
+    def _moments(self, moving: Array) -> tuple[Array, Array, Array]:
+        sums = thread_map(self._window_sums, (moving, moving * moving, moving * self._fixed))
+        mean, square, product = (total * self._share for total in sums)
+        variance = np.maximum(square - mean * mean, 0) + np.float32(VARIANCE_FLOOR)
+        return mean, variance, product - mean * self._fixed_mean
+
+    def correlations(self, moving: Array) -> Array:
+        """The signed correlation in each voxel's window. `moving` has a variance of about one."""
+        _, variance, covariance = self._moments(moving)
+        return covariance / np.sqrt(variance * self._fixed_variance)
+
+    def __call__(self, moving: Array) -> tuple[float, Array]:
+        """The measure, and the derivative of its sum over the mask by each moving value."""
+        mean, variance, covariance = self._moments(moving)
+        norm = 1 / np.sqrt(variance * self._fixed_variance)
+        correlation = covariance * norm
+        strength = np.maximum(correlation, 0) if self._signed else correlation
+        by_product = 2 * strength * norm * self._share
+        by_square = by_product * covariance / variance
+        by_mean = by_square * mean - by_product * self._fixed_mean
+        product, square, rest = thread_map(self._window_sums, (by_product, by_square, by_mean))
+        return float(np.mean(strength * correlation, dtype=np.float64)), self._fixed * product - moving * square + rest

@@ -1,0 +1,92 @@
+"""What is to be registered, and how it looks at one resolution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.grid import Array, Grid, Volume, bounding_box, mean_scale, move
+from ..numerics.sampling import sample
+from ..numerics.separable import coarsen, regrid, sigma_to_reach
+from .correlation import LocalCorrelation
+
+VOXELS_ACROSS = 57  # The usual working voxel is this part of the brain's size: 0.35 mm in a marmoset.
+MOST_VOXELS_ACROSS = 72  # Finer scans are registered finer, up to here; beyond it time grows and Dice does not.
+SCAN_MARGIN = 0.25  # Of the brain's size: how far round the starting pose the scan is kept.
+FEWEST_VOXELS = 50
+
+
+class NoOverlapError(ValueError):
+    """Under this pose, next to none of the atlas's brain lies in the scan."""
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """The fixed side: an image, and where it is compared with the scan. `size_mm` is the brain volume's cube root."""
+
+    image: Volume
+    compared: Volume
+    size_mm: float
+
+    def grid(self, spacing_mm: float) -> Grid:
+        """A grid round the compared part, with two voxels to spare."""
+        return self.compared.grid.crop(bounding_box(self.compared.array)).with_spacing(spacing_mm, 2 * spacing_mm)
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """A template and a scan. `excluded` marks scan voxels that count for nothing; `signed` is a shared contrast."""
+
+    template: Template
+    scan: Volume
+    excluded: Volume | None = None
+    signed: bool = True
+
+    def working_mm(self, atlas_to_scan: Array) -> float:
+        """The finest voxel to register at, in the atlas's millimetres."""
+        size_mm = self.template.size_mm
+        finest_mm = max(mean_scale(self.scan.grid.matrix) / mean_scale(atlas_to_scan), size_mm / MOST_VOXELS_ACROSS)
+        return max(min(finest_mm, self.usual_mm), float(self.template.image.grid.spacing_mm.min()))
+
+    @property
+    def usual_mm(self) -> float:
+        return self.template.size_mm / VOXELS_ACROSS
+
+
+def scan_near_brain(scan: Volume, template: Template, atlas_to_scan: Array) -> Volume:
+    """The part of a scan that registration can reach from a pose."""
+    outline = coarsen(template.compared, template.size_mm / 10)
+    points = move(atlas_to_scan, outline.holding(outline.array > 0.2).filled_points())
+    near = scan.crop(scan.grid.box_around(points, SCAN_MARGIN * template.size_mm * mean_scale(atlas_to_scan)))
+    if min(near.grid.shape) < 2:
+        raise NoOverlapError
+    return near
+
+
+class Level:
+    """A pair at one resolution. The scan keeps its own grid, so it is interpolated only once."""
+
+    def __init__(self, pair: Pair, spacing_mm: float, scale: float = 1.0) -> None:
+        template = pair.template
+        self.pair = pair
+        self.grid = template.grid(spacing_mm)
+        self.fixed = regrid(template.image, self.grid, sigma_to_reach(template.image.grid, spacing_mm)).array
+        self._compared = regrid(template.compared, self.grid, zero_outside=True).array > 0.5
+        self.scan = coarsen(pair.scan, spacing_mm * scale, oversample=2)
+        self._excluded = pair.excluded and coarsen(pair.excluded, spacing_mm * scale, oversample=2)
+
+    def compare(self, scan_points: Array) -> tuple[LocalCorrelation, Array]:
+        """The measure over what the scan shows when the grid's voxels lie at `scan_points`, and the scan scaled for it."""
+        mask = self._compared & self.pair.scan.grid.contains(scan_points)
+        if self._excluded:
+            mask[mask] = sample(self._excluded, scan_points[:, mask]) < 0.02
+        if np.count_nonzero(mask) < FEWEST_VOXELS:
+            raise NoOverlapError
+        values = sample(self.scan, scan_points[:, mask])
+        moving = (self.scan.array - values.mean()) / (values.std() or np.float32(1))
+        return LocalCorrelation(self.fixed, mask, self.pair.signed), moving
+
+    def correlations(self, scan_points: Array) -> tuple[Array, Array]:
+        """The grid's flat indices that can be compared, and the local correlation at each."""
+        measure, moving = self.compare(scan_points)
+        values = sample(self.scan.holding(moving), scan_points.reshape(3, -1)[:, measure.voxels])
+        return measure.voxels, measure.correlations(values)
