@@ -1,0 +1,76 @@
+"""Reading small files as people save them, and naming what goes wrong."""
+
+import codecs
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+MOST_TEXT_BYTES = 20_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_readable(path: Path) -> None:
+    try:
+        with path.open("rb") as stream:
+            is_empty = not stream.read(1)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Check the path and its permissions.") from None
+    if is_empty:
+        raise InputError(f"{path} is empty. Copy or export it again.")
+
+
+def decode(data: bytes) -> str:
+    """Text in the encoding that it marks, else UTF-8, else Windows' western code page; lines end in a newline."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and data[:200].count(0) > len(data[:200]) / 4:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def read_text(path: Path) -> str:
+    check_readable(path)
+    if path.stat().st_size > MOST_TEXT_BYTES:
+        raise InputError(f"{path} is over {MOST_TEXT_BYTES:,} bytes, too large for a table. Check the path.")
+    return decode(path.read_bytes())
+
+
+def parse_json(text: str, name: str) -> dict[str, Any]:
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not valid JSON ({error}). Save or copy it again.") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{name} holds a JSON {type(content).__name__}, not an object. Check that it is the right file.")
+    return content
+
+
+def encode_json(content: Any) -> bytes:
+    return (json.dumps(content, indent=2, allow_nan=False) + "\n").encode()
+
+
+def check_format(content: dict[str, Any], newest: int, name: str) -> None:
+    """Refuse a stored format that this release does not know."""
+    version = content.get("format")
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{name} has no format number, so ImpecBrainSeg did not write it. Check the path.")
+    if version > newest:
+        raise InputError(f"{name} has format {version}, and this release reads up to {newest}. Update ImpecBrainSeg.")
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
