@@ -1,0 +1,27 @@
+"""Tissues, structures and cortical areas of a marmoset brain from one MRI. Only the names in `__all__` are public."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
+from .version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from .atlas.store import load_atlas
+    from .pipeline import segment
+    from .result import Result, load_result
+
+__all__ = ["InputError", "Result", "load_atlas", "load_result", "segment"]
+
+_HOMES = {"segment": "pipeline", "load_atlas": "atlas.store", "load_result": "result", "Result": "result"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports late, so that Slicer's start and `--help` do not wait for scipy and SimpleITK."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -8,6 +8,8 @@ from typing import Any
 
 from .errors import InputError
 
+DEFAULT_ATLAS = "marmoset"
+
 
 def _option(default: Any, label: str, help: str, **more: Any) -> Any:
     return field(default=default, metadata={"label": label, "help": help, **more})
@@ -32,6 +34,8 @@ class Options:
     voxel_size: str = _option(
         "", "Voxel size", "the true voxel size in mm where the header's is wrong: 0.3 or 0.2x0.2x0.6", metavar="MM"
     )
+    series: str = _option("", "DICOM series", "which series of a folder: number, description or UID", metavar="NAME")
+    volume: int = _option(0, "Volume", "which echo or repeat of a 4D scan, from 1; 0 averages them", metavar="N")
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -42,9 +46,13 @@ class Options:
                 raise InputError(f"{option.name} cannot be {value!r}. Give True or False.")
         if not isinstance(self.threads, Integral) or not 0 <= self.threads <= 1024:
             raise InputError(f"--threads cannot be {self.threads!r}. Give a whole number up to 1024, or 0 to choose.")
+        if not isinstance(self.volume, Integral) or self.volume < 0:
+            raise InputError(f"--volume cannot be {self.volume!r}. Give a whole number from 1, or 0 to average.")
         if self.axes and sorted(str(self.axes).upper().translate(str.maketrans("LPI", "RAS"))) != ["A", "R", "S"]:
             raise InputError(f"--axes cannot be {self.axes!r}. Give one letter each of R/L, A/P and S/I, such as RAS.")
         self.voxel_size_mm()
+        for option in fields(self):  # Numbers given for text, and numpy's integers, become what run.json can hold.
+            object.__setattr__(self, option.name, type(option.default)(getattr(self, option.name)))
 
     def voxel_size_mm(self) -> tuple[float, ...] | None:
         """The three sizes in the file's axis order, or None to trust the header."""

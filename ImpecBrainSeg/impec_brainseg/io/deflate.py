@@ -1,7 +1,9 @@
 """Fast gzip of a volume that is mostly zeros."""
 
+import functools
 import struct
 import zlib
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -18,35 +20,39 @@ def _deflate(data: bytes | memoryview, strategy: int) -> bytes:
     return packer.compress(data) + packer.flush(zlib.Z_SYNC_FLUSH)
 
 
-def gzip_voxels(head: bytes, volume: Volume, whole: Grid) -> bytes:
-    """One gzip member: `head`, then the volume's little-endian voxels, padded with zeros to the grid it was cut from.
-
-    Slabs are packed on their own, so threads share them and the empty ones are packed once.
-    """
-    dtype = np.dtype(np.uint8) if volume.array.dtype == bool else volume.array.dtype.newbyteorder("<")
-    # In noise there are no repeats to find, and looking for them triples the time.
-    strategy = zlib.Z_RLE if dtype.kind == "f" or dtype.itemsize == 1 else zlib.Z_DEFAULT_STRATEGY
-    rows, *within = volume.box_in(whole)
-    step = max(1, SLAB_BYTES // (whole.shape[1] * whole.shape[2] * dtype.itemsize))
-    empty = np.zeros((step, *whole.shape[1:]), dtype)
-    packed_empty = _deflate(empty.data.cast("B"), zlib.Z_RLE)
-    frames = volume.array.reshape(-1, *volume.grid.shape)
-
-    def pack(job: tuple[int, int]) -> tuple[memoryview, bytes]:
-        frame, start = job
-        stop = min(start + step, whole.shape[0])
-        low, high = max(start, rows.start), min(stop, rows.stop)
-        if low >= high and stop - start == step:
-            return empty.data.cast("B"), packed_empty
-        slab = np.zeros((stop - start, *whole.shape[1:]), dtype)
-        if low < high:
-            slab[(slice(low - start, high - start), *within)] = frames[frame, low - rows.start : high - rows.start]
-        return slab.data.cast("B"), _deflate(slab.data.cast("B"), strategy)
-
-    jobs = [(frame, start) for frame in range(len(frames)) for start in range(0, whole.shape[0], step)]
+def gzip_voxels(head: bytes, frames: Iterable[Volume], whole: Grid) -> bytes:
+    """One gzip member: `head`, then each frame's little-endian voxels, padded with zeros to the whole grid."""
     parts, checksum, length = [_GZIP_HEAD, _deflate(head, zlib.Z_DEFAULT_STRATEGY)], zlib.crc32(head), len(head)
-    for first in range(0, len(jobs), 32):
-        for raw, packed in thread_map(pack, jobs[first : first + 32]):
+    for frame in frames:
+        for raw, packed in _slabs(frame, whole):
             parts.append(packed)
             checksum, length = zlib.crc32(raw, checksum), length + len(raw)
     return b"".join([*parts, _LAST_BLOCK, struct.pack("<II", checksum, length & 0xFFFFFFFF)])
+
+
+@functools.lru_cache(8)
+def _zeros(count: int) -> tuple[bytes, bytes]:
+    return bytes(count), _deflate(bytes(count), zlib.Z_RLE)
+
+
+def _slabs(frame: Volume, whole: Grid) -> Iterator[tuple[bytes | memoryview, bytes]]:
+    """Raw and packed slabs. Each is packed on its own, so threads share them and empty ones are packed once."""
+    dtype = np.dtype(np.uint8) if frame.array.dtype == bool else frame.array.dtype.newbyteorder("<")
+    # In noise there are no repeats to find, and looking for them triples the time.
+    strategy = zlib.Z_RLE if dtype.kind == "f" or dtype.itemsize == 1 else zlib.Z_DEFAULT_STRATEGY
+    rows, *within = frame.box_in(whole)
+    slice_bytes = whole.shape[1] * whole.shape[2] * dtype.itemsize
+    step = max(1, SLAB_BYTES // slice_bytes)
+
+    def pack(start: int) -> tuple[bytes | memoryview, bytes]:
+        stop = min(start + step, whole.shape[0])
+        low, high = max(start, rows.start), min(stop, rows.stop)
+        if low >= high:
+            return _zeros((stop - start) * slice_bytes)
+        slab = np.zeros((stop - start, *whole.shape[1:]), dtype)
+        slab[(slice(low - start, high - start), *within)] = frame.array[low - rows.start : high - rows.start]
+        return slab.data.cast("B"), _deflate(slab.data.cast("B"), strategy)
+
+    starts = range(0, whole.shape[0], step)
+    for first in range(0, len(starts), 32):
+        yield from thread_map(pack, starts[first : first + 32])

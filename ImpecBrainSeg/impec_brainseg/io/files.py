@@ -54,7 +54,9 @@ def parse_json(text: str, name: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid JSON ({error}). Save or copy it again.") from None
     if not isinstance(content, dict):
-        raise InputError(f"{name} holds a JSON {type(content).__name__}, not an object. Check that it is the right file.")
+        raise InputError(
+            f"{name} holds a JSON {type(content).__name__}, not an object. Check that it is the right file."
+        )
     return content
 
 

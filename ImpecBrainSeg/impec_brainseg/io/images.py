@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeAlias
 
 import numpy as np
 import SimpleITK as sitk
@@ -18,7 +18,7 @@ from .files import check_readable
 from .limits import check_size
 from .nifti_header import Header, Placement
 
-ImageSource = str | os.PathLike[str] | sitk.Image
+ImageSource: TypeAlias = str | os.PathLike[str] | sitk.Image
 
 _PAIRS = (".hdr", ".img", ".hdr.gz", ".img.gz")
 EXTENSIONS = (".nii", ".nii.gz", *_PAIRS, *itk_files.READERS, ".dcm")

@@ -87,7 +87,7 @@ def read_dicom(folder: Path, series: str) -> Volume:
         gaps = np.diff(slices)
         if np.ptp(repeats) or (gaps.size and np.ptp(gaps) > UNEVEN_SLICES * np.median(gaps)):
             raise InputError(f"{folder}: the slices are unevenly spaced, so some are missing. Copy the series again.")
-        by_frame = np.array(files)[np.lexsort((*turns, depths))].reshape(len(slices), -1).T
+        by_frame = np.array(files)[np.lexsort(np.vstack([turns, depths]))].reshape(len(slices), -1).T
         # As floats: each slice may have its own rescaling, which the first slice's type need not hold.
         frames = [Volume.of(sitk.ReadImage(names.tolist(), sitk.sitkFloat32, "GDCMImageIO")) for names in by_frame]
     return frames[0] if len(frames) == 1 else frames[0].holding(np.stack([frame.array for frame in frames]))

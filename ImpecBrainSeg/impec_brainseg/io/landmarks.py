@@ -53,10 +53,12 @@ def _identify(text: str, landmarks: Sequence[Landmark], source: str) -> Landmark
     words = _words(text)
     ids = {landmark.id.casefold(): landmark for landmark in landmarks}
     by_id = [ids[word] for word in words if word in ids]
-    rest = {word for word in words if word not in ids and not word.isdecimal()}
+    rest = frozenset(word for word in words if word not in ids and not word.isdecimal())
     by_name = [mark for mark in landmarks if rest in map(_words, (mark.name, *mark.aliases))]
     if by_id and by_name and by_id != by_name:
-        raise InputError(f"{source}: the point {text!r} is named as two landmarks; {by_id[0].title} is meant by its id.")
+        raise InputError(
+            f"{source}: the point {text!r} is named as two landmarks; {by_id[0].title} is meant by its id."
+        )
     found = by_id or by_name
     return found[0] if len(found) == 1 else None
 

@@ -3,11 +3,12 @@
 import gzip
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..errors import InputError
 from ..numerics.grid import Array, Grid, Volume
@@ -79,14 +80,25 @@ def read_frames(stream: IO[bytes], header: Header, name: str) -> Iterator[Array]
 
 def encode(volume: Volume, whole: Grid | None = None, like: Header | None = None, description: str = "") -> bytes:
     """The .nii.gz of a volume, padded to the grid it was cut from. `like` is that grid's original header."""
-    whole = whole or volume.grid
-    dtype = np.dtype(np.uint8) if volume.array.dtype == bool else volume.array.dtype
+    return encode_frames([volume], (), volume.array.dtype, whole or volume.grid, like, description)
+
+
+def encode_frames(
+    frames: Iterable[Volume],
+    count: tuple[int, ...],
+    dtype: DTypeLike,
+    whole: Grid,
+    like: Header | None = None,
+    description: str = "",
+) -> bytes:
+    """The .nii.gz of frames that are made one at a time. `count` is the fourth axis's length, or () for none."""
+    stored = np.dtype(np.uint8 if np.dtype(dtype) == bool else dtype)
     header = nifti_header.placed_header(whole, like)
-    sizes = [*whole.shape[::-1], *volume.array.shape[:-3]]
+    sizes = [*whole.shape[::-1], *count]
     header["dim"] = [len(sizes), *sizes, *[1] * (7 - len(sizes))]
-    if like is None or len(sizes) == 3:
+    if like is None or not count:
         header["pixdim"][4:] = 1
-    header["datatype"] = next(code for code, kind in _TYPES.items() if np.dtype(kind) == dtype)
-    header["sizeof_hdr"], header["bitpix"], header["vox_offset"] = nifti_header.SIZE, 8 * dtype.itemsize, _FIRST_VOXEL
+    header["datatype"] = next(code for code, kind in _TYPES.items() if np.dtype(kind) == stored)
+    header["sizeof_hdr"], header["bitpix"], header["vox_offset"] = nifti_header.SIZE, 8 * stored.itemsize, _FIRST_VOXEL
     header["scl_slope"], header["descrip"], header["magic"] = 1, description.encode("ascii", "replace")[:79], b"n+1"
-    return gzip_voxels(header.tobytes().ljust(_FIRST_VOXEL, b"\0"), volume, whole)
+    return gzip_voxels(header.tobytes().ljust(_FIRST_VOXEL, b"\0"), frames, whole)

@@ -13,6 +13,10 @@ Array = NDArray[Any]
 Box = tuple[slice, ...]
 
 
+def _last_axes(box: Box) -> Any:
+    return (..., *box)
+
+
 def affine(linear: ArrayLike, offset: ArrayLike = 0.0) -> Array:
     """The 4 x 4 matrix of x -> linear @ x + offset."""
     matrix = np.eye(4)
@@ -67,6 +71,10 @@ class Grid:
         return np.linalg.norm(self.matrix[:3, :3], axis=0)
 
     @property
+    def extent_mm(self) -> Array:
+        return np.asarray(self.spacing_mm * self.shape)
+
+    @property
     def voxel_mm3(self) -> float:
         return mean_scale(self.matrix) ** 3
 
@@ -105,10 +113,10 @@ class Grid:
         high = np.clip(np.ceil(index.max(1) + margin) + 1, 0, self.shape)
         return tuple(slice(int(start), int(stop)) for start, stop in zip(low, high, strict=True))
 
-    def with_spacing(self, spacing_mm: ArrayLike, margin_mm: float = 0.0) -> "Grid":
+    def with_spacing(self, spacing_mm: ArrayLike, margin_mm: ArrayLike = 0.0) -> "Grid":
         """A grid with the same axes and centre that covers this one and a margin."""
         step = np.asarray(spacing_mm) / self.spacing_mm
-        extent = np.array(self.shape) - 1 + 2 * margin_mm / self.spacing_mm
+        extent = np.array(self.shape) - 1 + 2 * np.asarray(margin_mm) / self.spacing_mm
         shape = np.ceil(extent / step - 1e-3).astype(int) + 1
         start = (np.array(self.shape) - 1 - (shape - 1) * step) / 2
         return Grid(tuple(shape.tolist()), self.matrix @ affine(np.diag(step), start))
@@ -153,7 +161,7 @@ class Volume:
         return Volume(self.array, self.grid.moved(matrix))
 
     def crop(self, box: Box) -> "Volume":
-        return Volume(self.array[(..., *box)], self.grid.crop(box))
+        return Volume(self.array[_last_axes(box)], self.grid.crop(box))
 
     def box_in(self, whole: Grid) -> Box:
         """Where this crop of `whole` lies in it."""
@@ -165,7 +173,7 @@ class Volume:
         if self.grid.shape == whole.shape:
             return Volume(self.array, whole)
         array = np.zeros(self.array.shape[:-3] + whole.shape, self.array.dtype)
-        array[(..., *self.box_in(whole))] = self.array
+        array[_last_axes(self.box_in(whole))] = self.array
         return Volume(array, whole)
 
     def filled_points(self) -> Array:

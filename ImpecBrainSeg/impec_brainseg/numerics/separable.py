@@ -73,10 +73,10 @@ def sigma_to_reach(grid: Grid, resolution_mm: ArrayLike) -> Array:
     return VOXEL_SIGMA * np.sqrt(np.maximum(np.square(resolution_mm) - grid.spacing_mm**2, 0))
 
 
-def coarsen(volume: Volume, resolution_mm: float, oversample: float = 1.0) -> Volume:
+def coarsen(volume: Volume, resolution_mm: float, oversample: float = 1.0, more_sigma_mm: ArrayLike = 0.0) -> Volume:
     """A volume blurred to a resolution, with `oversample` voxels to it. Axes already that coarse stay as they are."""
     spacing_mm = volume.grid.spacing_mm
     wanted_mm = resolution_mm / oversample
     # Interpolating onto a grid that is hardly coarser would blur unevenly and save nothing.
     target = volume.grid.with_spacing(np.where(wanted_mm > 1.25 * spacing_mm, wanted_mm, spacing_mm))
-    return regrid(volume, target, sigma_to_reach(volume.grid, resolution_mm))
+    return regrid(volume, target, np.hypot(sigma_to_reach(volume.grid, resolution_mm), more_sigma_mm))

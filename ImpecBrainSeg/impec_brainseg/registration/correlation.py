@@ -5,7 +5,7 @@ import numpy as np
 from ..numerics.grid import Array
 from ..numerics.threads import thread_map
 
-VARIANCE_FLOOR = 0.002  # Of the brain's variance: windows flatter than this hold noise, and count for less.
+VARIANCE_FLOOR = 0.0005  # Of the brain's variance: windows flatter than this hold noise, and count for less.
 
 
 class LocalCorrelation:

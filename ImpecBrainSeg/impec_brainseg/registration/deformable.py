@@ -29,7 +29,8 @@ class Pass:
     step: float  # the longest first step; later ones shrink
 
 
-PASSES = (Pass(4, 40, 3.0, 0.8, 0.5), Pass(2, 40, 3.0, 0.8, 0.5), Pass(1, 20, 3.0, 0.8, 0.5))
+# Steps are smoothed over more voxels as these shrink: sharper ones, or more of them, fit the noise.
+PASSES = (Pass(4, 25, 3.0, 0.8, 0.5), Pass(2, 30, 4.5, 0.8, 0.5), Pass(1, 20, 6.0, 0.9, 0.5))
 MOMENTUM = 0.5
 LAST_STEP = 0.25
 FIELD_MARGIN = 0.2  # Of the brain's size: room round it in which the field fades to nothing.
@@ -114,7 +115,8 @@ def faded(field: Volume, margin_mm: float) -> Volume:
 def unfolded(field: Volume) -> Volume:
     """A field smoothed round each cell that it folds or nearly so, until none is left."""
     steps = to_voxels(field)
-    smooth = axis_matrices(*[Grid(field.grid.shape, np.eye(4))] * 2, 1.0)
+    nodes = Grid(field.grid.shape, np.eye(4))
+    smooth = axis_matrices(nodes, nodes, 1.0)
     for _ in range(100):
         squeezed = np.pad(least_jacobian(steps) < LEAST_JACOBIAN, [(0, 1)] * 3)
         if not squeezed.any():

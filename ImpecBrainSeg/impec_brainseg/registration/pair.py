@@ -13,6 +13,7 @@ VOXELS_ACROSS = 57  # The usual working voxel is this part of the brain's size: 
 MOST_VOXELS_ACROSS = 72  # Finer scans are registered finer, up to here; beyond it time grows and Dice does not.
 SCAN_MARGIN = 0.25  # Of the brain's size: how far round the starting pose the scan is kept.
 FEWEST_VOXELS = 50
+SOFTEN = 0.42  # A blur in the scan's own voxels. Without it, interpolation's smoothing pulls the fit between them.
 
 
 class NoOverlapError(ValueError):
@@ -71,11 +72,15 @@ class Level:
         self.grid = template.grid(spacing_mm)
         self.fixed = regrid(template.image, self.grid, sigma_to_reach(template.image.grid, spacing_mm)).array
         self._compared = regrid(template.compared, self.grid, zero_outside=True).array > 0.5
-        self.scan = coarsen(pair.scan, spacing_mm * scale, oversample=2)
-        self._excluded = pair.excluded and coarsen(pair.excluded, spacing_mm * scale, oversample=2)
+        soften_mm = SOFTEN * np.minimum(pair.scan.grid.spacing_mm, 1.5 * spacing_mm * scale)
+        self.scan = coarsen(pair.scan, spacing_mm * scale, oversample=2, more_sigma_mm=soften_mm)
+        self._excluded = None
+        if pair.excluded:  # Blurred as the scan is, so that it covers all that the lesion bleeds into.
+            around = pair.excluded.grid.with_spacing(spacing_mm * scale / 2, 2 * spacing_mm * scale)
+            self._excluded = regrid(pair.excluded, around, 0.6 * spacing_mm * scale, zero_outside=True)
 
     def compare(self, scan_points: Array) -> tuple[LocalCorrelation, Array]:
-        """The measure over what the scan shows when the grid's voxels lie at `scan_points`, and the scan scaled for it."""
+        """The measure for the grid's voxels lying at `scan_points`, and the scan scaled for it."""
         mask = self._compared & self.pair.scan.grid.contains(scan_points)
         if self._excluded:
             mask[mask] = sample(self._excluded, scan_points[:, mask]) < 0.02
@@ -84,6 +89,10 @@ class Level:
         values = sample(self.scan, scan_points[:, mask])
         moving = (self.scan.array - values.mean()) / (values.std() or np.float32(1))
         return LocalCorrelation(self.fixed, mask, self.pair.signed), moving
+
+    def share_seen(self, atlas_to_scan: Array) -> float:
+        """How much of the compared part lies in the scan."""
+        return float(self.pair.scan.grid.contains(self.grid.moved(atlas_to_scan).points()[:, self._compared]).mean())
 
     def correlations(self, scan_points: Array) -> tuple[Array, Array]:
         """The grid's flat indices that can be compared, and the local correlation at each."""

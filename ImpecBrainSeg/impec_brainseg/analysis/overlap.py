@@ -1,0 +1,42 @@
+"""Moving a volume onto another image's voxels, which may be coarser or finer."""
+
+import itertools
+
+import numpy as np
+
+from ..errors import InputError
+from ..io.images import ImageFile
+from ..numerics.grid import Grid, Volume, affine
+from ..numerics.sampling import resample
+from .subject import Subject
+
+MOST_SAMPLES = 4  # along each axis of a voxel
+
+
+def check_overlap(subject: Subject, grid: Grid, name: str) -> float:
+    """The share of the brain that a grid covers."""
+    points = subject.files.brain.filled_points()[:, ::5]
+    share = float(grid.contains(points).mean())
+    if not share:
+        apart_mm = np.linalg.norm(grid.centre - points.mean(1))
+        raise InputError(
+            f"{name} does not overlap the brain in {subject.files.name}: their centres are {apart_mm:.0f} mm apart. "
+            "Check that it is the same animal and that its header is right; `stats --align` registers an image first."
+        )
+    return share
+
+
+def voxel_means(volume: Volume, target: Grid) -> Volume:
+    """The mean over each of the target's voxels, in the part of it that the volume reaches."""
+    part = target.crop(target.box_around(volume.grid.corners()))
+    counts = np.clip(np.rint(part.spacing_mm / volume.grid.spacing_mm.min()), 1, MOST_SAMPLES).astype(int)
+    shifts = list(itertools.product(*[(np.arange(count) + 0.5) / count - 0.5 for count in counts]))
+    total = np.zeros(part.shape, np.float32)
+    for shift in shifts if part.size else ():
+        total += resample(volume, Grid(part.shape, part.matrix @ affine(np.eye(3), shift))).array
+    return Volume(total / np.float32(len(shifts)), part)
+
+
+def averaged_onto(volume: Volume, image: ImageFile, subject: Subject) -> Volume:
+    check_overlap(subject, image.grid, image.name)
+    return voxel_means(volume, image.grid).padded_to(image.grid)

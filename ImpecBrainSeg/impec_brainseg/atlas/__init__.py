@@ -1,0 +1,1 @@
+"""Atlases: their format, their recipes, their installation and the phantom."""

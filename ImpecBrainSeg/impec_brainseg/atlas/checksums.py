@@ -1,0 +1,28 @@
+"""Checksums of an atlas's content, which do not depend on how its files were packed."""
+
+import hashlib
+
+import numpy as np
+
+from ..numerics.grid import Volume
+from ..numerics.threads import thread_map
+from .model import Atlas, Layer
+
+
+def _of_volume(volume: Volume, dtype: str) -> str:
+    placement = np.rint(volume.grid.matrix * 1000).astype("<i8").tobytes() + repr(volume.grid.shape).encode()
+    digest = hashlib.sha256(placement)
+    digest.update(np.ascontiguousarray(volume.array, dtype).data)
+    return digest.hexdigest()
+
+
+def layer_checksum(layer: Layer) -> str:
+    """Of where each label lies. Results store it, so that scores are never computed from other labels."""
+    return _of_volume(layer.labels, "<u4")
+
+
+def atlas_checksum(atlas: Atlas) -> str:
+    parts = thread_map(lambda volume: _of_volume(volume, "<f4"), [*atlas.templates.values(), atlas.mask])
+    parts += [f"{layer_checksum(layer)} {layer.table}" for layer in atlas.layers.values()]
+    parts += [f"{mark.id} {np.round(mark.position, 4).tolist()}" for mark in atlas.landmarks]
+    return hashlib.sha256(repr([*atlas.templates, *atlas.layers, *parts]).encode()).hexdigest()

@@ -1,0 +1,109 @@
+"""The atlas folder: atlas.json beside NIfTI volumes and TSV tables. Reading one checks all of it."""
+
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from ..errors import InputError
+from ..io import nifti
+from ..io.files import check_format, encode_json, parse_json, read_text
+from ..io.images import open_image
+from ..io.label_tables import format_labels, parse_labels
+from ..numerics.grid import Volume
+from ..numerics.threads import thread_map
+from .manifest import Fields, format_landmarks, format_point, parse_landmarks
+from .model import Atlas, Layer, cut_to_brain
+from .validation import check_atlas
+
+FORMAT = 1
+MANIFEST = "atlas.json"
+
+
+def read_manifest(folder: Path) -> Fields:
+    if not (folder / MANIFEST).is_file():
+        raise InputError(f"{folder} has no {MANIFEST}, so it is not an atlas folder. Check the path.")
+    place = str(folder / MANIFEST)
+    content = parse_json(read_text(folder / MANIFEST), place)
+    check_format(content, FORMAT, place)
+    return Fields(content, place)
+
+
+def _inside(folder: Path, name: str) -> Path:
+    """Links are followed: DataLad and similar tools keep every file as one."""
+    if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
+        raise InputError(f"{folder / MANIFEST} names {name}, which is outside the atlas's folder. Copy it inside.")
+    return folder / name
+
+
+def read_atlas(folder: Path, location: str = "") -> Atlas:
+    fields = read_manifest(folder)
+    templates, layers = fields.named("templates"), fields.named("layers", {})
+    entries = {name: Fields(content, f"{layers.place}, {name}") for name, content in layers.content.items()}
+    images = {contrast: templates.get(contrast, str) for contrast in templates.content}
+    label_maps = [fields.get("mask", str), *(entry.get("labels", str) for entry in entries.values())]
+
+    def read(name: str) -> Volume:
+        image = open_image(_inside(folder, name))
+        if image.placement.sides_in_doubt:
+            raise InputError(f"{folder / name} cannot tell left from right: {image.placement.sides_in_doubt}. Fix it.")
+        return image.labels() if name in label_maps else image.volume()
+
+    names = [*images.values(), *label_maps]
+    volumes = dict(zip(names, thread_map(read, names), strict=True))
+    grid = volumes[names[0]].grid
+    for name, volume in volumes.items():
+        if not volume.grid.matches(grid):
+            raise InputError(f"{folder / name} is not on the grid of {names[0]}. Resample it to that grid.")
+    mask, whole_layers = Volume(volumes[label_maps[0]].array, grid), {}
+    if not mask.array.any():
+        raise InputError(f"{folder / label_maps[0]} is empty. Give a mask of the brain.")
+    for (name, entry), file in zip(entries.items(), label_maps[1:], strict=True):
+        if outside := np.count_nonzero((volumes[file].array > 0) & (mask.array == 0)):
+            raise InputError(f"{folder / file} labels {outside} voxels outside the mask. Widen the mask or clear them.")
+        table = _inside(folder, entry.get("table", str))
+        whole_layers[name] = Layer(mask.holding(volumes[file].array), parse_labels(read_text(table), str(table)))
+    atlas = Atlas(
+        fields.get("name", str),
+        fields.get("species", str, ""),
+        fields.get("licence", str, ""),
+        fields.texts("credits"),
+        {contrast: Volume(volumes[file].array, grid) for contrast, file in images.items()},
+        *cut_to_brain(mask, whole_layers),
+        landmarks=parse_landmarks(fields),
+        anterior_commissure=fields.point("anterior_commissure"),
+        posterior_commissure=fields.point("posterior_commissure"),
+        score_sigma_mm=fields.length("score_sigma_mm"),
+        synthetic=fields.get("synthetic", bool, False),
+        location=location or str(folder.resolve()),
+    )
+    check_atlas(atlas, str(folder))
+    return atlas
+
+
+def atlas_files(atlas: Atlas) -> dict[str, bytes]:
+    """The folder's files by name, the manifest last."""
+    templates = {contrast: f"template_{contrast}.nii.gz" for contrast in atlas.templates}
+    layers = {name: {"labels": f"seg-{name}_dseg.nii.gz", "table": f"seg-{name}_dseg.tsv"} for name in atlas.layers}
+    files = {templates[contrast]: nifti.encode(volume) for contrast, volume in atlas.templates.items()}
+    files["mask.nii.gz"] = nifti.encode(atlas.mask, atlas.grid)
+    for name, layer in atlas.layers.items():
+        files[layers[name]["labels"]] = nifti.encode(layer.labels, atlas.grid)
+        files[layers[name]["table"]] = format_labels(layer.table)
+    files[MANIFEST] = encode_json(
+        {
+            "format": FORMAT,
+            "name": atlas.name,
+            "species": atlas.species,
+            "licence": atlas.licence,
+            "credits": atlas.credits,
+            "synthetic": atlas.synthetic,
+            "templates": templates,
+            "mask": "mask.nii.gz",
+            "layers": layers,
+            "score_sigma_mm": atlas.score_sigma_mm,
+            "anterior_commissure": format_point(atlas.anterior_commissure),
+            "posterior_commissure": format_point(atlas.posterior_commissure),
+            "landmarks": format_landmarks(atlas.landmarks),
+        }
+    )
+    return files

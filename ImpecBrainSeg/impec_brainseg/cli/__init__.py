@@ -1,0 +1,52 @@
+"""The command line: parsing and printing only. Commands import their work late, so that `--help` is instant."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Sequence
+
+from ..errors import InputError
+from ..version import __version__
+from . import atlases, queries, segmenting
+from .console import BAD_INPUT, INTERRUPTED, OTHER_FAULT, say
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="impec-brainseg",
+        description="Tissues, structures and cortical areas of a marmoset brain from one MRI.",
+        epilog="Exit codes: 0 done; 2 bad input; 3 done, but the quality check failed; 1 anything else.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for group in (segmenting, queries, atlases):
+        group.add_commands(commands)
+    return parser
+
+
+def exit_code(command: Callable[[], int | None]) -> int:
+    """Run a command, and turn the faults that are not ours into one message."""
+    try:
+        code = command() or 0
+        sys.stdout.flush()
+        return code
+    except InputError as error:
+        say(f"error: {error}")
+        return BAD_INPUT
+    except MemoryError:
+        say("error: The memory ran out. Crop the scan to the head, or close other programs.")
+        return OTHER_FAULT
+    except KeyboardInterrupt:
+        say("Interrupted. Nothing unfinished was kept.")
+        return INTERRUPTED
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # Names in any script must print under any locale.
+            stream.reconfigure(errors="backslashreplace", **({} if stream.isatty() else {"encoding": "utf-8"}))
+    arguments = build_parser().parse_args(argv)
+    return exit_code(lambda: arguments.run(arguments))

@@ -1,0 +1,97 @@
+"""`segment` and `demo`."""
+
+import argparse
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..options import DEFAULT_ATLAS, Options, flag
+from .console import FAILED_CHECK, Commands, add_command, add_output, progress_bar, say
+
+if TYPE_CHECKING:
+    from ..result import Result
+
+DEMO_FOLDER = "impec-brainseg-demo"
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """The atlas, and a flag for each field of Options."""
+    parser.add_argument("--atlas", default=DEFAULT_ATLAS, metavar="NAME|DIR", help="default: %(default)s")
+    for option in fields(Options):
+        about = option.metadata
+        if isinstance(option.default, bool):
+            action, help = ("store_false", "do not ") if option.default else ("store_true", "")
+            parser.add_argument(flag(option), dest=option.name, action=action, help=help + about["help"])
+        else:
+            shape = {key: about[key] for key in ("choices", "metavar") if key in about}
+            parser.add_argument(
+                flag(option), default=option.default, type=type(option.default), help=about["help"], **shape
+            )
+
+
+def options_of(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {option.name: getattr(arguments, option.name) for option in fields(Options)}
+
+
+def add_commands(commands: Commands) -> None:
+    demo = add_command(commands, "demo", _demo, "segment a real marmoset head, or a phantom if it cannot be had")
+    demo.add_argument("-o", "--output", metavar="DIR", default=DEMO_FOLDER, help="default: %(default)s")
+    segment = add_command(commands, "segment", _segment, "label the brain in one scan")
+    segment.add_argument("scan", metavar="SCAN", help="NIfTI, NRRD, MetaImage, Analyze or a DICOM folder")
+    segment.add_argument(
+        "--landmarks", metavar="FILE", help=".mrk.json, .fcsv or a table; without, the brain is searched for"
+    )
+    segment.add_argument("--lesion", metavar="MASK", help="voxels that count for nothing in the fit")
+    segment.add_argument("--name", help="what the result's files begin with; default: the scan's name")
+    add_output(segment, "DIR", "default: <scan name>_impec in the current folder", required=False)
+    add_options(segment)
+
+
+def output_folder(arguments: argparse.Namespace) -> Path:
+    from ..io.scans import scan_name
+
+    return Path(arguments.output or f"{scan_name(arguments.scan, arguments.name)}_impec")
+
+
+def _segment(arguments: argparse.Namespace) -> int:
+    from ..io.result_files import check_output
+    from ..io.scans import scan_name
+    from ..pipeline import segment
+
+    folder, name = output_folder(arguments), scan_name(arguments.scan, arguments.name)
+    check_output(folder, name, arguments.overwrite)
+    with progress_bar() as progress:
+        given = {"lesion": arguments.lesion, "name": name, "progress": progress, **options_of(arguments)}
+        result = segment(arguments.scan, arguments.landmarks, arguments.atlas, **given)
+    return _finish(result, folder, arguments.overwrite)
+
+
+def _demo(arguments: argparse.Namespace) -> int:
+    from ..atlas.download import DownloadError
+    from ..atlas.samples import real_sample, synthetic_sample
+    from ..io.staging import check_writable
+    from ..pipeline import segment
+
+    check_writable(Path(arguments.output))
+    with progress_bar() as progress:
+        try:
+            sample = real_sample(DEFAULT_ATLAS, progress)
+        except DownloadError as error:
+            say(f"The real head and atlas cannot be had. {error}")
+            say("The demo runs on a SYNTHETIC phantom instead: a generated head and atlas, with no real anatomy.")
+            sample = synthetic_sample()
+        result = segment(sample.scan, sample.landmarks, sample.atlas, name=sample.name, progress=progress)
+    return _finish(result, Path(arguments.output), overwrite=True)
+
+
+def _finish(result: "Result", folder: Path, overwrite: bool) -> int:
+    from ..io.result_files import REPORT
+    from ..report.quality import FAIL
+
+    result.save(folder, overwrite)
+    for note in result.warnings:
+        say(f"warning: {note}")
+    say("\n  ".join([f"Quality: {result.quality.verdict}", *result.quality.reasons]))
+    say(f"Look at {folder / f'{result.name}_{REPORT}'}. The result is in:")
+    print(folder.absolute())
+    return FAILED_CHECK * (result.quality.verdict == FAIL)

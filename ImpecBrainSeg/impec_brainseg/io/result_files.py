@@ -1,0 +1,229 @@
+"""A result's files: their names, and what they hold. The same bytes serve in memory, in a folder and in a scene."""
+
+import io
+import zipfile
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..labels import Label
+from ..numerics.grid import Array, Grid, Volume
+from ..numerics.mapping import Mapping as SpaceMapping
+from . import nifti, transforms, tsv
+from .files import check_format, check_readable, decode, encode_json, parse_json, read_text
+from .images import ImageFile, open_nifti_bytes
+from .label_tables import format_labels, parse_labels
+from .nifti_header import Header
+from .point_lists import Point, parse_points
+from .segmentations import encode_segmentation
+from .staging import check_writable, publish, recover
+
+FORMAT = 1
+RUN = "run.json"
+MASK = "desc-brain_mask.nii.gz"
+CONFIDENCE = "seg-areas_confidence.nii.gz"
+ATLAS_TO_SCAN, SCAN_TO_ATLAS = "from-atlas_to-scan_xfm.h5", "from-scan_to-atlas_xfm.h5"
+LANDMARKS = "landmarks.mrk.json"
+VOLUMES = "volumes.tsv"
+REPORT = "report.html"
+VOLUME_COLUMNS = ("layer", "index", "name", "hemisphere", "volume_mm3", "abbreviation", "cut")
+SYNTHETIC = "SYNTHETIC: labelled with a generated atlas"
+
+
+def alphanumeric(text: str) -> str:
+    """As BIDS wants the values in a file's name."""
+    return "".join(letter for letter in text if letter.isascii() and letter.isalnum()) or "x"
+
+
+def labels_file(layer: str, extension: str = ".nii.gz") -> str:
+    return f"seg-{layer}_dseg{extension}"
+
+
+def probability_file(tissue: str) -> str:
+    return f"label-{alphanumeric(tissue)}_probseg.nii.gz"
+
+
+def corrected_file(contrast: str, atlas_name: str = "") -> str:
+    return f"space-{alphanumeric(atlas_name)}_" * bool(atlas_name) + f"desc-preproc_{contrast}.nii.gz"
+
+
+class Encoder:
+    """Turns crops of a scan's grid into files that overlay the scan."""
+
+    def __init__(self, grid: Grid, header: Header | None, synthetic: bool) -> None:
+        self._grid, self.header, self.description = grid, header, SYNTHETIC * synthetic
+
+    def image(self, volume: Volume) -> bytes:
+        return nifti.encode(volume, self._grid, self.header, self.description)
+
+    def layer(self, name: str, labels: Volume, table: tuple[Label, ...]) -> dict[str, bytes]:
+        return {
+            labels_file(name): self.image(labels),
+            labels_file(name, ".tsv"): format_labels(table),
+            labels_file(name, ".seg.nrrd"): encode_segmentation(labels, self._grid, table),
+        }
+
+
+def transform_files(mapping: SpaceMapping) -> dict[str, bytes]:
+    return {
+        ATLAS_TO_SCAN: transforms.encode_transform(transforms.atlas_images_to_scan(mapping)),
+        SCAN_TO_ATLAS: transforms.encode_transform(transforms.scan_images_to_atlas(mapping)),
+    }
+
+
+class ResultFiles:
+    """`files` are keyed by what follows `<name>_`. Each is decoded when it is first asked for."""
+
+    def __init__(self, name: str, files: Mapping[str, bytes]) -> None:
+        self.name, self.files = name, files
+        self.run: dict[str, Any] = parse_json(decode(files[RUN]), f"{name}_{RUN}")
+        check_format(self.run, FORMAT, f"{name}_{RUN}")
+        self._decoded: dict[str, Any] = {}
+
+    @classmethod
+    def of(cls, name: str, files: Mapping[str, bytes], run: Mapping[str, Any]) -> "ResultFiles":
+        """run.json lists the other files, and comes last."""
+        others = {suffix: data for suffix, data in files.items() if suffix != RUN}
+        return cls(name, others | {RUN: encode_json({"format": FORMAT, **run, "files": list(others)})})
+
+    def _once(self, suffix: str, read: Callable[[], Any]) -> Any:
+        if suffix not in self._decoded:
+            self._decoded[suffix] = read()
+        return self._decoded[suffix]
+
+    def open(self, suffix: str) -> ImageFile:
+        return open_nifti_bytes(self.files[suffix], f"{self.name}_{suffix}")
+
+    @cached_property
+    def grid(self) -> Grid:
+        return self.open(MASK).grid
+
+    @cached_property
+    def encoder(self) -> Encoder:
+        return Encoder(self.grid, self.open(MASK).header, self.run["atlas"]["synthetic"])
+
+    @property
+    def header_to_true(self) -> Array:
+        return np.array(self.run["input"]["header_to_true_lps"])
+
+    @property
+    def layers(self) -> list[str]:
+        return list(self.run["atlas"]["layers"])
+
+    def in_brain(self, suffix: str) -> Volume:
+        """An image on the scan's grid, cut to the brain's box."""
+
+        def read() -> Volume:
+            cut = self.open(suffix).volume().crop(tuple(slice(*ends) for ends in self.run["brain_box_ijk"][::-1]))
+            return cut.holding(cut.array.copy())
+
+        volume: Volume = self._once(suffix, read)
+        return volume
+
+    @property
+    def brain(self) -> Volume:
+        return self.in_brain(MASK)
+
+    def labels(self, layer: str) -> Volume:
+        return self.in_brain(labels_file(layer))
+
+    def table(self, layer: str) -> tuple[Label, ...]:
+        suffix = labels_file(layer, ".tsv")
+        table: tuple[Label, ...] = self._once(suffix, lambda: parse_labels(decode(self.files[suffix]), suffix))
+        return table
+
+    @property
+    def tables(self) -> dict[str, tuple[Label, ...]]:
+        return {layer: self.table(layer) for layer in self.layers}
+
+    @cached_property
+    def mapping(self) -> SpaceMapping:
+        """Between the atlas and the scan's header frame."""
+        try:
+            return transforms.decode_mapping(self.files[ATLAS_TO_SCAN], self.files[SCAN_TO_ATLAS])
+        except (RuntimeError, ValueError, AttributeError) as error:
+            raise InputError(f"The transforms of {self.name} are damaged. Copy the result again, or rerun.") from error
+
+    @property
+    def landmarks(self) -> list[Point]:
+        return parse_points(decode(self.files[LANDMARKS]), LANDMARKS)
+
+    @property
+    def volumes(self) -> list[dict[str, Any]]:
+        return [
+            row | {"index": int(row["index"]), "volume_mm3": float(row["volume_mm3"]), "cut": row["cut"] == "yes"}
+            for row in tsv.parse_table(decode(self.files[VOLUMES]))
+        ]
+
+    @classmethod
+    def read(cls, place: Path) -> "ResultFiles":
+        """From a result's folder or its run.json."""
+        run_file = _run_file(place)
+        name, files = run_file.name.removesuffix(f"_{RUN}"), {}
+        for suffix in _listed(run_file):
+            check_readable(path := run_file.with_name(f"{name}_{suffix}"))
+            files[suffix] = path.read_bytes()
+        return cls(name, files)
+
+    def write(self, folder: Path, overwrite: bool) -> Path:
+        """Returns the path of run.json."""
+        files = {f"{self.name}_{suffix}": data for suffix, data in self.files.items()}
+        earlier = check_output(folder, self.name, overwrite)
+        if foreign := [file for file in files if (folder / file).exists() and file not in earlier]:
+            raise InputError(
+                f"{folder / foreign[0]} is in the way, and is not part of a result. Move it, or save elsewhere."
+            )
+        publish(folder, files, earlier)
+        return folder / f"{self.name}_{RUN}"
+
+    def packed(self) -> bytes:
+        """All in one zip."""
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as archive:
+            archive.comment = self.name.encode()
+            for suffix, data in self.files.items():
+                archive.writestr(suffix, data)
+        return content.getvalue()
+
+    @classmethod
+    def unpacked(cls, data: bytes) -> "ResultFiles":
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return cls(archive.comment.decode(), {suffix: archive.read(suffix) for suffix in archive.namelist()})
+
+
+def _run_file(place: Path) -> Path:
+    recover(place if place.is_dir() else place.parent)
+    if not place.is_dir():
+        check_readable(place)
+    paths = sorted(place.iterdir()) if place.is_dir() else [place]
+    found = [path for path in paths if path.name.endswith(f"_{RUN}") and not path.name.startswith("._")]
+    if len(found) > 1:
+        raise InputError(f"{place} holds {len(found)} results. Give one of {', '.join(path.name for path in found)}.")
+    if not found:
+        raise InputError(f"{place} is not a result. Give the folder that `segment` wrote, or its *_{RUN}.")
+    return found[0]
+
+
+def _listed(run_file: Path) -> list[str]:
+    run = parse_json(read_text(run_file), str(run_file))
+    check_format(run, FORMAT, str(run_file))
+    listed = run.get("files")
+    if not isinstance(listed, list) or not all(isinstance(one, str) and Path(one).name == one for one in listed):
+        raise InputError(f"{run_file} does not list a result's files, so it is damaged. Move it away, and run again.")
+    return [*listed, RUN]
+
+
+def check_output(folder: Path, name: str, overwrite: bool) -> list[str]:
+    """Refuse a folder that cannot take a result of this name. Returns the files of the one that it would replace."""
+    check_writable(folder)
+    recover(folder)
+    run_file = folder / f"{name}_{RUN}"
+    if not run_file.exists():
+        return []
+    if not overwrite:
+        raise InputError(f"{folder} already holds a result for {name}. Add --overwrite, or choose another folder.")
+    return [f"{name}_{suffix}" for suffix in _listed(run_file)]

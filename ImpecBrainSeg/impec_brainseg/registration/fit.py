@@ -1,0 +1,90 @@
+"""From a start to the mapping: bias correction, then the chosen method."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..atlas.model import Atlas
+from ..errors import InputError
+from ..io.masks import Mask
+from ..io.scans import Scan
+from ..numerics.grid import Array, Volume, mean_scale, move
+from ..numerics.mapping import Mapping
+from ..numerics.sampling import nearest, sample
+from ..progress import Advance
+from ..tissue.bias import corrected, estimate_bias
+from .classic import landmark_pose, register_classic
+from .deformable import fit_field
+from .landmark_fit import review
+from .linear import fit_affine
+from .mimic import mimicking
+from .pair import Level, Pair, scan_near_brain
+from .start import Start, paired_points
+from .templates import Templates
+
+BRIGHTEST = (
+    1.5  # Of the brain's 99th percentile. Fat and vessels are clipped here, or their blur would flood the cortex.
+)
+MIMIC_ROUNDS = 2
+MOST_REVERSED = 0.1  # Where more of the correlation than this is negative, the scan has another contrast.
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """In true millimetres. `gain` is the bias correction, if one was made."""
+
+    pair: Pair
+    atlas_to_scan: Array
+    gain: Volume | None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return ("The scan's contrast is not the template's, so the template was adapted to it.",) * (
+            not self.pair.signed
+        )
+
+
+def prepare(
+    scan: Scan, lesion: Volume | None, start: Start, atlas: Atlas, templates: Templates, bias_correction: bool
+) -> Prepared:
+    """The scan round the brain, evened out, beside the template and the measure that suit it."""
+    template, pose = templates.brain[start.pose.contrast], start.pose.atlas_to_scan
+    near = scan_near_brain(scan.volume.moved(start.header_to_true), template, pose)
+    excluded = lesion and lesion.moved(start.header_to_true)
+    gain = None
+    if bias_correction:
+        gain = estimate_bias(near, atlas.mask.moved(pose), atlas.size_mm * mean_scale(pose), excluded)
+        near = corrected(near, gain)
+    brain = sample(near, move(pose, atlas.mask.filled_points()[:, ::29]))
+    near = near.holding(np.minimum(near.array, np.float32(BRIGHTEST * np.percentile(brain, 99) or np.inf)))
+    pair = Pair(template, near, excluded, start.pose.signed)
+    return Prepared(replace(pair, signed=pair.signed and reversed_share(pair, pose) < MOST_REVERSED), pose, gain)
+
+
+def check_lesion(lesion: Mask | None, start: Start, atlas: Atlas) -> None:
+    if lesion:
+        points = move(np.linalg.inv(start.pose.atlas_to_scan) @ start.header_to_true, lesion.volume.filled_points())
+        if not nearest(atlas.mask, points).any():
+            raise InputError(f"{lesion.name} does not overlap the brain. Check that it was drawn on this scan.")
+
+
+def reversed_share(pair: Pair, atlas_to_scan: Array) -> float:
+    level = Level(pair, 3 * pair.usual_mm, mean_scale(atlas_to_scan))
+    _, correlations = level.correlations(level.grid.moved(atlas_to_scan).points())
+    return float(np.sum(np.minimum(correlations, 0) ** 2) / (np.sum(correlations**2) + 1e-12))
+
+
+def register(prepared: Prepared, start: Start, atlas: Atlas, method: str, advance: Advance) -> Mapping:
+    """The mapping between the atlas and the scan's true millimetres."""
+    pair, pose = prepared.pair, prepared.atlas_to_scan
+    if method == "fast":
+        for _ in range(0 if pair.signed else MIMIC_ROUNDS):
+            pose = fit_affine(pair, pose)
+            pair = mimicking(pair, atlas, fit_field(pair, pose, lambda _: advance(0)))
+        return fit_field(pair, fit_affine(pair, pose), advance)
+    if start.trusted:
+        clicks = {name: move(start.header_to_true, point) for name, point in start.clicks.items()}
+        clicks.pop(review(clicks, atlas.landmarks, atlas.size_mm).wrong, None)
+        pose = landmark_pose(*paired_points(clicks, atlas))
+    # ITK's measure is squared, so the template's dark rim would chase the skull.
+    return register_classic(replace(pair, template=replace(pair.template, compared=atlas.mask)), pose, advance)

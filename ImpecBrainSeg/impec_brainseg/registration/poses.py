@@ -1,0 +1,105 @@
+"""Refining candidate poses at a coarse resolution, and keeping the one that matches the scan best."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..numerics.grid import Array, Volume, mean_scale, move
+from ..numerics.separable import coarsen
+from .linear import AFFINE, RIGID, SIMILARITY, improve
+from .pair import VOXELS_ACROSS, Level, NoOverlapError, Pair, Template
+from .search import Search
+from .templates import Templates
+
+CANDIDATES, FINALISTS = 8, 5
+SURE_MATCH = 0.42  # Right poses of an ordinary scan match better than this; wrong ones stay far below it.
+FAIR_MATCH = 0.33  # Wrong poses seldom reach this.
+UNSIGNED_GAIN = 0.04  # Counting negative correlations adds less than this by chance.
+STRIPPED_VOLUME = 1.9  # With less tissue than this many brains, a scan probably has no skull.
+LEAST_SEEN = 0.35  # A pose with less of the brain in the scan than this is marked down: small parts match by chance.
+SCALES = (0.55, 1.6)  # How much smaller or larger than the atlas's a brain may be.
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    """`match` is the mean squared local correlation; if `signed`, negative correlations count as none."""
+
+    atlas_to_scan: Array
+    contrast: str
+    match: float
+    signed: bool = True
+
+
+def best_of(poses: Iterable[Pose | None]) -> Pose | None:
+    return max(filter(None, poses), key=lambda pose: pose.match, default=None)
+
+
+class PoseFinder:
+    def __init__(self, scan: Volume, excluded: Volume | None, templates: Templates, contrasts: list[str]) -> None:
+        self._templates, self._contrasts, self._size_mm = templates, contrasts, templates.size_mm
+        self._fine_mm = 4 * self._size_mm / VOXELS_ACROSS
+        self._scan, self._excluded = coarsen(scan, self._fine_mm / 2), excluded
+        self._brain_levels: dict[bool, dict[str, Level]] = {}
+
+    def _levels(self, templates: Mapping[str, Template], voxel_mm: float, signed: bool) -> dict[str, Level]:
+        return {
+            name: Level(Pair(templates[name], self._scan, self._excluded, signed), voxel_mm) for name in self._contrasts
+        }
+
+    def _improved(self, level: Level, contrast: str, atlas_to_scan: Array, *freedoms: Array) -> Pose | None:
+        with suppress(NoOverlapError):
+            for freedom in freedoms:
+                atlas_to_scan, match = improve(level, atlas_to_scan, freedom, 12)
+            if SCALES[0] < mean_scale(atlas_to_scan) < SCALES[1]:
+                seen = level.share_seen(atlas_to_scan)
+                return Pose(atlas_to_scan, contrast, match * min(1.0, seen / LEAST_SEEN), level.pair.signed)
+        return None
+
+    def refined(self, atlas_to_scan: Array, signed: bool = True) -> Pose | None:
+        """The best pose near a given one, on the template that suits the scan best."""
+        if signed not in self._brain_levels:
+            self._brain_levels[signed] = self._levels(self._templates.brain, self._fine_mm, signed)
+        levels = self._brain_levels[signed]
+        best = best_of(self._improved(levels[name], name, atlas_to_scan, RIGID, SIMILARITY) for name in levels)
+        return best and self._improved(levels[best.contrast], best.contrast, best.atlas_to_scan, AFFINE)
+
+    @cached_property
+    def _search(self) -> Search:
+        return Search(self._scan, self._size_mm)
+
+    def _finalists(self, stripped: bool, scale: float) -> Iterator[Array]:
+        templates = self._templates.around(stripped)
+        levels = self._levels(templates, 1.5 * self._fine_mm, True)
+        rough = [
+            self._improved(levels[name], name, pose, SIMILARITY)
+            for name in self._contrasts
+            for pose in self._search.poses(templates[name], CANDIDATES, scale)
+        ]
+        tried: list[Array] = []
+        corners = self._templates.brain[self._contrasts[0]].compared.grid.corners()
+        for pose in sorted(filter(None, rough), key=lambda pose: -pose.match):
+            placed = move(pose.atlas_to_scan, corners)
+            if len(tried) < FINALISTS and all(np.abs(placed - other).max() > 0.15 * self._size_mm for other in tried):
+                tried.append(placed)
+                yield pose.atlas_to_scan
+
+    def candidates(self) -> Iterator[Array]:
+        """Poses from the search, the likely kinds of scan first."""
+        stripped = self._search.tissue_mm3 < STRIPPED_VOLUME * self._size_mm**3
+        for kind, scale in ((stripped, 1.0), (not stripped, 1.0), (False, 0.8), (True, 0.8), (False, 1.2)):
+            yield from self._finalists(kind, scale)
+
+    def best(self, candidates: Iterable[Array]) -> Pose | None:
+        """The first candidate that refines to a sure match; failing that the best, even with a reversed contrast."""
+        best, tried = None, []
+        for atlas_to_scan in candidates:
+            best = best_of([best, self.refined(atlas_to_scan)])
+            if best and best.match > SURE_MATCH:
+                return best
+            tried.append(atlas_to_scan)
+        tried += [best.atlas_to_scan] if best else []
+        unsigned = best_of(self.refined(atlas_to_scan, signed=False) for atlas_to_scan in tried)
+        return unsigned if unsigned and unsigned.match > (best.match if best else 0) + UNSIGNED_GAIN else best

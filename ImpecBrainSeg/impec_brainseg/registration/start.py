@@ -1,0 +1,140 @@
+"""Where the brain is, how large the header's millimetres are, and which template suits the scan."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..atlas.model import Atlas
+from ..errors import InputError
+from ..io.frames import RAS_LPS
+from ..io.landmarks import Clicks
+from ..io.scans import Scan
+from ..numerics.grid import Array, Volume, affine, mean_scale, move
+from ..options import Options
+from .landmark_fit import fit_points, review
+from .poses import FAIR_MATCH, FINALISTS, SCALES, SURE_MATCH, Pose, PoseFinder, best_of
+from .templates import Templates
+
+UNIT_FACTORS = {
+    1.0: "",
+    0.1: "multiplied by 10",
+    0.01: "multiplied by 100",
+    0.001: "in microns",
+    1000.0: "in metres",
+}
+FIELD_OF_VIEW = (0.5, 10)  # in brain lengths
+SAME_POSE = 0.15  # Of the brain's size: two poses whose landmarks lie this near are one.
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """The pose is in the animal's true millimetres, to which `header_to_true` takes the header's.
+
+    `clicks` are in the header's frame, and `trusted` says whether they agree with the pose.
+    """
+
+    pose: Pose
+    header_to_true: Array
+    clicks: Mapping[str, Array]
+    trusted: bool
+    notes: tuple[str, ...]
+
+
+def find_start(
+    scan: Scan, clicks: Clicks | None, lesion: Volume | None, atlas: Atlas, templates: Templates, options: Options
+) -> Start:
+    """From the landmarks if the image bears them out, and otherwise by search."""
+    contrasts = [options.contrast] if options.contrast in atlas.templates else list(atlas.templates)
+    factors = _unit_factors(scan, atlas, bool(options.voxel_size))
+    if clicks:
+        factors = [_factor_of_clicks(scan, clicks, atlas, factors)]
+    starts = []
+    for factor in factors:
+        to_true = affine(np.eye(3) * factor) @ scan.header_to_true
+        finder = PoseFinder(scan.volume.moved(to_true), lesion and lesion.moved(to_true), templates, contrasts)
+        if start := _from_clicks(finder, clicks, to_true, atlas) if clicks else _from_search(finder, to_true):
+            if factor != 1:
+                note = f"The header's voxel sizes are {UNIT_FACTORS[factor]}. Volumes and distances are the true ones."
+                start = replace(start, notes=(note, *start.notes))
+            starts.append(start)
+            if start.pose.match > SURE_MATCH:
+                break
+    if not starts:
+        raise InputError(f"{scan.file_name} shows nothing like a {atlas.name} brain. Check the scan and the atlas.")
+    return max(starts, key=lambda start: start.pose.match)
+
+
+def _unit_factors(scan: Scan, atlas: Atlas, is_given: bool) -> list[float]:
+    """The factors under which a brain could lie in this field of view."""
+    grid = scan.volume.grid.moved(scan.header_to_true)
+    extent_mm = float(grid.extent_mm.max())
+    factors = [
+        factor
+        for factor in ([1.0] if is_given else UNIT_FACTORS)
+        if FIELD_OF_VIEW[0] < factor * extent_mm / atlas.length_mm < FIELD_OF_VIEW[1]
+        and factor * grid.spacing_mm.min() < atlas.size_mm / 10
+    ]
+    if not factors:
+        raise InputError(
+            f"{scan.file_name} is {extent_mm:.3g} mm across in voxels of {grid.spacing_mm.min():.3g} mm, which does "
+            f"not suit a {atlas.name} brain ({atlas.length_mm:.0f} mm). Check the atlas, or give --voxel-size."
+        )
+    return factors
+
+
+def paired_points(clicks: Mapping[str, Array], atlas: Atlas) -> tuple[Array, Array]:
+    """The atlas's (3, N) landmarks that were clicked, and the clicks."""
+    placed = [landmark for landmark in atlas.landmarks if landmark.id in clicks]
+    return np.array([mark.position for mark in placed]).T, np.array([clicks[mark.id] for mark in placed]).T
+
+
+def _factor_of_clicks(scan: Scan, clicks: Clicks, atlas: Atlas, factors: list[float]) -> float:
+    positions = {name: move(scan.header_to_true, point) for name, point in clicks.positions.items()}
+    judged = review(positions, atlas.landmarks, atlas.size_mm)
+    if judged.problem or judged.atlas_to_scan is None:
+        hint = " If the scan's header is wrong, give its true axes with --axes." * ("swapped" in judged.problem)
+        raise InputError(f"{clicks.source}: {judged.problem}{hint}")
+    scale = mean_scale(judged.atlas_to_scan)
+    factor = min(factors, key=lambda factor: abs(np.log(factor * scale + 1e-30)))
+    if not SCALES[0] / 1.25 < factor * scale < SCALES[1] * 1.25:
+        raise InputError(
+            f"{clicks.source}: the landmarks lie {scale:.2g} times as far apart as in the {atlas.name} atlas. Check "
+            "that they are millimetres on this scan and that the atlas is right, or give the true --voxel-size."
+        )
+    return factor
+
+
+def _from_search(finder: PoseFinder, to_true: Array) -> Start | None:
+    pose = finder.best(finder.candidates())
+    return Start(pose, to_true, {}, False, ()) if pose else None
+
+
+def _poses_of(positions: Mapping[str, Array], to_true: Array, atlas: Atlas) -> Iterator[Array]:
+    in_true = {name: move(to_true, point) for name, point in positions.items()}
+    judged = review(in_true, atlas.landmarks, atlas.size_mm)
+    in_true.pop(judged.wrong, None)
+    yield from (fit_points(*paired_points(in_true, atlas), scaled) for scaled in (False, True))
+
+
+def _from_clicks(finder: PoseFinder, clicks: Clicks, to_true: Array, atlas: Atlas) -> Start | None:
+    # A list in the other frame fits the atlas just as well, so only the image can tell.
+    readings = [clicks.positions, {name: move(RAS_LPS, point) for name, point in clicks.positions.items()}]
+    pose = finder.best(itertools.chain.from_iterable(_poses_of(points, to_true, atlas) for points in readings))
+    if not pose or pose.match <= SURE_MATCH:
+        # A fair match is probably right, and worth only the likeliest part of the search.
+        limit = FINALISTS if pose and pose.match > FAIR_MATCH else None
+        pose = best_of([pose, finder.best(itertools.islice(finder.candidates(), limit))])
+    if not pose:
+        return None
+
+    def median_miss_mm(positions: Mapping[str, Array]) -> float:
+        atlas_points, points = paired_points(positions, atlas)
+        return float(np.median(np.linalg.norm(move(pose.atlas_to_scan, atlas_points) - move(to_true, points), axis=0)))
+
+    as_given, flipped = (median_miss_mm(points) < SAME_POSE * atlas.size_mm for points in readings)
+    if flipped and not as_given:
+        note = f"{clicks.source}: the points fit the image only with RAS and LPS exchanged, so they were read that way."
+        return Start(pose, to_true, readings[1], True, (note,))
+    return Start(pose, to_true, clicks.positions, as_given, ())

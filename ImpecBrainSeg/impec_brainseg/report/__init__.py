@@ -1,0 +1,1 @@
+"""The quality check and the HTML report."""

@@ -1,0 +1,54 @@
+"""Pieces of self-contained HTML. All text passes through `escape` here, so callers hand in plain text."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+
+from PIL import Image
+
+from .pictures import encoded
+
+_FOLDER = Path(__file__).parent
+
+
+class Html(str):
+    """Text that is already markup."""
+
+
+def tag(name: str, *content: object, **attributes: str) -> Html:
+    inner = "".join(part if isinstance(part, Html) else escape(str(part)) for part in content)
+    pairs = "".join(f' {key.rstrip("_")}="{escape(value)}"' for key, value in attributes.items())
+    return Html(f"<{name}{pairs}>" + ("" if name == "img" else f"{inner}</{name}>"))
+
+
+def picture(image: Image.Image | bytes, description: str) -> Html:
+    """Bytes are a JPEG."""
+    data = base64.b64encode(image if isinstance(image, bytes) else encoded(image, "JPEG")).decode()
+    return tag("img", src=f"data:image/jpeg;base64,{data}", alt=description)
+
+
+def bullets(items: Iterable[object]) -> Html:
+    return tag("ul", *(tag("li", item) for item in items))
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
+    """A click on a column's heading sorts by it."""
+
+    def cell(value: object) -> Html:
+        return tag("td", value, class_="number") if isinstance(value, int | float) else tag("td", value)
+
+    head = tag("tr", *(tag("th", tag("button", column)) for column in columns))
+    return tag("table", tag("thead", head), tag("tbody", *(tag("tr", *map(cell, row)) for row in rows)))
+
+
+def page(title: str, *body: Html) -> bytes:
+    style, script = (Html((_FOLDER / name).read_text("utf-8")) for name in ("page.css", "page.js"))
+    head = Html('<meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">')
+    whole = tag(
+        "html",
+        tag("head", head, tag("title", title), tag("style", style)),
+        tag("body", *body, tag("script", script)),
+        lang="en",
+    )
+    return f"<!DOCTYPE html>\n{whole}\n".encode("utf-8", "replace")

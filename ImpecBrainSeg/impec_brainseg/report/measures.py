@@ -1,0 +1,87 @@
+"""The numbers by which a registration is judged."""
+
+from collections.abc import Mapping as MappingOf
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..atlas.model import REGIONS, Atlas
+from ..numerics.grid import Array, mean_scale, move
+from ..numerics.mapping import Mapping, jacobian
+from ..numerics.sampling import nearest, sample
+from ..registration.pair import Level, Pair
+from ..registration.start import Start, paired_points
+
+FEWEST_IN_PART = 40  # voxels of the level below; fewer say nothing
+
+
+@dataclass(frozen=True)
+class Measures:
+    """A match is a mean squared local correlation with the template, from 0 to 1. Lengths are true millimetres."""
+
+    pose_match: float
+    match: float
+    match_by_part: MappingOf[str, float]
+    folded_share: float
+    stretch: tuple[float, float]  # the 1st and 99th percentile of the local change in volume, beyond the affine
+    brain_mm3: float
+    brain_ratio: float  # to the atlas's
+    left_to_right: float
+    coverage: float
+    coarsest_voxel_mm: float
+    landmark_distances_mm: MappingOf[str, float]
+
+
+def measure(pair: Pair, mapping: Mapping, start: Start, atlas: Atlas) -> Measures:
+    points = atlas.mask.filled_points()[:, ::11]
+    change = sample(jacobian(mapping.forward), points)
+    ratio = float(change.mean()) * mean_scale(mapping.atlas_to_scan) ** 3
+    on_left = points[0] > points[0].mean()
+    distances_mm = {}
+    if start.clicks:
+        in_atlas, clicks = paired_points(start.clicks, atlas)
+        # Some landmarks lie outside the brain, where the warp is a guess and the affine may do better.
+        fits = np.stack([mapping.to_scan(in_atlas), move(mapping.atlas_to_scan, in_atlas)])
+        apart_mm = np.linalg.norm(fits - move(start.header_to_true, clicks), axis=1).min(0)
+        distances_mm = dict(zip(start.clicks, apart_mm.round(2).tolist(), strict=True))
+    match, by_part = _matches(pair, mapping, atlas)
+    low, high = np.percentile(change / change.mean(), [1, 99]).round(3).tolist()
+    return Measures(
+        round(start.pose.match, 3),
+        match,
+        by_part,
+        float(np.mean(change <= 0)),
+        (low, high),
+        round(ratio * atlas.brain_mm3, 1),
+        round(ratio, 3),
+        round(float(change[on_left].mean() / change[~on_left].mean()), 3),
+        round(float(pair.scan.grid.contains(mapping.to_scan(points)).mean()), 4),
+        round(float(pair.scan.grid.spacing_mm.max()), 4),
+        distances_mm,
+    )
+
+
+def _matches(pair: Pair, mapping: Mapping, atlas: Atlas) -> tuple[float, dict[str, float]]:
+    """At three times the working voxel, where noise counts for little and the field cannot have fitted it."""
+    level = Level(pair, 3 * pair.usual_mm, mean_scale(mapping.atlas_to_scan))
+    points = level.grid.points()
+    voxels, correlations = level.correlations(mapping.to_scan(points))
+    matches = np.square(np.maximum(correlations, 0) if pair.signed else correlations)
+    parts = _parts(atlas, points.reshape(3, -1)[:, voxels])
+    means = {name: matches[inside].mean() for name, inside in parts.items() if inside.sum() >= FEWEST_IN_PART}
+    return round(float(matches.mean()), 3), {name: round(float(mean), 3) for name, mean in means.items()}
+
+
+def _parts(atlas: Atlas, points: Array) -> dict[str, Array]:
+    """The brain's eighths, and its regions if the atlas has them."""
+    left, rear, upper = points > atlas.mask.grid.centre[:, None]
+    parts = {
+        f"{height} {end} {side}": on_side & at_end & at_height
+        for side, on_side in (("left", left), ("right", ~left))
+        for end, at_end in (("rear", rear), ("front", ~rear))
+        for height, at_height in (("upper", upper), ("lower", ~upper))
+    }
+    if layer := atlas.layers.get(REGIONS):
+        region = nearest(layer.labels, points)
+        parts |= {label.abbreviation: region == label.index for label in layer.table}
+    return parts

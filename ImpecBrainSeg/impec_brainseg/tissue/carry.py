@@ -1,0 +1,74 @@
+"""Carrying an atlas's labels to the scan's own voxels."""
+
+import numpy as np
+
+from ..numerics.grid import Array, Grid, Volume, move
+from ..numerics.mapping import Mapping
+from ..numerics.sampling import cell
+from ..numerics.threads import chunks, thread_map
+from .parcels import Parcels
+
+
+def brain_box(mask: Volume, mapping: Mapping, scan_grid: Grid) -> Grid:
+    """The part of the scan's grid that the atlas's brain can reach."""
+    sparse = Volume(mask.array, mask.grid).filled_points()[:, ::13].astype(np.float32)
+    scale = np.linalg.norm(mapping.atlas_to_scan[:3, :3], 2)
+    margin_mm = 4 * scale * mask.grid.spacing_mm.max() + scan_grid.spacing_mm.max()
+    return scan_grid.crop(scan_grid.box_around(mapping.to_scan(sparse.astype(float)), margin_mm))
+
+
+def carry(parcels: Parcels, mapping: Mapping, grid: Grid, in_atlas: Array) -> Parcels:
+    """The parcels on a grid whose voxels lie at `in_atlas`. No label that the grid covers is lost."""
+    carried = Volume(vote(parcels, in_atlas), grid)
+    for table in parcels.indices.values():
+        _keep_small_labels(carried, parcels.volume, table, mapping)
+    return Parcels(carried, parcels.indices)
+
+
+def vote(parcels: Parcels, atlas_points: Array) -> Array:
+    """At each point, the parcel that the eight nearest voxels elect: first brain or not, then layer by layer.
+
+    Voting on parcels at once would let one large structure beat a cortex that is split among several areas.
+    """
+    padded = np.pad(parcels.volume.array, 1)
+    to_index = parcels.volume.grid.inverse
+    to_index[:3, 3] += 1
+    points, flat = atlas_points.reshape(3, -1), padded.reshape(-1)
+    ballots = [np.arange(int(flat.max()) + 1) > 0, *parcels.indices.values()]
+
+    def elect(part: slice) -> Array:
+        first, fraction, offsets = cell(padded.shape, move(to_index, points[:, part]))
+        corners = np.stack([flat[offset:].take(first, mode="clip") for offset in offsets])
+        mixed = np.flatnonzero((corners != corners[0]).any(0))
+        candidates = corners[:, mixed]
+        k, j, i = (np.stack([1 - along, along]) for along in fraction[:, mixed])
+        weights = (k[:, None, None] * j[:, None] * i).reshape(8, -1)
+        for ballot in ballots:
+            choices = ballot[candidates]
+            support = np.stack([((choices == choice) * weights).sum(0) for choice in choices])
+            weights *= choices == np.take_along_axis(choices, support.argmax(0)[None], 0)
+        corners[0, mixed] = np.take_along_axis(candidates, weights.argmax(0)[None], 0)[0]
+        return corners[0].copy()
+
+    return np.concatenate(thread_map(elect, chunks(points.shape[1], 1 << 15))).reshape(atlas_points.shape[1:])
+
+
+def _keep_small_labels(carried: Volume, source: Volume, table: Array, mapping: Mapping) -> None:
+    """A label that fell between voxel centres takes the voxel that holds most of it."""
+    flat = carried.array.reshape(-1)
+    counts = np.bincount(flat, minlength=len(table))
+    for index in np.setdiff1d(table[1:], [0, *table[counts > 0]]):
+        own = source.holding((table == index)[source.array])
+        points = mapping.to_scan(own.filled_points())
+        seen = carried.grid.contains(points)
+        if seen.mean() < 0.5:
+            continue
+        voxels = np.rint(move(carried.grid.inverse, points[:, seen])).astype(np.intp)
+        places = np.ravel_multi_index(tuple(voxels), carried.grid.shape, mode="clip")
+        distinct, first, share = np.unique(places, return_index=True, return_counts=True)
+        free = counts[flat[distinct]] > 1
+        if free.any():
+            best = np.argmax(share * free)
+            counts[flat[distinct[best]]] -= 1
+            flat[distinct[best]] = source.array[own.array][seen][first[best]]
+            counts[flat[distinct[best]]] += 1

@@ -1,0 +1,93 @@
+"""The IMPEC paper's scores: a label's mask, blurred in the atlas, kept in its hemisphere and carried to the scan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from ..atlas.model import Layer
+from ..labels import Label
+from ..numerics.grid import Array, Box, Volume, move
+from ..numerics.sampling import linear
+from ..numerics.separable import TRUNCATE_SIGMAS, apply_matrices
+from ..numerics.threads import thread_map
+
+LATTICE = 0.4  # Of sigma: the spacing at which blurred masks are kept. Interpolating there errs by under 0.005.
+_OPPOSITE = {"L": "R", "R": "L", "": None}
+
+
+class Scores:
+    """A layer's scores at points of the atlas. Over the layer's labels they sum to 1 at each point.
+
+    `own` is the label that each point has, which gives its hemisphere.
+    """
+
+    def __init__(self, layer: Layer, sigma_mm: float, atlas_points: Array, own: Array) -> None:
+        grid = layer.labels.grid
+        self._layer, self._own = layer, own
+        self._boxes = ndimage.find_objects(layer.labels.array, max(label.index for label in layer.table))
+        lattice = grid.with_spacing(np.maximum(LATTICE * sigma_mm, grid.spacing_mm), sigma_mm)
+        self._index = move(lattice.inverse, atlas_points).astype(np.float32)
+        to_grid = grid.inverse @ lattice.matrix
+        self._gaussians = []
+        for axis, spacing_mm in enumerate(grid.spacing_mm):
+            nodes = to_grid[axis, axis] * np.arange(lattice.shape[axis]) + to_grid[axis, 3]
+            sigmas = (nodes[:, None] - np.arange(grid.shape[axis])) * spacing_mm / sigma_mm
+            self._gaussians.append(np.where(abs(sigmas) < TRUNCATE_SIGMAS, np.exp(-(sigmas**2) / 2), 0).astype("f4"))
+        self._on_side, self._total = {}, np.ones(len(own), np.float32)
+        for side in {label.hemisphere for label in layer.table}:
+            self._on_side[side] = here = np.isin(own, [one.index for one in layer.table if one.hemisphere == side])
+            rivals = layer.lookup({one.index: True for one in layer.table if one.hemisphere != _OPPOSITE[side]})
+            blurred = apply_matrices(self._gaussians, rivals)
+            self._total[here] = np.maximum(linear(blurred, self._index[:, here]), 1e-20)
+
+    def _blurred(self, label: Label) -> tuple[Array, Array] | None:
+        """A label's blurred mask with zeros round it, and its first node's index."""
+        box: Box | None = self._boxes[label.index - 1]
+        if box is None:
+            return None
+        matrices = [gaussian[:, along] for gaussian, along in zip(self._gaussians, box, strict=True)]
+        rows = [np.flatnonzero(matrix.any(1)) for matrix in matrices]
+        reached = [matrix[max(row[0] - 1, 0) : row[-1] + 2] for matrix, row in zip(matrices, rows, strict=True)]
+        first = np.array([[max(row[0] - 1, 0)] for row in rows], np.float32)
+        return apply_matrices(reached, self._layer.labels.array[box] == label.index), first
+
+    def of(self, label: Label, points: Array | None = None) -> tuple[Array, Array]:
+        """The numbers of the points that a label reaches, or of those given, and its scores there."""
+        if not (blurred := self._blurred(label)):
+            return np.zeros(0, np.intp), np.zeros(0, np.float32)
+        values, first = blurred
+        if points is None:
+            near = ((self._index >= first - 0.5) & (self._index <= first + np.array(values.shape)[:, None])).all(0)
+            points = np.flatnonzero(near & ~self._on_side.get(_OPPOSITE[label.hemisphere] or "-", np.False_))
+        return points, np.minimum(linear(values, self._index[:, points] - first) / self._total[points], 1)
+
+    def summed(self, labels: Sequence[Label]) -> Array:
+        total = np.zeros(len(self._own), np.float32)
+        for points, values in map(self.of, labels):
+            total[points] += values
+        return np.minimum(total, 1)
+
+    def of_own(self) -> Array:
+        """Each point's score for the label that it has."""
+        order, scores = np.argsort(self._own, kind="stable"), np.zeros(len(self._own), np.float32)
+        ends = np.searchsorted(self._own[order], [(one.index, one.index + 1) for one in self._layer.table])
+        for label, (start, stop) in zip(self._layer.table, ends, strict=True):
+            points, values = self.of(label, order[start:stop])
+            scores[points] = values
+        return scores
+
+    def highest(self) -> Array:
+        """The label with the highest score at each point."""
+        best, winner = np.zeros(len(self._own), np.float32), self._own.copy()
+        for label, (points, values) in zip(self._layer.table, thread_map(self.of, self._layer.table), strict=True):
+            better = values > best[points]
+            best[points[better]], winner[points[better]] = values[better], label.index
+        return winner
+
+
+def spread_over(labels: Volume, values: Array) -> Volume:
+    """The values of a label map's non-zero voxels, as a volume."""
+    array = np.zeros(labels.grid.shape, np.float32)
+    array[labels.array > 0] = values
+    return labels.holding(array)
