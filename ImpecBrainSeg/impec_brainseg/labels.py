@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from .errors import InputError
 
@@ -33,6 +34,13 @@ class Label:
 Table = Sequence[Label]
 
 
+def label_columns(layer: str, label: Label | None) -> dict[str, Any]:
+    """What begins each row of a table of labels."""
+    return {"layer": layer} | {
+        key: getattr(label, key, None) for key in ("abbreviation", "name", "hemisphere", "index")
+    }
+
+
 def _plain(text: str) -> str:
     return " ".join("".join(c if c.isalnum() else " " for c in text.casefold()).split())
 
@@ -49,6 +57,18 @@ def _spellings(label: Label) -> Iterable[str]:
 
 def _sideless(label: Label) -> Iterable[str]:
     return label.name, label.abbreviation.removesuffix(f"_{label.hemisphere}")
+
+
+def search_labels(tables: Mapping[str, Table], text: str) -> list[tuple[str, Label]]:
+    """The labels that have every word of a text, with their layers. Those that it names outright come first."""
+    wanted = _plain(text)
+    found = [
+        (layer, label)
+        for layer, table in tables.items()
+        for label in table
+        if wanted and all(word in _plain(" ".join(_spellings(label))) for word in wanted.split())
+    ]
+    return sorted(found, key=lambda one: wanted not in map(_plain, (*_spellings(one[1]), *_sideless(one[1]))))
 
 
 def find_labels(tables: Mapping[str, Table], wanted: str) -> tuple[str, list[Label]]:

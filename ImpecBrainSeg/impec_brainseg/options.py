@@ -24,6 +24,8 @@ class Options:
         "auto", "Contrast", "the scan's weighting; auto reads it from the image", choices=("auto", "T1w", "T2w")
     )
     bias_correction: bool = _option(True, "Bias correction", "even out the coil's shading with N4")
+    refine: bool = _option(False, "Refine tissues", "refine tissues and structures on the scan's own intensities")
+    denoise: bool = _option(False, "Denoise", "while refining, average each voxel with neighbours of its class")
     threads: int = _option(0, "Threads", "how many to use; 0 chooses from the cores", metavar="N")
     axes: str = _option(
         "",
@@ -50,6 +52,8 @@ class Options:
             raise InputError(f"--volume cannot be {self.volume!r}. Give a whole number from 1, or 0 to average.")
         if self.axes and sorted(str(self.axes).upper().translate(str.maketrans("LPI", "RAS"))) != ["A", "R", "S"]:
             raise InputError(f"--axes cannot be {self.axes!r}. Give one letter each of R/L, A/P and S/I, such as RAS.")
+        if self.denoise and not self.refine:
+            raise InputError("--denoise is a part of refinement. Add --refine, or leave it out.")
         self.voxel_size_mm()
         for option in fields(self):  # Numbers given for text, and numpy's integers, become what run.json can hold.
             object.__setattr__(self, option.name, type(option.default)(getattr(self, option.name)))

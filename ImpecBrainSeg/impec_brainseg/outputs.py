@@ -18,7 +18,6 @@ from .io import result_files as names
 from .io.masks import Mask
 from .io.point_lists import Point, encode_markups
 from .io.scans import Scan
-from .labels import Label
 from .numerics.grid import Volume
 from .numerics.mapping import Mapping
 from .numerics.sampling import sample
@@ -27,8 +26,8 @@ from .options import Options
 from .registration.fit import Prepared
 from .registration.start import Start
 from .report.quality import Quality
-from .report.result_page import BRAIN, result_page
-from .report.views import Views
+from .report.result_page import result_page
+from .report.views import BRAIN, Views, brain_layer
 from .tissue.bias import corrected
 from .tissue.labelling import Labelling, area_confidence, volume_rows
 from .tissue.parcels import Parcels
@@ -125,8 +124,7 @@ def encode(run: Run, description: MappingOf[str, Any]) -> dict[str, bytes]:
     voxel_mm3 = grid.moved(run.start.header_to_true).voxel_mm3
     volumes = volume_rows(atlas, run.parcels, labelling.parcels, run.mapping, grid, voxel_mm3)
     files[names.VOLUMES] = tsv.format_table(volumes, names.VOLUME_COLUMNS).encode()
-    brain = Layer(labelling.mask.holding(labelling.mask.array.view(np.uint8)), (Label(1, BRAIN, BRAIN, "", "#ffe650"),))
-    views = Views(even, run.mapping, atlas, {BRAIN: brain} | layers)
+    views = Views(even, run.mapping, atlas, {BRAIN: brain_layer(labelling.mask)} | layers)
     files[names.REPORT] = result_page(run.scan.name, description, views, landmarks, volumes)
     return files
 

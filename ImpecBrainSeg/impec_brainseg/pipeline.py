@@ -24,9 +24,10 @@ from .report.quality import judge
 from .result import Result
 from .tissue.labelling import label_scan
 from .tissue.parcels import Parcels
+from .tissue.refine import refine
 
 READ, START, BIAS = "Reading", "Finding the brain", "Correcting bias"
-REGISTER, LABEL, CHECK, WRITE = "Registering", "Carrying labels", "Checking", "Writing"
+REGISTER, LABEL, REFINE, CHECK, WRITE = "Registering", "Carrying labels", "Refining", "Checking", "Writing"
 
 
 def segment(
@@ -55,6 +56,7 @@ def segment(
         BIAS: 1,
         REGISTER: 4 if chosen.method == "fast" else 100,
         LABEL: 1,
+        REFINE: 4 * chosen.refine,
         CHECK: 1,
         WRITE: 3,
     }
@@ -70,13 +72,16 @@ def segment(
             with stage(START):
                 start = find_start(image, clicks, excluded, model, templates, chosen)
             with stage(BIAS):
-                prepared = prepare(image, excluded, start, model, templates, chosen.bias_correction)
+                prepared = prepare(image.volume, excluded, start, model, templates, chosen.bias_correction)
                 check_lesion(mask, start, model)
             with stage(REGISTER) as advance:
                 in_true = register(prepared, start, model, chosen.method, advance)
                 mapping = in_true.then(np.linalg.inv(start.header_to_true))
             with stage(LABEL):
                 labelling = label_scan(model, parcels, mapping, image.volume.grid, chosen.method == "classic")
+            if chosen.refine:
+                with stage(REFINE) as advance:
+                    labelling = refine(labelling, prepared, start, model, parcels, chosen.denoise, advance)
             with stage(CHECK):
                 quality = judge(measure(prepared.pair, in_true, start, model), model)
         except NoOverlapError:

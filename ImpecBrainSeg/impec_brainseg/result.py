@@ -2,16 +2,31 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import SimpleITK as sitk
+from numpy.typing import ArrayLike
 
+from .analysis.align import aligned
+from .analysis.cortex import measure_cortex
+from .analysis.involvement import involvement
+from .analysis.myelin import myelin_map
 from .analysis.probability import probability_on
+from .analysis.stats import label_statistics, seed_correlation, time_series
 from .analysis.subject import Subject
+from .analysis.warp import jacobian_map, towards, warp_image
+from .analysis.where import Locator
+from .atlas.model import AREAS
 from .atlas.store import AtlasSource
-from .io.images import ImageSource
-from .io.result_files import ResultFiles
+from .errors import InputError
+from .io.frames import flip_ras_lps
+from .io.images import ImageFile, ImageSource, open_image
+from .io.masks import read_mask
+from .io.result_files import THICKNESS_TABLE, ResultFiles
+from .numerics.grid import Array, Volume
 from .numerics.threads import use_threads
 from .report.quality import Quality
 
@@ -65,7 +80,8 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """What was repaired or assumed about the input."""
-        return list(self._subject.files.run["warnings"])
+        run = self._subject.files.run
+        return [*run["warnings"], *run.get("cortex", {}).get("warnings", ())]
 
     def probability(
         self, label: str, *, reference: ImageSource | None = None, threshold: float | None = None
@@ -76,6 +92,73 @@ class Result:
         """
         with use_threads(None):
             return probability_on(self._subject, label, reference, threshold).image()
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self._subject)
+
+    def where(self, point: ArrayLike | None = None, *, label: str | None = None) -> list[dict[str, Any]]:
+        """What lies at an R, A, S `point` of the scan, or a target inside a `label`, in four frames."""
+        if (point is None) == (label is None):
+            raise InputError("Give either a point or a label.")
+        return self._locator.of_label(str(label)) if point is None else self._locator.at_point(point)
+
+    def involvement(self, mask: ImageSource, *, segment: str = "") -> list[dict[str, Any]]:
+        """How much of each label a mask covers. `segment` picks one, by name or value, from a file that has several."""
+        with use_threads(None):
+            return involvement(self._subject, read_mask(mask, segment))
+
+    def _opened(self, image: ImageSource, align: bool) -> ImageFile:
+        return aligned(self._subject, open_image(image)) if align else open_image(image)
+
+    def stats(self, image: ImageSource, *, align: bool = False) -> list[dict[str, Any]]:
+        """Each label's mean, median, deviation and count in a 3D image. `align` first registers it to the scan."""
+        with use_threads(None):
+            return label_statistics(self._subject, self._opened(image, align))
+
+    def time_series(self, image: ImageSource, *, layer: str = AREAS, align: bool = False) -> list[dict[str, Any]]:
+        """A row for each volume of a 4D image, with each label's mean under its abbreviation."""
+        with use_threads(None):
+            return time_series(self._subject, self._opened(image, align), layer).rows()
+
+    def seed_correlation(self, image: ImageSource, seed: str, *, align: bool = False) -> sitk.Image:
+        """On a 4D image's own grid, each voxel's correlation with a label's mean series."""
+        with use_threads(None):
+            found = seed_correlation(self._subject, self._opened(image, align), seed)
+        return Volume(found.array, open_image(image).grid).image()
+
+    def warp(
+        self, image: ImageSource, to: str, *, reference: ImageSource | None = None, kind: str = "auto"
+    ) -> sitk.Image:
+        """An image or a label map carried `to` the "atlas" or the "scan". `kind` is "image", "labels" or "auto"."""
+        grid = None if reference is None else open_image(reference).grid
+        with use_threads(None):
+            return warp_image(self._subject, open_image(image), to, grid, kind).image()
+
+    def warp_points(self, points: ArrayLike, to: str) -> Array:
+        """Rows of R, A, S carried `to` the "atlas" or the "scan"."""
+        rows = np.asarray(points, float)
+        if rows.shape[-1:] != (3,) or not np.isfinite(rows).all():
+            raise InputError("The points must be rows of three numbers: R, A and S in millimetres.")
+        return flip_ras_lps(towards(self._subject, to)(np.ascontiguousarray(flip_ras_lps(rows).T)).T)
+
+    def jacobian(self, *, relative: bool = False) -> sitk.Image:
+        """On the atlas's grid, the animal's volume for each unit of the atlas's. `relative` leaves out overall size."""
+        return jacobian_map(self._subject, relative).image()
+
+    def myelin(self, image: ImageSource, *, align: bool = False) -> sitk.Image:
+        """The T1w/T2w ratio in the brain, from the scan and an image of the other weighting."""
+        with use_threads(None):
+            return myelin_map(self._subject, self._opened(image, align)).padded_to(self._subject.files.grid).image()
+
+    def cortex(self, image: ImageSource | None = None, *, align: bool = False) -> list[dict[str, Any]]:
+        """Measure the cortex, and return each area's thickness. `save` then writes the maps and surfaces too.
+
+        Depth profiles and a flat map show `image`, or else the scan.
+        """
+        with use_threads(None):
+            self._subject.files = measure_cortex(self._subject, None if image is None else self._opened(image, align))
+        return self._subject.files.rows(THICKNESS_TABLE)
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write the result folder, whole or not at all. Returns the path of its run.json."""

@@ -1,4 +1,4 @@
-"""Our registration beside its peers, from the same start: `python -m benchmarks.registration [TOOL...]`."""
+"""Our registration beside its peers, from the same start: `python -m benchmarks.registration [CASES]`."""
 
 import pickle
 import sys
@@ -18,7 +18,7 @@ from impec_brainseg.atlas.model import Atlas
 from impec_brainseg.io.frames import RAS_LPS, flip_ras_lps
 from impec_brainseg.io.images import open_image
 from impec_brainseg.io.transforms import itk_affine
-from impec_brainseg.numerics.grid import Volume, move
+from impec_brainseg.numerics.grid import Volume, affine, move
 from impec_brainseg.numerics.separable import regrid, sigma_to_reach
 from impec_brainseg.registration.landmark_fit import fit_points
 from impec_brainseg.registration.pair import VOXELS_ACROSS, scan_near_brain
@@ -74,6 +74,10 @@ def cases():
         labels = real_data.read(f"mouse{number}_dseg.nii.gz")
         start = fit_points(centres(layer.labels, seven), missed(centres(labels, seven).T, 0.2, number).T)
         yield Case("mice", mouse, "T2w", real_data.read(f"mouse{number}_T2w.nii.gz"), start, "structures", labels.array)
+    macaque, scan = load_atlas("macaque"), real_data.read("MacaqueYerkes19_T1w_1.0mm.nii.gz")
+    brain = real_data.read("MacaqueYerkes19_T1w_1.0mm_brain_mask.nii.gz")
+    start = affine(np.eye(3), brain.filled_points().mean(1) - macaque.mask.filled_points().mean(1))
+    yield Case("Yerkes19 brain mask", macaque, "T1w", scan, start, "tissues", brain.array > 0)
     for recipe in SIMULATED:
         yield simulated_case(marmoset, recipe)
 
@@ -112,12 +116,12 @@ def run_tool(tool, case, near, folder):
     return float(overlap), float(error_mm), float(answer["seconds"]), round(megabytes)
 
 
-def main(tools):
+def main(wanted):
     figures = defaultdict(list)
-    for case in cases():
+    for case in (case for case in cases() if case.group.startswith(wanted)):
         with tempfile.TemporaryDirectory() as folder:
             near = write_case(case, Path(folder))
-            for tool in tools:
+            for tool in TOOLS:
                 figures[case.group, tool].append(run_tool(tool, case, near, Path(folder)))
                 print(case.group, tool, figures[case.group, tool][-1], file=sys.stderr, flush=True)
     print_row("Cases", "Tool", "Dice", "Error, mm", "Seconds", "Peak MB")
@@ -129,4 +133,4 @@ def main(tools):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(TOOLS))
+    main("".join(sys.argv[1:]))

@@ -1,13 +1,14 @@
 """Moving a volume onto another image's voxels, which may be coarser or finer."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
 from ..errors import InputError
 from ..io.images import ImageFile
-from ..numerics.grid import Grid, Volume, affine
-from ..numerics.sampling import resample
+from ..numerics.grid import Array, Grid, Volume, affine
+from ..numerics.sampling import nearest, sample
 from .subject import Subject
 
 MOST_SAMPLES = 4  # along each axis of a voxel
@@ -26,14 +27,17 @@ def check_overlap(subject: Subject, grid: Grid, name: str) -> float:
     return share
 
 
-def voxel_means(volume: Volume, target: Grid) -> Volume:
+def voxel_means(volume: Volume, target: Grid, read: Callable[[Volume, Array], Array] = sample) -> Volume:
     """The mean over each of the target's voxels, in the part of it that the volume reaches."""
     part = target.crop(target.box_around(volume.grid.corners()))
-    counts = np.clip(np.rint(part.spacing_mm / volume.grid.spacing_mm.min()), 1, MOST_SAMPLES).astype(int)
+    counts = np.clip(
+        np.rint(part.spacing_mm / volume.grid.spacing_mm.min()), 1 + (read is nearest), MOST_SAMPLES
+    ).astype(int)
     shifts = list(itertools.product(*[(np.arange(count) + 0.5) / count - 0.5 for count in counts]))
     total = np.zeros(part.shape, np.float32)
     for shift in shifts if part.size else ():
-        total += resample(volume, Grid(part.shape, part.matrix @ affine(np.eye(3), shift))).array
+        points = Grid(part.shape, part.matrix @ affine(np.eye(3), shift)).points(float)
+        total += read(volume, points) * volume.grid.contains(points)
     return Volume(total / np.float32(len(shifts)), part)
 
 

@@ -18,6 +18,9 @@ def _of_volume(volume: Volume, dtype: str) -> str:
 
 def layer_checksum(layer: Layer) -> str:
     """Of where each label lies. Results store it, so that scores are never computed from other labels."""
+    if layer.population:
+        both = np.concatenate([layer.population.labels, np.rint(1000 * layer.population.shares)])
+        return _of_volume(layer.labels.holding(both), "<u4")
     return _of_volume(layer.labels, "<u4")
 
 

@@ -1,5 +1,6 @@
 """The atlas folder: atlas.json beside NIfTI volumes and TSV tables. Reading one checks all of it."""
 
+from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -7,16 +8,19 @@ import numpy as np
 from ..errors import InputError
 from ..io import nifti
 from ..io.files import check_format, encode_json, parse_json, read_text
+from ..io.frames import flip_ras_lps
 from ..io.images import open_image
 from ..io.label_tables import format_labels, parse_labels
-from ..numerics.grid import Volume
+from ..io.staging import check_writable, publish
+from ..numerics.grid import Array, Grid, Volume
 from ..numerics.threads import thread_map
 from .manifest import Fields, format_landmarks, format_point, parse_landmarks
-from .model import Atlas, Layer, cut_to_brain
+from .model import Atlas, Layer, Population, cut_to_brain
 from .validation import check_atlas
 
 FORMAT = 1
 MANIFEST = "atlas.json"
+_FLAT_MAP = "flat_map.nii.gz"
 
 
 def read_manifest(folder: Path) -> Fields:
@@ -61,7 +65,8 @@ def read_atlas(folder: Path, location: str = "") -> Atlas:
         if outside := np.count_nonzero((volumes[file].array > 0) & (mask.array == 0)):
             raise InputError(f"{folder / file} labels {outside} voxels outside the mask. Widen the mask or clear them.")
         table = _inside(folder, entry.get("table", str))
-        whole_layers[name] = Layer(mask.holding(volumes[file].array), parse_labels(read_text(table), str(table)))
+        labels = parse_labels(read_text(table), str(table))
+        whole_layers[name] = Layer(mask.holding(volumes[file].array), labels, _read_population(folder, entry, grid))
     atlas = Atlas(
         fields.get("name", str),
         fields.get("species", str, ""),
@@ -74,10 +79,31 @@ def read_atlas(folder: Path, location: str = "") -> Atlas:
         posterior_commissure=fields.point("posterior_commissure"),
         score_sigma_mm=fields.length("score_sigma_mm"),
         synthetic=fields.get("synthetic", bool, False),
+        flat_map=_read_flat_map(folder, fields.get("flat_map", str, "")),
         location=location or str(folder.resolve()),
     )
     check_atlas(atlas, str(folder))
     return atlas
+
+
+def _read_population(folder: Path, entry: Fields, grid: Grid) -> Population | None:
+    if not entry.get("population_labels", str, ""):
+        return None
+    images = [open_image(_inside(folder, entry.get(f"population_{part}", str))) for part in ("labels", "shares")]
+    labels, shares = (np.stack(list(image.frames())) for image in images)
+    fits = labels.shape == shares.shape and all(image.grid.matches(grid) for image in images)
+    if not (fits and labels.dtype.kind == "u" and ((shares >= 0) & (shares <= 1)).all()):
+        raise entry.wrong("population_labels", "unsigned labels on the atlas's grid, beside as many shares from 0 to 1")
+    return Population(labels, shares.astype(np.float32))
+
+
+def _read_flat_map(folder: Path, name: str) -> Array | None:
+    if not name:
+        return None
+    ras = open_image(_inside(folder, name)).volume().array
+    if len(ras) != 3:
+        raise InputError(f"{folder / name} is not a flat map: it needs three slices, of R, A and S. Replace it.")
+    return flip_ras_lps(ras.T).T
 
 
 def atlas_files(atlas: Atlas) -> dict[str, bytes]:
@@ -89,6 +115,12 @@ def atlas_files(atlas: Atlas) -> dict[str, bytes]:
     for name, layer in atlas.layers.items():
         files[layers[name]["labels"]] = nifti.encode(layer.labels, atlas.grid)
         files[layers[name]["table"]] = format_labels(layer.table)
+        for part, ranks in vars(layer.population).items() if layer.population else ():
+            layers[name][f"population_{part}"] = file = f"seg-{name}_population-{part}.nii.gz"
+            files[file] = nifti.encode_frames(map(layer.labels.holding, ranks), (len(ranks),), ranks.dtype, atlas.grid)
+    if atlas.flat_map is not None:
+        ras = np.ascontiguousarray(flip_ras_lps(atlas.flat_map.T).T, np.float32)
+        files[_FLAT_MAP] = nifti.encode(Volume(ras, Grid(ras.shape, np.eye(4))))
     files[MANIFEST] = encode_json(
         {
             "format": FORMAT,
@@ -100,6 +132,7 @@ def atlas_files(atlas: Atlas) -> dict[str, bytes]:
             "templates": templates,
             "mask": "mask.nii.gz",
             "layers": layers,
+            "flat_map": _FLAT_MAP if _FLAT_MAP in files else None,
             "score_sigma_mm": atlas.score_sigma_mm,
             "anterior_commissure": format_point(atlas.anterior_commissure),
             "posterior_commissure": format_point(atlas.posterior_commissure),
@@ -107,3 +140,20 @@ def atlas_files(atlas: Atlas) -> dict[str, bytes]:
         }
     )
     return files
+
+
+def check_atlas_output(folder: Path, overwrite: bool) -> None:
+    check_writable(folder)
+    if (folder / MANIFEST).exists() and not overwrite:
+        raise InputError(f"{folder} already holds an atlas. Add --overwrite to replace it, or choose another folder.")
+
+
+def write_atlas(atlas: Atlas, folder: Path, overwrite: bool, more: Mapping[str, bytes] | None = None) -> None:
+    """Checked first, and then whole or not at all."""
+    check_atlas_output(folder, overwrite)
+    check_atlas(atlas, f"The new atlas {atlas.name}")
+    files = {**(more or {}), **atlas_files(atlas)}
+    Fields(parse_json(files[MANIFEST].decode(), MANIFEST), "The new atlas").named("layers", {})
+    if not (folder / MANIFEST).exists() and (taken := [name for name in files if (folder / name).exists()]):
+        raise InputError(f"{folder / taken[0]} is in the way. Choose an empty folder for the atlas.")
+    publish(folder, files)

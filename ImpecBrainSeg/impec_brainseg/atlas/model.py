@@ -1,6 +1,6 @@
 """An atlas in memory."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..io.landmarks import Landmark
 from ..labels import Label
-from ..numerics.grid import Array, Grid, Volume, bounding_box
+from ..numerics.grid import Array, Box, Grid, Volume, bounding_box
 
 TISSUES, STRUCTURES, AREAS, REGIONS = "tissues", "structures", "areas", "regions"
 """Layer names with a meaning: tissues get probability maps, and areas get scores."""
@@ -17,11 +17,40 @@ SCORE_SIGMA = 1 / 20  # Of the brain's size: the IMPEC paper's 1 mm in a marmose
 
 
 @dataclass(frozen=True, eq=False)
+class Population:
+    """At each voxel, the few commonest labels among a group of animals, and their shares: both (ranks, ...)."""
+
+    labels: Array
+    shares: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Layer:
     """A label map and its table."""
 
     labels: Volume
     table: tuple[Label, ...]
+    population: Population | None = None
+
+    def weight(self, indices: Sequence[int], box: Box = ()) -> Array:
+        """How far each voxel belongs to any of these labels: 0 or 1, or the population's share."""
+        wanted = np.zeros(max(label.index for label in self.table) + 1, bool)
+        wanted[list(indices)] = True
+        if not self.population:
+            return np.asarray(wanted[self.labels.array[box]])
+        ranks = zip(self.population.labels, self.population.shares, strict=True)
+        return np.asarray(sum(wanted[labels[box]] * shares[box] for labels, shares in ranks))
+
+    def crop(self, box: Box) -> "Layer":
+        def cut(array: Array) -> Array:
+            return np.ascontiguousarray(self.labels.holding(array).crop(box).array)
+
+        population = self.population and Population(cut(self.population.labels), cut(self.population.shares))
+        return Layer(Volume(cut(self.labels.array), self.labels.grid.crop(box)), self.table, population)
+
+    def sigma_mm(self, usual_mm: float) -> float:
+        """The blur that turns weights into scores. A population needs next to none."""
+        return 0.6 * float(self.labels.grid.spacing_mm.max()) if self.population else usual_mm
 
     def lookup(self, values: Mapping[int, int | bool]) -> Array:
         """The label map with each index replaced by its value, and all others by zero."""
@@ -36,7 +65,8 @@ class Layer:
 class Atlas:
     """Templates by contrast on one grid; the mask and the layers are cut from that grid to the brain's box.
 
-    `location` is what `load_atlas` takes to find it again. Points are LPS millimetres.
+    `location` is what `load_atlas` takes to find it again. Points are LPS millimetres. `flat_map` is a picture of the
+    left cortex laid flat: (3, rows, columns) points, with NaN off the map.
     """
 
     name: str
@@ -51,6 +81,7 @@ class Atlas:
     posterior_commissure: Array | None = None
     score_sigma_mm: float | None = None
     synthetic: bool = False
+    flat_map: Array | None = None
     location: str = ""
 
     def __repr__(self) -> str:
@@ -82,9 +113,5 @@ class Atlas:
 def cut_to_brain(mask: Volume, layers: Mapping[str, Layer]) -> tuple[Volume, dict[str, Layer]]:
     """A mask and layers in the brain's box, with a voxel of background round it where the grid has one."""
     box = bounding_box(mask.array, 1)
-
-    def cut(volume: Volume) -> Volume:
-        part = volume.crop(box)
-        return part.holding(np.ascontiguousarray(part.array))
-
-    return cut(mask.holding(mask.array > 0)), {name: Layer(cut(one.labels), one.table) for name, one in layers.items()}
+    brain = mask.crop(box)
+    return brain.holding(np.ascontiguousarray(brain.array > 0)), {name: one.crop(box) for name, one in layers.items()}

@@ -26,6 +26,8 @@ def _check_layer(layer: Layer, place: str) -> None:
     if max(*listed, layer.labels.array.max()) > LARGEST_INDEX:
         raise InputError(f"{place} has an index above {LARGEST_INDEX}. Renumber its labels.")
     present = np.flatnonzero(np.bincount(layer.labels.array.reshape(-1))[1:]) + 1
+    if layer.population:
+        present = np.setdiff1d(np.union1d(present, layer.population.labels), [0])
     if not present.size:
         raise InputError(f"{place}: the label map is empty. Replace it, or remove the layer.")
     if unlisted := np.setdiff1d(present, listed).tolist():

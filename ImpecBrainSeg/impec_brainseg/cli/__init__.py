@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from ..errors import InputError
 from ..version import __version__
-from . import atlases, queries, segmenting
+from . import atlases, maps, queries, segmenting, studies
 from .console import BAD_INPUT, INTERRUPTED, OTHER_FAULT, say
 
 
@@ -18,10 +18,19 @@ def build_parser() -> argparse.ArgumentParser:
         epilog="Exit codes: 0 done; 2 bad input; 3 done, but the quality check failed; 1 anything else.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (segmenting, queries, atlases):
-        group.add_commands(commands)
+    _add_commands(parser)
     return parser
+
+
+def _add_commands(parser: argparse.ArgumentParser) -> list[str]:
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for group in (segmenting, queries, maps, studies, atlases):
+        group.add_commands(commands)
+    return list(commands.choices)
+
+
+def command_names() -> list[str]:
+    return _add_commands(argparse.ArgumentParser())
 
 
 def exit_code(command: Callable[[], int | None]) -> int:

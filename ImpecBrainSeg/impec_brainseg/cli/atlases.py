@@ -2,6 +2,7 @@
 
 import argparse
 
+from . import atlas_making
 from .console import Commands, add_command, print_table, progress_bar, say
 
 
@@ -13,6 +14,7 @@ def add_commands(commands: Commands) -> None:
     add_command(actions, "install", _install, "download and assemble an atlas").add_argument("name", metavar="NAME")
     add_command(actions, "remove", _remove, "delete an installed atlas").add_argument("name", metavar="NAME")
     add_command(actions, "check", _check, "validate an atlas").add_argument("atlas", metavar="NAME|DIR")
+    atlas_making.add_commands(actions)
 
 
 def _list(arguments: argparse.Namespace) -> None:

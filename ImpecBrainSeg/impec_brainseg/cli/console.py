@@ -42,7 +42,7 @@ def print_table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """A bar on a terminal. Elsewhere, a line for each stage and each tenth, which the Slicer module reads."""
-    if sys.stderr.isatty() and importlib.util.find_spec("tqdm"):
+    if getattr(sys.stderr, "isatty", bool)() and importlib.util.find_spec("tqdm"):
         from tqdm import tqdm
 
         with tqdm(

@@ -1,4 +1,4 @@
-"""Questions put to a saved result."""
+"""Questions put to a saved result, whose answers are tables."""
 
 import argparse
 from collections.abc import Callable
@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from .console import Commands, add_command, add_output, say
+from .console import Commands, add_command, add_output, print_table, say
 
 if TYPE_CHECKING:
+    from ..analysis.stats import Series
     from ..analysis.subject import Subject
+    from ..io.images import ImageFile
 
 
-def _add_query(
+def add_query(
     commands: Commands, name: str, answer: Callable[["Subject", argparse.Namespace], None], help: str
 ) -> argparse.ArgumentParser:
     def run(arguments: argparse.Namespace) -> None:
@@ -32,30 +34,129 @@ def _add_query(
     return parser
 
 
-def add_commands(commands: Commands) -> None:
-    parser = _add_query(commands, "probability", _probability, "write the probability map of a label, or of all")
-    which = parser.add_mutually_exclusive_group(required=True)
-    which.add_argument("--label", metavar="NAME", help="an area, region, structure or tissue")
-    which.add_argument(
-        "--all", action="store_true", help="a whole layer as one 4D file cropped to the brain, with a table"
+def add_alignment(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--align", action="store_true", help="first register the image rigidly to the scan")
+    parser.add_argument(
+        "--picture", metavar="PNG", help="to check --align by; default: <image>_alignment.png in RESULT"
     )
-    parser.add_argument("--layer", default="areas", help="the layer for --all; default: %(default)s")
-    parser.add_argument("--threshold", type=float, metavar="P", help="write a mask of the voxels that reach P")
-    parser.add_argument("--reference", metavar="IMAGE", help="use this image's grid")
-    add_output(parser, "FILE", ".nii.gz, .nii, .nrrd or .mha")
 
 
-def _probability(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..analysis.probability import all_probabilities, probability_on
+def result_folder(arguments: argparse.Namespace) -> Path:
+    place = Path(arguments.result)
+    return place if place.is_dir() else place.parent
+
+
+def opened_image(subject: "Subject", arguments: argparse.Namespace) -> "ImageFile":
+    from ..io.images import open_image, stem
+    from ..io.staging import check_new_file, publish
+
+    image = open_image(arguments.image)
+    if not arguments.align:
+        return image
+    from ..analysis.align import aligned, alignment_picture
+
+    picture = Path(arguments.picture or result_folder(arguments) / f"{stem(Path(image.name))}_alignment.png")
+    check_new_file(picture, not arguments.picture or getattr(arguments, "overwrite", False))
+    image = aligned(subject, image)
+    publish(picture.parent, {picture.name: alignment_picture(subject, image)})
+    say(f"Check the alignment in {picture}.")
+    return image
+
+
+def add_commands(commands: Commands) -> None:
+    where = add_query(commands, "where", _where, "say what lies at a point, or where a label lies")
+    which = where.add_mutually_exclusive_group(required=True)
+    which.add_argument("--point", nargs=3, type=float, metavar=("R", "A", "S"), help="in the scan, as Slicer shows it")
+    which.add_argument("--label", metavar="NAME", help="an abbreviation or a full name")
+
+    cover = add_query(commands, "involvement", _involvement, "measure what a lesion or an injection covers")
+    cover.add_argument("mask", metavar="MASK", help="an image on any grid, or a .seg.nrrd")
+    cover.add_argument("--segment", default="", metavar="NAME", help="one segment or value; default: all together")
+
+    stats = add_query(commands, "stats", _stats, "summarise an image by label; for a 4D image, give time series")
+    stats.add_argument("image", metavar="IMAGE")
+    stats.add_argument("--layer", help="default: all layers, or for time series the areas")
+    stats.add_argument("--correlation", metavar="TSV", help="write the series' correlation matrix, and a PNG beside it")
+    stats.add_argument("--seed", metavar="NAME", help="write each voxel's correlation with this label to --output")
+    add_alignment(stats)
+    add_output(stats, "FILE", "the image that --seed writes", required=False)
+
+    cortex = add_query(
+        commands, "cortex", _cortex, "add thickness, columns, profiles, surfaces and flat maps to a result"
+    )
+    cortex.add_argument("--image", metavar="FILE", help="what the profiles and a flat map show; default: the scan")
+    add_alignment(cortex)
+
+
+def _where(subject: "Subject", arguments: argparse.Namespace) -> None:
+    from ..analysis.coordinates import describe_frames
+    from ..analysis.where import Locator
+
+    locator = Locator(subject)
+    rows = locator.at_point(arguments.point) if arguments.point else locator.of_label(arguments.label)
+    print_table(rows)
+    for row in rows[:1] if arguments.point else rows:
+        lines = describe_frames(row) or ["It has no voxel in this scan."]
+        say("\n  ".join(["The point" if arguments.point else row["abbreviation"], *lines]))
+
+
+def _involvement(subject: "Subject", arguments: argparse.Namespace) -> None:
+    from ..analysis.involvement import involvement
+    from ..io.masks import read_mask
+
+    print_table(involvement(subject, read_mask(arguments.mask, arguments.segment)))
+
+
+def _stats(subject: "Subject", arguments: argparse.Namespace) -> None:
+    from ..analysis import stats
     from ..io.image_output import ImageOutput
-    from ..io.label_tables import format_labels
+    from ..io.images import open_image
+    from ..numerics.grid import Volume
 
-    output = ImageOutput(Path(arguments.output), arguments.overwrite)
-    if not arguments.all:
-        volume = probability_on(subject, arguments.label, arguments.reference, arguments.threshold)
-        output.write(volume, arguments.reference or subject.files.encoder.header, subject.files.encoder.description)
-    elif arguments.reference or arguments.threshold is not None:
-        raise InputError("--threshold and --reference go with --label, not with --all.")
-    else:
-        table = format_labels(subject.files.table(subject.check_layer(arguments.layer)))
-        output.write_nifti(all_probabilities(subject, arguments.layer), {".tsv": table})
+    if bool(arguments.seed) != bool(arguments.output):
+        raise InputError("--seed and --output go together. Tables go to standard output.")
+    output = arguments.output and ImageOutput(Path(arguments.output), arguments.overwrite)
+    layer = arguments.layer and subject.check_layer(arguments.layer)
+    image = opened_image(subject, arguments)
+    if output:
+        found = stats.seed_correlation(subject, image, arguments.seed)
+        output.write(Volume(found.array, open_image(arguments.image).grid), arguments.image)
+    if image.frame_count == 1 and not arguments.correlation:
+        print_table([row for row in stats.label_statistics(subject, image) if not layer or row["layer"] == layer])
+        return
+    series = stats.time_series(subject, image, layer or "areas")
+    if arguments.correlation:
+        _write_correlations(series, Path(arguments.correlation), arguments.overwrite)
+    print_table(series.rows())
+
+
+def _write_correlations(series: "Series", path: Path, overwrite: bool) -> None:
+    from ..io import tsv
+    from ..io.staging import check_new_file, publish
+    from ..report import pictures, plots
+
+    names, matrix = [label.abbreviation for label in series.table], series.correlations()
+    rows = [
+        {"abbreviation": name} | dict(zip(names, row, strict=True))
+        for name, row in zip(names, matrix.tolist(), strict=True)
+    ]
+    files = {
+        f"{path.stem}.png": pictures.encoded(plots.matrix_picture(matrix, names)),
+        path.name: tsv.format_table(rows, list(rows[0])).encode(),
+    }
+    for name in files:
+        check_new_file(path.with_name(name), overwrite)
+    publish(path.parent, files)
+
+
+def _cortex(subject: "Subject", arguments: argparse.Namespace) -> None:
+    from ..analysis.cortex import measure_cortex
+    from ..io.result_files import THICKNESS_TABLE
+    from ..io.staging import check_writable
+
+    check_writable(result_folder(arguments))
+    files = measure_cortex(subject, opened_image(subject, arguments) if arguments.image else None)
+    files.write(result_folder(arguments), overwrite=True)
+    for note in files.run["cortex"]["warnings"]:
+        say(f"warning: {note}")
+    print_table(files.rows(THICKNESS_TABLE))

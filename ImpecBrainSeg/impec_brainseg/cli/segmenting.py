@@ -47,10 +47,13 @@ def add_commands(commands: Commands) -> None:
     add_options(segment)
 
 
-def output_folder(arguments: argparse.Namespace) -> Path:
+def run_file(arguments: argparse.Namespace) -> Path:
+    """Where `segment` puts its run.json."""
+    from ..io.result_files import RUN
     from ..io.scans import scan_name
 
-    return Path(arguments.output or f"{scan_name(arguments.scan, arguments.name)}_impec")
+    name = scan_name(arguments.scan, arguments.name)
+    return Path(arguments.output or f"{name}_impec", f"{name}_{RUN}")
 
 
 def _segment(arguments: argparse.Namespace) -> int:
@@ -58,7 +61,7 @@ def _segment(arguments: argparse.Namespace) -> int:
     from ..io.scans import scan_name
     from ..pipeline import segment
 
-    folder, name = output_folder(arguments), scan_name(arguments.scan, arguments.name)
+    folder, name = run_file(arguments).parent, scan_name(arguments.scan, arguments.name)
     check_output(folder, name, arguments.overwrite)
     with progress_bar() as progress:
         given = {"lesion": arguments.lesion, "name": name, "progress": progress, **options_of(arguments)}

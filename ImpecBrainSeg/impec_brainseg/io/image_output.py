@@ -21,19 +21,20 @@ _NIFTI, _OTHERS = (".nii.gz", ".nii"), (".nrrd", ".mha")
 class ImageOutput:
     """Refuses a bad path at once, before the work is done."""
 
-    def __init__(self, path: Path, overwrite: bool) -> None:
+    def __init__(self, path: Path, overwrite: bool, description: str = "") -> None:
+        self._description = description
         self._path, self._overwrite, self._kind = path, overwrite, extension(path)
         if self._kind not in (*_NIFTI, *_OTHERS):
             raise InputError(f"{path.name} has no known extension. End it in {', '.join((*_NIFTI, *_OTHERS))}.")
         check_new_file(path, overwrite)
 
-    def write(self, volume: Volume, like: ImageSource | Header | None = None, description: str = "") -> None:
+    def write(self, volume: Volume, like: ImageSource | Header | None = None) -> None:
         """`like` is the file, or the header, whose grid the volume lies on. A leading axis becomes the fourth."""
         if self._kind in _NIFTI:
             header = open_image(like).header if isinstance(like, str | os.PathLike | sitk.Image) else like
             frames = map(volume.holding, volume.array.reshape(-1, *volume.grid.shape))
             count, dtype = volume.array.shape[:-3], volume.array.dtype
-            self.write_nifti(nifti.encode_frames(frames, count, dtype, volume.grid, header, description), {})
+            self.write_nifti(nifti.encode_frames(frames, count, dtype, volume.grid, header, self._description), {})
             return
         with tempfile.TemporaryDirectory() as folder:
             sitk.WriteImage(volume.image(), os.path.join(folder, f"image{self._kind}"), useCompression=True)

@@ -71,13 +71,21 @@ def cleaned(array: Array, name: str, notes: list[str]) -> Array:
     return array
 
 
-def _is_flat(array: Array, background: float) -> bool:
+def is_label_map(array: Array) -> bool:
+    """Whole numbers, and either very few of them or in even patches."""
+    values = np.unique(array[array != 0] if np.count_nonzero(array) < _SAMPLES else _sparse(array))
+    if not np.isfinite(values).all() or (values % 1).any():
+        return False
+    return len(values) < 20 or _is_flat(array, 0, 0.45)
+
+
+def _is_flat(array: Array, background: float, least_share: float = FLAT_SHARE) -> bool:
     shares = []
     for axis in range(3):
         lines = np.moveaxis(array, axis, 0)[:, ::3, ::3]
         both = (lines[1:] != background) & (lines[:-1] != background)
         shares.append(np.count_nonzero(both & (lines[1:] == lines[:-1])) / (np.count_nonzero(both) or 1))
-    return bool(min(shares) > FLAT_SHARE)
+    return bool(min(shares) > least_share)
 
 
 def _lift(array: Array, values: Array, fill: float | None, notes: list[str]) -> None:

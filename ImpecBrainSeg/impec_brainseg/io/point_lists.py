@@ -1,6 +1,7 @@
 """Lists of named points: Slicer's .mrk.json and .fcsv, and plain tables however a spreadsheet saved them."""
 
 import csv
+import io
 import math
 import re
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..numerics.grid import Array
+from . import tsv
 from .files import encode_json, parse_json, read_text
 from .frames import flip_ras_lps
 
@@ -89,7 +91,9 @@ def _rows(text: str) -> list[tuple[int, list[str]]]:
     """Numbered rows under the delimiter that gives the most rows of numbers. A comma last: it may be a decimal."""
 
     def numeric(rows: list[tuple[int, list[str]]]) -> int:
-        return sum(sum(_number(cell) is not None for cell in cells) >= 3 for _, cells in rows)
+        return sum(
+            sum(_number(cell) is not None for cell in cells) >= 3 or bool(_as_header(cells)) for _, cells in rows
+        )
 
     lines = list(enumerate(text.split("\n"), 1))
     splits = [[(number, _split(line, delimiter)) for number, line in lines] for delimiter in "\t;| ,"]
@@ -171,3 +175,27 @@ def encode_markups(points: Sequence[Point]) -> bytes:
     control_points = [control_point(number, point) for number, point in enumerate(points, 1)]
     markup = {"type": "Fiducial", "coordinateSystem": "LPS", "coordinateUnits": "mm", "controlPoints": control_points}
     return encode_json({"@schema": _SCHEMA, "markups": [markup]})
+
+
+def encode_points(points: Sequence[Point], name: str) -> bytes:
+    """In the format that a file's name asks for. Tables are RAS."""
+    ending = name.lower().rpartition(".")[2]
+    if ending == "json":
+        return encode_markups(points)
+    if ending not in ("fcsv", "csv", "tsv"):
+        raise InputError(f"{name} has no known extension for points. End it in .mrk.json, .fcsv, .csv or .tsv.")
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t" if ending == "tsv" else ",", lineterminator="\n")
+    if ending == "fcsv":
+        text.write("# Markups fiducial file version = 5.0\n# CoordinateSystem = RAS\n")
+        text.write("# columns = id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID\n")
+    else:
+        writer.writerow(("label", "r", "a", "s"))
+    for number, point in enumerate(points, 1):
+        ras = None if point.position is None else flip_ras_lps(point.position).round(6).tolist()
+        if ending == "fcsv":
+            rest = (0, 0, 0, 1, 1, 1, 0, point.label, point.description, "", 2 if ras else 0, 0)
+            writer.writerow((number, *(ras or [0] * 3), *rest))
+        else:
+            writer.writerow((tsv.cell(point.label), *(ras or [tsv.MISSING] * 3)))
+    return text.getvalue().encode()

@@ -30,6 +30,9 @@ ATLAS_TO_SCAN, SCAN_TO_ATLAS = "from-atlas_to-scan_xfm.h5", "from-scan_to-atlas_
 LANDMARKS = "landmarks.mrk.json"
 VOLUMES = "volumes.tsv"
 REPORT = "report.html"
+THICKNESS, DEPTH = "desc-cortex_thickness.nii.gz", "desc-cortex_depth.nii.gz"
+THICKNESS_TABLE, PROFILES = "seg-areas_thickness.tsv", "seg-areas_profiles"
+COLUMNS, COLUMN_CONFIDENCE = "columns", "seg-columns_confidence.nii.gz"
 VOLUME_COLUMNS = ("layer", "index", "name", "hemisphere", "volume_mm3", "abbreviation", "cut")
 SYNTHETIC = "SYNTHETIC: labelled with a generated atlas"
 
@@ -49,6 +52,14 @@ def probability_file(tissue: str) -> str:
 
 def corrected_file(contrast: str, atlas_name: str = "") -> str:
     return f"space-{alphanumeric(atlas_name)}_" * bool(atlas_name) + f"desc-preproc_{contrast}.nii.gz"
+
+
+def surface_file(side: str, kind: str) -> str:
+    return f"hemi-{side}_" * bool(side) + f"{kind}.gii"
+
+
+def flat_map_file(kind: str) -> str:
+    return f"desc-{kind}_flatmap.png"
 
 
 class Encoder:
@@ -128,6 +139,11 @@ class ResultFiles:
     def brain(self) -> Volume:
         return self.in_brain(MASK)
 
+    @cached_property
+    def corrected(self) -> Volume:
+        """The scan after bias correction, whole."""
+        return self.open(corrected_file(self.run["contrast"])).volume()
+
     def labels(self, layer: str) -> Volume:
         return self.in_brain(labels_file(layer))
 
@@ -154,10 +170,18 @@ class ResultFiles:
 
     @property
     def volumes(self) -> list[dict[str, Any]]:
-        return [
-            row | {"index": int(row["index"]), "volume_mm3": float(row["volume_mm3"]), "cut": row["cut"] == "yes"}
-            for row in tsv.parse_table(decode(self.files[VOLUMES]))
-        ]
+        return [row | {"cut": row["cut"] == "yes"} for row in self.rows(VOLUMES)]
+
+    def rows(self, suffix: str) -> list[dict[str, Any]]:
+        """A table, with numbers as numbers and None for a number that is missing."""
+
+        def typed(column: str, text: str) -> Any:
+            if column in ("layer", "name", "abbreviation", "hemisphere", "cut"):
+                return text
+            return (int if column in ("index", "count") else float)(text) if text else None
+
+        rows = tsv.parse_table(decode(self.files[suffix]))
+        return [{column: typed(column, text) for column, text in row.items()} for row in rows]
 
     @classmethod
     def read(cls, place: Path) -> "ResultFiles":
@@ -208,13 +232,18 @@ def _run_file(place: Path) -> Path:
     return found[0]
 
 
-def _listed(run_file: Path) -> list[str]:
+def read_run(run_file: Path) -> dict[str, Any]:
     run = parse_json(read_text(run_file), str(run_file))
     check_format(run, FORMAT, str(run_file))
     listed = run.get("files")
-    if not isinstance(listed, list) or not all(isinstance(one, str) and Path(one).name == one for one in listed):
-        raise InputError(f"{run_file} does not list a result's files, so it is damaged. Move it away, and run again.")
-    return [*listed, RUN]
+    is_whole = isinstance(listed, list) and all(isinstance(run.get(key), dict) for key in ("atlas", "input", "quality"))
+    if not is_whole or not all(isinstance(one, str) and Path(one).name == one for one in run["files"]):
+        raise InputError(f"{run_file} does not describe a result, so it is damaged. Move it away, and run again.")
+    return run
+
+
+def _listed(run_file: Path) -> list[str]:
+    return [*read_run(run_file)["files"], RUN]
 
 
 def check_output(folder: Path, name: str, overwrite: bool) -> list[str]:

@@ -19,7 +19,7 @@ _LOCK, _JOURNAL = "lock", "journal.json"
 _SETTING_UP_SECONDS = 60
 
 
-def _try_lock(stream: IO[bytes]) -> bool:
+def try_lock(stream: IO[bytes]) -> bool:
     """The system drops this lock when its process ends, however it ends."""
     try:
         if sys.platform == "win32":
@@ -53,7 +53,7 @@ def recover(folder: Path) -> None:
         with suppress(OSError):
             if any(path.name != _LOCK for path in stage.iterdir()):
                 with (stage / _LOCK).open("ab") as lock:
-                    if not _try_lock(lock):
+                    if not try_lock(lock):
                         continue
                     _undo(stage)
             elif time.time() - stage.stat().st_mtime < _SETTING_UP_SECONDS:
@@ -69,7 +69,7 @@ def staging(folder: Path) -> Iterator[Path]:
     stage.mkdir()
     try:
         with (stage / _LOCK).open("wb") as lock:
-            _try_lock(lock)
+            try_lock(lock)
             (stage / "new").mkdir()
             try:
                 yield stage / "new"

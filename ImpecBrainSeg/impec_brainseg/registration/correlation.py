@@ -16,7 +16,7 @@ class LocalCorrelation:
     """
 
     def __init__(self, fixed: Array, mask: Array, signed: bool) -> None:
-        self.voxels = np.flatnonzero(mask)
+        self.voxels: Array = np.flatnonzero(mask)
         self._size = mask.size
         self._strides = (1, mask.shape[2], mask.shape[1] * mask.shape[2])
         self._centres = self.voxels - sum(self._strides)

@@ -4,6 +4,7 @@ The field lives on nodes two voxels apart. Its steps are smoother than that anyw
 composing and inverting eight times cheaper.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,14 +38,20 @@ FIELD_MARGIN = 0.2  # Of the brain's size: room round it in which the field fade
 LEAST_JACOBIAN = 0.1  # Cells squeezed further are smoothed: they are wrong, and could not be inverted.
 
 
-def fit_field(pair: Pair, atlas_to_scan: Array, advance: Advance = silent) -> Mapping:
+def fit_field(
+    pair: Pair,
+    atlas_to_scan: Array,
+    advance: Advance = silent,
+    passes: Sequence[Pass] = PASSES,
+    kind: type[Level] = Level,
+) -> Mapping:
     """The mapping that adds a smooth, invertible displacement to an affine."""
     working_mm = pair.working_mm(atlas_to_scan)
     extent = pair.template.grid(working_mm)
-    work = np.cumsum([0] + [settings.iterations / settings.multiple**3 for settings in PASSES])
+    work = np.cumsum([0] + [settings.iterations / settings.multiple**3 for settings in passes])
     field: Volume | None = None
-    for settings, before, after in zip(PASSES, work / work[-1], work[1:] / work[-1], strict=False):
-        level = Level(pair, settings.multiple * working_mm, mean_scale(atlas_to_scan))
+    for settings, before, after in zip(passes, work / work[-1], work[1:] / work[-1], strict=False):
+        level = kind(pair, settings.multiple * working_mm, mean_scale(atlas_to_scan))
         nodes = extent.with_spacing(2 * level.grid.spacing_mm, FIELD_MARGIN * pair.template.size_mm)
         field = regrid(field, nodes) if field else Volume(np.zeros((3, *nodes.shape), np.float32), nodes)
         climb = _Climb(level, atlas_to_scan, field, settings)
@@ -91,13 +98,15 @@ class _Climb:
         voxels, size = self._measure.voxels, int(np.prod(self._shape))
         on_nodes = move(self._node_to_index, self._nodes + self.steps)
         index = thread_map(lambda along: apply_matrices(self._to_grid, along).take(self._read, mode="clip"), on_nodes)
-        warped = np.zeros(size, np.float32)
-        warped[self._read] = linear(self._moving, np.stack(index))
-        _, by_value = self._measure(warped.take(voxels, mode="clip"))
+        channels = self._moving.shape[:-3]
+        warped = np.zeros((*channels, size), np.float32)
+        warped[..., self._read] = linear(self._moving, np.stack(index))
+        _, by_value = self._measure(warped.take(voxels, -1, mode="clip"))
 
         def along(stride: int) -> Array:
+            slopes = (warped[..., 2 * stride :] - warped[..., : -2 * stride]).take(voxels - stride, -1, mode="clip")
             force = np.zeros(size, np.float32)
-            force[voxels] = (warped[2 * stride :] - warped[: -2 * stride]).take(voxels - stride, mode="clip") * by_value
+            force[voxels] = (slopes * by_value).sum(0) if channels else slopes * by_value
             return apply_matrices(self._to_nodes, force.reshape(self._shape))
 
         return np.stack(thread_map(along, (self._shape[1] * self._shape[2], self._shape[2], 1)))

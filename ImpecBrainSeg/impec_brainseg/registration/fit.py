@@ -7,11 +7,10 @@ import numpy as np
 from ..atlas.model import Atlas
 from ..errors import InputError
 from ..io.masks import Mask
-from ..io.scans import Scan
 from ..numerics.grid import Array, Volume, mean_scale, move
 from ..numerics.mapping import Mapping
 from ..numerics.sampling import nearest, sample
-from ..progress import Advance
+from ..progress import Advance, silent
 from ..tissue.bias import corrected, estimate_bias
 from .classic import landmark_pose, register_classic
 from .deformable import fit_field
@@ -19,6 +18,7 @@ from .landmark_fit import review
 from .linear import fit_affine
 from .mimic import mimicking
 from .pair import Level, Pair, scan_near_brain
+from .poses import FAIR_MATCH, PoseFinder
 from .start import Start, paired_points
 from .templates import Templates
 
@@ -45,11 +45,11 @@ class Prepared:
 
 
 def prepare(
-    scan: Scan, lesion: Volume | None, start: Start, atlas: Atlas, templates: Templates, bias_correction: bool
+    scan: Volume, lesion: Volume | None, start: Start, atlas: Atlas, templates: Templates, bias_correction: bool
 ) -> Prepared:
     """The scan round the brain, evened out, beside the template and the measure that suit it."""
     template, pose = templates.brain[start.pose.contrast], start.pose.atlas_to_scan
-    near = scan_near_brain(scan.volume.moved(start.header_to_true), template, pose)
+    near = scan_near_brain(scan.moved(start.header_to_true), template, pose)
     excluded = lesion and lesion.moved(start.header_to_true)
     gain = None
     if bias_correction:
@@ -88,3 +88,16 @@ def register(prepared: Prepared, start: Start, atlas: Atlas, method: str, advanc
         pose = landmark_pose(*paired_points(clicks, atlas))
     # ITK's measure is squared, so the template's dark rim would chase the skull.
     return register_classic(replace(pair, template=replace(pair.template, compared=atlas.mask)), pose, advance)
+
+
+def fit_volume(
+    atlas: Atlas, volume: Volume, name: str, near_pose: Array | None = None, advance: Advance = silent
+) -> tuple[Mapping, float]:
+    """The mapping to an image whose header is right, from a pose or by search, and how well the pose matches."""
+    templates = Templates(atlas)
+    finder = PoseFinder(volume, None, templates, list(atlas.templates))
+    pose = finder.best([] if near_pose is None else [near_pose])
+    if not pose or pose.match < FAIR_MATCH:
+        raise InputError(f"{name} does not match the brain of {atlas.name}. Check its species and its voxel size.")
+    start = Start(pose, np.eye(4), {}, False, ())
+    return register(prepare(volume, None, start, atlas, templates, True), start, atlas, "fast", advance), pose.match

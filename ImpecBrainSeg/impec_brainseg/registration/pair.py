@@ -1,6 +1,7 @@
 """What is to be registered, and how it looks at one resolution."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -14,6 +15,14 @@ MOST_VOXELS_ACROSS = 72  # Finer scans are registered finer, up to here; beyond 
 SCAN_MARGIN = 0.25  # Of the brain's size: how far round the starting pose the scan is kept.
 FEWEST_VOXELS = 50
 SOFTEN = 0.42  # A blur in the scan's own voxels. Without it, interpolation's smoothing pulls the fit between them.
+
+
+class Measure(Protocol):
+    """Compares values at the flat indices `voxels` with a template's. Returns the match, and its slope by each."""
+
+    voxels: Array
+
+    def __call__(self, moving: Array) -> tuple[float, Array]: ...
 
 
 class NoOverlapError(ValueError):
@@ -79,7 +88,7 @@ class Level:
             around = pair.excluded.grid.with_spacing(spacing_mm * scale / 2, 2 * spacing_mm * scale)
             self._excluded = regrid(pair.excluded, around, 0.6 * spacing_mm * scale, zero_outside=True)
 
-    def compare(self, scan_points: Array) -> tuple[LocalCorrelation, Array]:
+    def compare(self, scan_points: Array) -> tuple[Measure, Array]:
         """The measure for the grid's voxels lying at `scan_points`, and the scan scaled for it."""
         mask = self._compared & self.pair.scan.grid.contains(scan_points)
         if self._excluded:
@@ -98,4 +107,5 @@ class Level:
         """The grid's flat indices that can be compared, and the local correlation at each."""
         measure, moving = self.compare(scan_points)
         values = sample(self.scan.holding(moving), scan_points.reshape(3, -1)[:, measure.voxels])
+        assert isinstance(measure, LocalCorrelation)
         return measure.voxels, measure.correlations(values)

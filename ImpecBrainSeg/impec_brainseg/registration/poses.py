@@ -1,6 +1,7 @@
 """Refining candidate poses at a coarse resolution, and keeping the one that matches the scan best."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,13 +10,15 @@ import numpy as np
 
 from ..numerics.grid import Array, Volume, mean_scale, move
 from ..numerics.separable import coarsen
+from ..numerics.threshold import tissue_threshold
 from .linear import AFFINE, RIGID, SIMILARITY, improve
 from .pair import VOXELS_ACROSS, Level, NoOverlapError, Pair, Template
 from .search import Search
 from .templates import Templates
 
 CANDIDATES, FINALISTS = 8, 5
-SURE_MATCH = 0.42  # Right poses of an ordinary scan match better than this; wrong ones stay far below it.
+CERTAIN_MATCH = 0.65  # Not even a featureless brain reaches this when it is turned round.
+SURE_MATCH = 0.42  # Right poses of an ordinary scan match better than this; wrong ones of a real brain do not.
 FAIR_MATCH = 0.33  # Wrong poses seldom reach this.
 UNSIGNED_GAIN = 0.04  # Counting negative correlations adds less than this by chance.
 STRIPPED_VOLUME = 1.9  # With less tissue than this many brains, a scan probably has no skull.
@@ -37,11 +40,18 @@ def best_of(poses: Iterable[Pose | None]) -> Pose | None:
     return max(filter(None, poses), key=lambda pose: pose.match, default=None)
 
 
+def _compressed(scan: Volume) -> Volume:
+    """Logarithmic above ordinary tissue, so that bright fat does not outshine the brain when it is blurred."""
+    values = scan.array[::2, ::2, ::2]
+    level = np.float32(1.2 * np.median(values[values >= tissue_threshold(values)]) if values.max() > 0 else 1)
+    return scan.holding(np.minimum(scan.array / level, 1) + 0.5 * np.log(np.maximum(scan.array / level, 1)))
+
+
 class PoseFinder:
     def __init__(self, scan: Volume, excluded: Volume | None, templates: Templates, contrasts: list[str]) -> None:
         self._templates, self._contrasts, self._size_mm = templates, contrasts, templates.size_mm
         self._fine_mm = 4 * self._size_mm / VOXELS_ACROSS
-        self._scan, self._excluded = coarsen(scan, self._fine_mm / 2), excluded
+        self._scan, self._excluded = _compressed(coarsen(scan, self._fine_mm / 2)), excluded
         self._brain_levels: dict[bool, dict[str, Level]] = {}
 
     def _levels(self, templates: Mapping[str, Template], voxel_mm: float, signed: bool) -> dict[str, Level]:
@@ -86,20 +96,23 @@ class PoseFinder:
                 tried.append(placed)
                 yield pose.atlas_to_scan
 
-    def candidates(self) -> Iterator[Array]:
-        """Poses from the search, the likely kinds of scan first."""
+    def searches(self) -> Iterator[list[Array]]:
+        """Groups of poses from the search: one for each kind of scan, the likely kinds first."""
         stripped = self._search.tissue_mm3 < STRIPPED_VOLUME * self._size_mm**3
         for kind, scale in ((stripped, 1.0), (not stripped, 1.0), (False, 0.8), (True, 0.8), (False, 1.2)):
-            yield from self._finalists(kind, scale)
+            yield list(self._finalists(kind, scale))
 
-    def best(self, candidates: Iterable[Array]) -> Pose | None:
-        """The first candidate that refines to a sure match; failing that the best, even with a reversed contrast."""
-        best, tried = None, []
-        for atlas_to_scan in candidates:
-            best = best_of([best, self.refined(atlas_to_scan)])
-            if best and best.match > SURE_MATCH:
-                return best
-            tried.append(atlas_to_scan)
+    def best(self, given: Sequence[Array] = ()) -> Pose | None:
+        """The best of the given poses and of the search, which goes on for longer the worse the match is."""
+        best, tried = None, list[Array]()
+        for number, group in enumerate(itertools.chain([given] if given else [], self.searches())):
+            best = best_of([best, *map(self.refined, group)])
+            tried += group
+            enough = CERTAIN_MATCH if number == 0 else FAIR_MATCH if given else SURE_MATCH
+            if best and best.match > enough:
+                break
+        if best and best.match > SURE_MATCH:
+            return best
         tried += [best.atlas_to_scan] if best else []
         unsigned = best_of(self.refined(atlas_to_scan, signed=False) for atlas_to_scan in tried)
         return unsigned if unsigned and unsigned.match > (best.match if best else 0) + UNSIGNED_GAIN else best

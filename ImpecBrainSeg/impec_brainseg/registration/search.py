@@ -8,6 +8,7 @@ from ..numerics.grid import Array, Grid, Volume, affine, move
 from ..numerics.sampling import resample
 from ..numerics.separable import blur, coarsen, regrid
 from ..numerics.threads import chunks, thread_map
+from ..numerics.threshold import tissue_threshold
 from .pair import Template
 
 VOXELS_ACROSS = 7.5  # Of the brain's size: 2.7 mm in a marmoset.
@@ -23,17 +24,6 @@ def spread_rotations(count: int) -> Array:
     angles = 2 * np.pi * steps / np.sqrt(2), 2 * np.pi * steps / 1.533751168755204
     parts = [radius * wave(angle) for radius, angle in zip(radii, angles, strict=True) for wave in (np.sin, np.cos)]
     return np.asarray(Rotation.from_quat(np.stack(parts, 1)).as_matrix())
-
-
-def tissue_threshold(values: Array) -> float:
-    """What parts tissue from air: Otsu's threshold on logarithms, lowered to keep the far side of a surface coil."""
-    top = float(np.percentile(values, 99.9)) or float(values.max()) or 1.0
-    counts, edges = np.histogram(np.log(np.clip(values / top, 0.01, 1)), 64, (np.log(0.01), 0))
-    below, total = np.cumsum(counts)[:-1].astype(float), np.cumsum(counts * edges[1:])
-    between = (total[-1] * below / values.size - total[:-1]) ** 2 / np.maximum(below * (values.size - below), 1)
-    otsu = top * float(np.exp(edges[1 + between.argmax()]))
-    lowered = 0.3 * float(np.median(values[values >= min(otsu, top)]))
-    return min(otsu, max(lowered, 1.3 * float(np.percentile(values, 5))))
 
 
 def _pattern(image: Volume, voxel_mm: float, floor: float) -> Volume:

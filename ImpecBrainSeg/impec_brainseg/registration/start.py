@@ -1,6 +1,5 @@
 """Where the brain is, how large the header's millimetres are, and which template suits the scan."""
 
-import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -14,7 +13,7 @@ from ..io.scans import Scan
 from ..numerics.grid import Array, Volume, affine, mean_scale, move
 from ..options import Options
 from .landmark_fit import fit_points, review
-from .poses import FAIR_MATCH, FINALISTS, SCALES, SURE_MATCH, Pose, PoseFinder, best_of
+from .poses import SCALES, SURE_MATCH, Pose, PoseFinder
 from .templates import Templates
 
 UNIT_FACTORS = {
@@ -107,7 +106,7 @@ def _factor_of_clicks(scan: Scan, clicks: Clicks, atlas: Atlas, factors: list[fl
 
 
 def _from_search(finder: PoseFinder, to_true: Array) -> Start | None:
-    pose = finder.best(finder.candidates())
+    pose = finder.best()
     return Start(pose, to_true, {}, False, ()) if pose else None
 
 
@@ -121,11 +120,7 @@ def _poses_of(positions: Mapping[str, Array], to_true: Array, atlas: Atlas) -> I
 def _from_clicks(finder: PoseFinder, clicks: Clicks, to_true: Array, atlas: Atlas) -> Start | None:
     # A list in the other frame fits the atlas just as well, so only the image can tell.
     readings = [clicks.positions, {name: move(RAS_LPS, point) for name, point in clicks.positions.items()}]
-    pose = finder.best(itertools.chain.from_iterable(_poses_of(points, to_true, atlas) for points in readings))
-    if not pose or pose.match <= SURE_MATCH:
-        # A fair match is probably right, and worth only the likeliest part of the search.
-        limit = FINALISTS if pose and pose.match > FAIR_MATCH else None
-        pose = best_of([pose, finder.best(itertools.islice(finder.candidates(), limit))])
+    pose = finder.best([pose for points in readings for pose in _poses_of(points, to_true, atlas)])
     if not pose:
         return None
 

@@ -3,13 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..atlas.model import AREAS, STRUCTURES, TISSUES
+from PIL import Image
+
+from ..atlas.model import AREAS
+from ..io import tsv
 from ..io.frames import flip_ras_lps
 from ..io.point_lists import Point
 from .markup import Html, bullets, page, picture, table, tag
-from .views import Views
+from .views import Views, outline_layer
 
-BRAIN = "brain"
+_CORTEX = "<!--cortex-->"  # One on each side of the section that `with_cortex` fills.
 _VERDICTS = {
     "pass": "PASS: every check is within its limits. Look over the outlines before you rely on them.",
     "warn": "WARN: look before you use this result.",
@@ -19,16 +22,12 @@ _METHODS = {
     "fast": "an affine and then a diffeomorphic transform, both maximising local correlation",
     "classic": "a rigid and then a displacement-field transform on ANTs neighbourhood correlation in SimpleITK",
 }
+REFINEMENT = "Balbastre et al. 2017, Primatologist (the tissue model)"
 CITATIONS = (
     "Risser et al. 2019, In vivo localization of cortical areas using a 3D computerized atlas of the marmoset brain "
     "(the IMPEC method)",
     "Tustison et al. 2010, N4ITK: improved N3 bias correction",
 )
-
-
-def outline_layer(layers: Sequence[str]) -> str:
-    """The layer whose outlines show a misfit best."""
-    return next((name for name in (STRUCTURES, TISSUES) if name in layers), BRAIN)
 
 
 def result_page(
@@ -60,12 +59,29 @@ def result_page(
         tag("h2", "Volumes"),
         tag("p", f"Brain: {quality['measures']['brain_mm3']:.0f} mm³. Click a heading to sort.", class_="small"),
         *(_volumes(layer, volumes) for layer in layers),
+        Html(_CORTEX * 2),
         tag("h2", "Methods"),
         tag("p", _methods(run)),
-        bullets([*CITATIONS, *run["atlas"]["credits"]]),
+        bullets([*CITATIONS, *[REFINEMENT] * run["options"]["refine"], *run["atlas"]["credits"]]),
         tag("p", f"The atlas's licence: {run['atlas']['licence'] or 'not stated'}"),
     ]
     return page(f"{name}: {quality['verdict']}", *body)
+
+
+def with_cortex(
+    report: bytes, rows: Sequence[Mapping[str, Any]], flat_maps: Mapping[str, Image.Image], notes: Sequence[str]
+) -> bytes:
+    columns = ("abbreviation", "name", "thickness_mm", "sd_mm", "surface_mm2")
+    cells = [[tsv.MISSING if tsv.cell(row[one]) == tsv.MISSING else row[one] for one in columns] for row in rows]
+    section = tag(
+        "section",
+        tag("h2", "Cortex"),
+        bullets(notes),
+        *(picture(image, f"flat map: {kind}") for kind, image in flat_maps.items()),
+        tag("details", tag("summary", "thickness by area"), table(columns, cells)),
+    )
+    parts = report.decode().split(_CORTEX)
+    return _CORTEX.join([parts[0], section, parts[-1]]).encode() if len(parts) == 3 else report
 
 
 def _landmarks(run: Mapping[str, Any], views: Views, landmarks: Sequence[Point]) -> list[Html]:

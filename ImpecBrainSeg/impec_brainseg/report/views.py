@@ -1,11 +1,14 @@
 """The pictures of one result."""
 
 from collections.abc import Mapping as MappingOf
+from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image
 
-from ..atlas.model import Atlas, Layer
+from ..atlas.model import STRUCTURES, TISSUES, Atlas, Layer
+from ..io.result_files import ResultFiles
+from ..labels import Label
 from ..numerics.grid import Array, Volume, move
 from ..numerics.mapping import Mapping
 from ..numerics.sampling import nearest
@@ -14,6 +17,7 @@ from .pictures import AXIAL, CORONAL, SAGITTAL, drawn, gray, planes_across
 
 _SHARES = {AXIAL: (0.3, 0.45, 0.6, 0.75), CORONAL: (0.25, 0.42, 0.58, 0.78), SAGITTAL: (0.52, 0.62, 0.78)}
 _PIXELS = 320
+BRAIN = "brain"
 
 
 class Views:
@@ -57,3 +61,21 @@ class Views:
     def spot(self, scan_point: Array) -> Image.Image:
         centre = move(np.linalg.inv(self._mapping.atlas_to_scan), scan_point)
         return pictures.spot(self._scan, centre, self._in_scan, 0.35 * self._atlas.size_mm, self._white)
+
+
+def outline_layer(layers: Sequence[str]) -> str:
+    """The layer whose outlines show a misfit best."""
+    return next((name for name in (STRUCTURES, TISSUES) if name in layers), BRAIN)
+
+
+def brain_layer(mask: Volume) -> Layer:
+    return Layer(mask.holding(mask.array.astype(np.uint8)), (Label(1, BRAIN, BRAIN, "", "#ffe650"),))
+
+
+def outlines_of(files: ResultFiles) -> Layer:
+    name = outline_layer(files.layers)
+    return Layer(files.labels(name), files.table(name)) if name in files.layers else brain_layer(files.brain)
+
+
+def thumbnail(files: ResultFiles, atlas: Atlas) -> Image.Image:
+    return Views(files.corrected, files.mapping, atlas, {BRAIN: outlines_of(files)}).overview(BRAIN, 0, _PIXELS // 2)

@@ -53,6 +53,15 @@ def vote(parcels: Parcels, atlas_points: Array) -> Array:
     return np.concatenate(thread_map(elect, chunks(points.shape[1], 1 << 15))).reshape(atlas_points.shape[1:])
 
 
+def vote_labels(labels: Volume, points: Array) -> Array:
+    """`vote` for a single label map, whatever its values."""
+    array = np.nan_to_num(labels.array)
+    others = np.unique(array[array != 0])
+    ranks = ((np.searchsorted(others, array) + 1) * (array != 0)).astype(np.min_scalar_type(len(others)))
+    values = np.concatenate([np.zeros(1, array.dtype), others])
+    return np.asarray(values[vote(Parcels(labels.holding(ranks), {"": np.arange(len(values))}), points)])
+
+
 def _keep_small_labels(carried: Volume, source: Volume, table: Array, mapping: Mapping) -> None:
     """A label that fell between voxel centres takes the voxel that holds most of it."""
     flat = carried.array.reshape(-1)

@@ -14,7 +14,7 @@ def tissue_probabilities(
     layer: Layer, carried: Volume, in_atlas: Array, size_mm: float, voxel_mm: float
 ) -> dict[str, Volume]:
     """By abbreviation, on the grid of `carried`. They sum to 1 where it has a tissue, and are 0 elsewhere."""
-    masks = layer.labels.holding(np.stack([layer.labels.array == label.index for label in layer.table]))
+    masks = layer.labels.holding(np.stack([layer.weight([label.index]) for label in layer.table]))
     inside = carried.array > 0
     shares = sample(blur(masks, np.hypot(MISFIT * size_mm, VOXEL_SIGMA * voxel_mm)), in_atlas[:, inside])
     shares += 1e-6 * (np.array([[label.index] for label in layer.table]) == carried.array[inside])

@@ -23,9 +23,10 @@ class Scores:
     """
 
     def __init__(self, layer: Layer, sigma_mm: float, atlas_points: Array, own: Array) -> None:
-        grid = layer.labels.grid
+        grid, sigma_mm = layer.labels.grid, layer.sigma_mm(sigma_mm)
         self._layer, self._own = layer, own
-        self._boxes = ndimage.find_objects(layer.labels.array, max(label.index for label in layer.table))
+        ranks = layer.population.labels if layer.population else layer.labels.array
+        self._boxes = [box and box[-3:] for box in ndimage.find_objects(ranks, max(one.index for one in layer.table))]
         lattice = grid.with_spacing(np.maximum(LATTICE * sigma_mm, grid.spacing_mm), sigma_mm)
         self._index = move(lattice.inverse, atlas_points).astype(np.float32)
         to_grid = grid.inverse @ lattice.matrix
@@ -37,7 +38,7 @@ class Scores:
         self._on_side, self._total = {}, np.ones(len(own), np.float32)
         for side in {label.hemisphere for label in layer.table}:
             self._on_side[side] = here = np.isin(own, [one.index for one in layer.table if one.hemisphere == side])
-            rivals = layer.lookup({one.index: True for one in layer.table if one.hemisphere != _OPPOSITE[side]})
+            rivals = layer.weight([one.index for one in layer.table if one.hemisphere != _OPPOSITE[side]])
             blurred = apply_matrices(self._gaussians, rivals)
             self._total[here] = np.maximum(linear(blurred, self._index[:, here]), 1e-20)
 
@@ -50,7 +51,7 @@ class Scores:
         rows = [np.flatnonzero(matrix.any(1)) for matrix in matrices]
         reached = [matrix[max(row[0] - 1, 0) : row[-1] + 2] for matrix, row in zip(matrices, rows, strict=True)]
         first = np.array([[max(row[0] - 1, 0)] for row in rows], np.float32)
-        return apply_matrices(reached, self._layer.labels.array[box] == label.index), first
+        return apply_matrices(reached, self._layer.weight([label.index], box)), first
 
     def of(self, label: Label, points: Array | None = None) -> tuple[Array, Array]:
         """The numbers of the points that a label reaches, or of those given, and its scores there."""
@@ -84,6 +85,19 @@ class Scores:
             better = values > best[points]
             best[points[better]], winner[points[better]] = values[better], label.index
         return winner
+
+
+def scores_at(layer: Layer, sigma_mm: float, atlas_point: Array, side: str) -> dict[Label, float]:
+    """The non-zero scores at one point on a known side, without the set-up that `Scores` needs."""
+    sigma_mm = layer.sigma_mm(sigma_mm)
+    near = layer.crop(layer.labels.grid.box_around(atlas_point, TRUNCATE_SIGMAS * sigma_mm))
+    weights = np.exp(-np.sum(np.square(near.labels.grid.points().T - atlas_point), -1).T / (2 * sigma_mm**2))
+    labels, shares = (near.population.labels, near.population.shares) if near.population else (near.labels.array, 1)
+    sums = np.bincount(labels.reshape(-1), (weights * shares).reshape(-1), max(one.index for one in layer.table) + 1)
+    rivals = {
+        one: float(sums[one.index]) for one in layer.table if one.hemisphere != _OPPOSITE[side] and sums[one.index]
+    }
+    return {label: value / sum(rivals.values()) for label, value in rivals.items()}
 
 
 def spread_over(labels: Volume, values: Array) -> Volume:

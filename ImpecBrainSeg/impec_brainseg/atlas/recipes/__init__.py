@@ -36,10 +36,15 @@ class Recipe:
         )
 
     def assemble(self, files: Mapping[str, Path], advance: Advance) -> Atlas:
-        atlas: Atlas = importlib.import_module(f"{__name__}.{self.name}").assemble(self.fields, files, advance)
+        module = importlib.import_module(f"{__name__}.{self.name.replace('-', '_')}")
+        atlas: Atlas = module.assemble(self.fields, files, advance)
         return atlas
 
 
 def recipes() -> dict[str, Recipe]:
     paths = sorted(_FOLDER.glob("*.json"))
-    return {path.stem: Recipe(path.stem, Fields(json.loads(path.read_bytes()), path.name)) for path in paths}
+    contents = {path.stem: json.loads(path.read_bytes()) for path in paths}
+    for name, content in contents.items():
+        if base := contents.get(content.get("extends")):
+            contents[name] = base | content | {"sources": base["sources"] | content["sources"]}
+    return {name: Recipe(name, Fields(content, f"{name}.json")) for name, content in sorted(contents.items())}

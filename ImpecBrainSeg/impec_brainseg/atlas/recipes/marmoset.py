@@ -9,26 +9,29 @@ from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from ...io.files import read_text
 from ...io.frames import flip_ras_lps
+from ...io.gifti import decode_arrays
 from ...io.images import open_image
 from ...io.workbooks import read_sheet
 from ...numerics import mapping
 from ...numerics.grid import Array, Grid, Volume, affine
+from ...numerics.morphology import spread
 from ...numerics.sampling import nearest, sample
 from ...progress import Advance
 from ...registration.deformable import fit_field
 from ...registration.landmark_fit import fit_points
 from ...registration.linear import fit_affine
 from ...registration.pair import Pair, Template
-from ..colors import distinct_colors
 from ..manifest import Fields, parse_landmarks
 from ..model import AREAS, REGIONS, STRUCTURES, TISSUES, Atlas, Layer, cut_to_brain
-from ..sides import Part, paired_layer
+from ..sides import Part, named_parts, paired_layer
 from ..standard import CSF, GM, REGION_PARTS, STRUCTURE_PARTS, TISSUE_TABLE, WM, structure
 
 PADDING = ((0, 0), (0, 20), (7, 7))  # Voxels added to MBM's grid, for the olfactory bulbs and the head's sides.
+FLAT_PIXELS = 540
 BRAIN_MEDIAN = 8000  # The templates' scale, which leaves room in 16 bits for fat.
 _CORTEX_TYPE, _GRAY_TYPE, _WHITE_TYPE = 1, 2, 3  # MBM's other three types are fluid and the rim round the brain.
 _FREESURFER = {
@@ -75,8 +78,8 @@ def assemble(recipe: Fields, files: Mapping[str, Path], advance: Advance) -> Atl
     gray = (types == _CORTEX_TYPE) | (types == _GRAY_TYPE) | bulbs | np.isin(structures, _MYELINATED)
     tissues = np.select([gray, types == _WHITE_TYPE, inside], [GM, WM, CSF]).astype(np.uint8)
     advance(0.8)
-    areas = _spread(padded("areas").array.astype(np.uint16), types == _CORTEX_TYPE, grid)
-    area_parts = _area_parts(recipe, files, areas)
+    areas = spread(padded("areas").array.astype(np.uint16), types == _CORTEX_TYPE, grid)
+    area_parts = _area_parts(recipe, files, Volume(areas, grid))
     region_of = np.zeros(areas.max() + 1, np.uint8)
     for region in REGION_PARTS:
         members = recipe.get("regions", dict)[region.abbreviation].split()
@@ -98,7 +101,21 @@ def assemble(recipe: Fields, files: Mapping[str, Path], advance: Advance) -> Atl
         anterior_commissure=recipe.point("anterior_commissure"),
         posterior_commissure=recipe.point("posterior_commissure"),
         score_sigma_mm=recipe.length("score_sigma_mm"),
+        flat_map=_flat_map(files),
     )
+
+
+def _flat_map(files: Mapping[str, Path]) -> Array:
+    """Each pixel takes the mid-thickness point of the nearest vertex of MBM's flat patch."""
+    (ras, _), (flat, triangles) = (decode_arrays(files[role].read_bytes()) for role in ("surface", "flat_surface"))
+    used = np.unique(triangles)
+    places = flat[used][:, 1::-1] * [-1, 1]
+    places = (places - places.min(0)) / np.ptp(places, axis=0).max() * (FLAT_PIXELS - 40) + 20
+    pixels = np.indices(np.ceil(places.max(0) + 20).astype(int)).T
+    distances, vertices = KDTree(places).query(pixels, 3)
+    weights = 1 / (distances[..., None] + 0.3)
+    points = (flip_ras_lps(ras[used])[vertices] * weights).sum(2) / weights.sum(2)
+    return np.where(ndimage.binary_fill_holes(distances[..., 0] < 3)[..., None], points, np.nan).T
 
 
 def _mirrored(array: Array) -> Array:
@@ -134,17 +151,11 @@ def _carried(riken_labels: Volume, in_riken: Array) -> Array:
     return winner
 
 
-def _spread(labels: Array, wanted: Array, grid: Grid, reach_mm: float = np.inf) -> Array:
-    """In `wanted`, the nearest label within reach."""
-    distance_mm, index = ndimage.distance_transform_edt(labels == 0, grid.spacing_mm.round(4), return_indices=True)
-    return labels[tuple(index)] * (wanted & (distance_mm <= reach_mm))
-
-
 def _structures(types: Array, inside: Array, carried: Array, grid: Grid) -> Array:
     """MBM decides what is cortex, gray, white and fluid; RIKEN names the gray, and the hindbrain's white."""
     cerebral = np.isin(carried, [structure("WM"), structure("cortex")])
-    gray = _spread(carried * ~cerebral, types == _GRAY_TYPE, grid, NUCLEUS_REACH_MM)
-    nearest_named = _spread(carried, inside, grid)
+    gray = spread(carried * ~cerebral, types == _GRAY_TYPE, grid, NUCLEUS_REACH_MM)
+    nearest_named = spread(carried, inside, grid)
     hindbrain = np.isin(nearest_named, [structure("cerebellum"), structure("stem")])
     rules = [
         (types == _CORTEX_TYPE, structure("cortex")),
@@ -169,12 +180,10 @@ def _olfactory_bulbs(recipe: Fields, t2w: Volume, inside: Array) -> Array:
     return ndimage.binary_opening(bright & (radius < BULB_REACH)) & ~inside
 
 
-def _area_parts(recipe: Fields, files: Mapping[str, Path], areas: Array) -> list[Part]:
+def _area_parts(recipe: Fields, files: Mapping[str, Path], areas: Volume) -> list[Part]:
     lines = [line.split() for line in read_text(files["abbreviations"]).splitlines()]
     abbreviations = {int(line[0]): line[1] for line in lines if line}
     names = {int(row["L"]): row["J"] for row in read_sheet(files["names"]) if row.get("L", "").isdecimal()}
     for wrong, right in recipe.get("name_corrections", dict).items():
         names = {index: re.sub(rf"\b{wrong}\b", right, name) for index, name in names.items()}
-    indices = np.unique(areas)[1:].tolist()
-    colors = distinct_colors(areas, indices)
-    return [Part(index, names[index], abbreviations[index], colors[index]) for index in indices]
+    return named_parts(areas, {index: (name, abbreviations.get(index, "")) for index, name in names.items()})

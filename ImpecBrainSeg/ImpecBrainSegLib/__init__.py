@@ -1,0 +1,1 @@
+"""The part of ImpecBrainSeg that imports slicer, qt or ctk. Nothing here is public."""

@@ -1,0 +1,73 @@
+"""The scan and the atlas."""
+
+from typing import Any
+
+import qt
+
+from impec_brainseg.atlas import store
+from impec_brainseg.atlas.recipes import recipes
+from impec_brainseg.atlas.samples import real_sample
+from impec_brainseg.io.images import open_image
+from impec_brainseg.options import DEFAULT_ATLAS
+
+from .. import views
+from ..session import Session
+from ..volumes import SCALAR, new_volume_node
+from . import parts
+
+
+class InputsPanel:
+    def __init__(self, session: Session, layout: Any) -> None:
+        self._session = session
+        _, form = parts.section(layout, "Scan")
+        self.scan = parts.selector(session, [SCALAR], "A T1w or T2w MRI of the head or of the brain.")
+        self.scan.connect("currentNodeChanged(vtkMRMLNode*)", session.action(self._choose_scan))
+        self.sample = parts.button(session, "Load sample", "Load a real marmoset head to try.", self._load_sample)
+        self.load_sample = session.action(self._load_sample)
+        form.addRow("Scan:", parts.row(self.scan, self.sample))
+        self.atlas = qt.QComboBox()
+        self.atlas.sizeAdjustPolicy = qt.QComboBox.AdjustToMinimumContentsLengthWithIcon
+        self.atlas.connect(
+            "activated(int)", session.action(lambda index: session.settings.set("atlas", self._atlases()[index]))
+        )
+        self.install = parts.button(
+            session, "Install", "Read the licence, and download it.", lambda: session.with_atlas(lambda: None)
+        )
+        self.browse = parts.button(session, "Other...", "Use any atlas folder.", self._browse)
+        form.addRow("Atlas:", parts.row(self.atlas, self.install, self.browse))
+        session.listeners.append(self._redraw)
+
+    def _atlases(self) -> list[str]:
+        return list(dict.fromkeys([DEFAULT_ATLAS, *recipes(), self._session.atlas_name]))
+
+    def _choose_scan(self, node: Any) -> None:
+        self._session.settings.set_node("Scan", node)
+
+    def _browse(self) -> None:
+        if folder := qt.QFileDialog.getExistingDirectory(None, "Choose an atlas folder"):
+            self._session.settings.set("atlas", store.load_atlas(folder).location)
+
+    def _load_sample(self) -> None:
+        session = self._session
+        if session.atlas_name not in recipes():
+            session.settings.set("atlas", DEFAULT_ATLAS)
+
+        def load() -> None:
+            sample = real_sample(session.atlas_name)
+            node = new_volume_node(session.scene, sample.name, open_image(sample.scan).volume())
+            session.settings.set_node("Scan", node)
+            views.show_scan(node)
+
+        session.with_atlas(load)
+
+    def _redraw(self) -> None:
+        session = self._session
+        if session.scan:
+            self.scan.setCurrentNode(session.scan)
+        elif self.scan.currentNode():
+            session.settings.set_node("Scan", self.scan.currentNode())
+        titles = [name + " (not installed)" * store.needs_install(name) for name in self._atlases()]
+        parts.choose(self.atlas, titles, self._atlases().index(session.atlas_name))
+        self.install.visible = store.needs_install(session.atlas_name)
+        for widget in (self.scan, self.sample, self.atlas, self.install, self.browse):
+            widget.enabled = not session.worker

@@ -1,0 +1,55 @@
+"""The whole panel, and its ties to the scene's life."""
+
+from typing import Any
+
+import qt
+
+from .. import placing
+from ..observers import Observers
+from ..session import Session
+from .inputs import InputsPanel
+from .landmarks import LandmarksPanel
+from .questions import QuestionsPanel
+from .results import ResultsPanel
+from .run import RunPanel
+
+
+class ModulePanel:
+    def __init__(self, layout: Any, scene: Any) -> None:
+        self.session = session = Session(scene)
+        self.inputs = InputsPanel(session, layout)
+        self.landmarks = LandmarksPanel(session, layout)
+        self.run = RunPanel(session, layout)
+        self.results = ResultsPanel(session, layout)
+        self.questions = QuestionsPanel(session, layout)
+        layout.addStretch(1)
+        # Scene events come in the middle of others' work, and in bursts: one redraw follows when Slicer is idle.
+        self._timer = qt.QTimer()
+        self._timer.singleShot, self._timer.interval = True, 0
+        self._timer.connect("timeout()", session.changed)
+        self._observers, interaction = Observers(), placing.interaction_node(scene)
+        self._observers.add(scene, scene.StartCloseEvent, session.forget)
+        for event in (
+            scene.EndCloseEvent,
+            scene.EndImportEvent,
+            scene.EndBatchProcessEvent,
+            scene.NodeAddedEvent,
+            scene.NodeRemovedEvent,
+        ):
+            self._observers.add(scene, event, self._timer.start)
+        self._observers.add(interaction, interaction.InteractionModeChangedEvent, self._timer.start)
+        session.changed()
+
+    def enter(self) -> None:
+        self.session.changed()
+
+    def leave(self) -> None:
+        placing.stop(self.session.checklist)
+
+    def close(self) -> None:
+        self._timer.stop()
+        self._observers.clear()
+        self.session.cancel()
+        self.session.listeners.clear()
+        for section in (self.landmarks, self.results, self.questions):
+            section.close()

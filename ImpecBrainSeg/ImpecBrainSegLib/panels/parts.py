@@ -1,0 +1,127 @@
+"""The few widgets that the sections are built from."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import ctk
+import qt
+import slicer
+
+from ..session import Session
+
+COLORS = {"pass": "#1f8a2f", "warn": "#c77700", "fail": "#d9362b"}
+
+
+def section(layout: Any, title: str, collapsed: bool = False) -> tuple[Any, Any]:
+    """A collapsible box, and its form."""
+    box = ctk.ctkCollapsibleButton()
+    box.text = title
+    layout.addWidget(box)
+    form = qt.QFormLayout(box)
+    box.collapsed = collapsed
+    return box, form
+
+
+def text(form: Any = None) -> Any:
+    """A label that wraps, can be copied, and never reads its text as markup."""
+    label = qt.QLabel()
+    label.textFormat, label.wordWrap = qt.Qt.PlainText, True
+    label.setTextInteractionFlags(qt.Qt.TextSelectableByMouse)
+    if form is not None:
+        form.addRow(label)
+    return label
+
+
+def say(label: Any, message: str, grade: str = "") -> None:
+    label.text, label.visible = message, bool(message)
+    label.styleSheet = f"color: {COLORS[grade]}; font-weight: bold" if grade else ""
+
+
+def button(session: Session, title: str, tip: str, act: Callable[[], None]) -> Any:
+    made = qt.QPushButton(title)
+    made.toolTip = tip
+    made.connect("clicked()", session.action(act))
+    return made
+
+
+def row(*widgets: Any) -> Any:
+    layout = qt.QHBoxLayout()
+    for widget in widgets:
+        layout.addWidget(widget)
+    return layout
+
+
+def selector(session: Session, kinds: Sequence[str], tip: str, optional: bool = False) -> Any:
+    box = slicer.qMRMLNodeComboBox()
+    box.nodeTypes, box.toolTip = list(kinds), tip
+    box.showChildNodeTypes = box.addEnabled = box.removeEnabled = False
+    box.noneEnabled = optional
+    box.setMRMLScene(session.scene)
+    return box
+
+
+def choose(combo: Any, titles: Sequence[str], index: int) -> None:
+    """Items are replaced only if they differ, so that an open list does not close."""
+    if [combo.itemText(number) for number in range(combo.count)] != list(titles):
+        combo.clear()
+        combo.addItems(list(titles))
+    combo.currentIndex = index
+
+
+def table_view(session: Session) -> Any:
+    view = slicer.qMRMLTableView()
+    view.setMRMLScene(session.scene)
+    view.minimumHeight = 160
+    return view
+
+
+@contextmanager
+def waiting() -> Iterator[None]:
+    qt.QApplication.setOverrideCursor(qt.QCursor(qt.Qt.WaitCursor))
+    try:
+        yield
+    finally:
+        qt.QApplication.restoreOverrideCursor()
+
+
+class SegmentChooser:
+    """A segmentation and one of its segments, or a label map. The choice is kept in the settings under `role`."""
+
+    def __init__(self, session: Session, role: str, tip: str) -> None:
+        self._session, self._role = session, role
+        self.nodes = selector(session, ("vtkMRMLSegmentationNode", "vtkMRMLLabelMapVolumeNode"), tip, optional=True)
+        self.segments = qt.QComboBox()
+        self.nodes.connect(
+            "currentNodeChanged(vtkMRMLNode*)", session.action(lambda node: session.settings.set_node(role, node))
+        )
+        self.segments.connect(
+            "activated(int)", session.action(lambda index: session.settings.set(f"{role}Segment", self._ids()[index]))
+        )
+        session.listeners.append(self._redraw)
+
+    @property
+    def node(self) -> Any:
+        return self._session.settings.node(self._role)
+
+    @property
+    def segment_id(self) -> str:
+        """Empty for all segments together."""
+        chosen = self._session.settings.get(f"{self._role}Segment", "")
+        return str(chosen) if chosen in self._ids() else ""
+
+    def _ids(self) -> list[str]:
+        return [
+            "",
+            *(
+                self.node.GetSegmentation().GetSegmentIDs()
+                if isinstance(self.node, slicer.vtkMRMLSegmentationNode)
+                else ()
+            ),
+        ]
+
+    def _redraw(self) -> None:
+        self.nodes.setCurrentNode(self.node)
+        names = [self.node.GetSegmentation().GetSegment(one).GetName() for one in self._ids()[1:]]
+        choose(self.segments, ["All segments", *names], self._ids().index(self.segment_id))
+        self.segments.enabled = bool(names)

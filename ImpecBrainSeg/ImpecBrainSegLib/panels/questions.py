@@ -1,0 +1,185 @@
+"""Questions put to a result: where am I, what does this cover, what is in this image, and the cortex."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import qt
+import slicer
+import vtk
+
+from impec_brainseg.analysis.align import aligned
+from impec_brainseg.analysis.coordinates import describe_frames
+from impec_brainseg.errors import InputError
+from impec_brainseg.io.frames import flip_ras_lps
+from impec_brainseg.io.images import open_image
+from impec_brainseg.io.result_files import THICKNESS_TABLE
+from impec_brainseg.numerics.grid import Volume
+from impec_brainseg.numerics.threads import use_threads
+from impec_brainseg.result import load_result, subject_of
+
+from .. import markups, views
+from ..observers import Observers
+from ..outputs import Outputs, add_result, own_node
+from ..request import RESULT
+from ..segmentations import mask_of
+from ..session import Session
+from ..tables import set_rows
+from ..volumes import LABELMAP, SCALAR, new_volume_node, seen_from, volume_of
+from . import parts
+
+
+def describe_place(rows: Sequence[Mapping[str, Any]]) -> str:
+    by_layer: dict[str, list[str]] = {}
+    for row in rows:
+        figure = f"{row['distance_mm']:.1f} mm away" if row["score"] is None and row["abbreviation"] else ""
+        figure = figure if row["score"] is None else f"{row['score']:.2f}"
+        by_layer.setdefault(row["layer"], []).append(f"{row['abbreviation']} ({figure})" if figure else "none")
+    return "\n".join(
+        [*(f"{layer}: {', '.join(found[:4])}" for layer, found in by_layer.items()), *describe_frames(rows[0])]
+    )
+
+
+class QuestionsPanel:
+    def __init__(self, session: Session, layout: Any) -> None:
+        self._session, self._observers = session, Observers()
+        self._answered: Outputs | None = None
+        self.box, form = parts.section(layout, "Questions", collapsed=True)
+        self.follow = qt.QCheckBox("Where am I? Hold Shift and move the mouse in a view.")
+        self.follow.connect("toggled(bool)", session.action(lambda _: self._describe_crosshair()))
+        form.addRow(self.follow)
+        self.place = parts.text(form)
+        self.mask = parts.SegmentChooser(session, "Mask", "A lesion or an injection.")
+        self.cover = parts.button(session, "Involvement", "Measure how much of each label it covers.", self._cover)
+        form.addRow("Mask:", parts.row(self.mask.nodes, self.mask.segments, self.cover))
+        self.image = parts.selector(
+            session, (SCALAR, LABELMAP), "PET, a diffusion map, a second scan or an atlas's image.", True
+        )
+        self.align = parts.button(session, "Align", "Make a copy that is registered rigidly to the scan.", self._align)
+        form.addRow("Image:", parts.row(self.image, self.align))
+        self.stats = parts.button(session, "Statistics", "Each label's mean, median and deviation.", self._stats)
+        self.myelin = parts.button(session, "T1w/T2w", "The ratio of the scan and this other weighting.", self._myelin)
+        self.to_atlas = parts.button(session, "To atlas", "Carry the image to the atlas.", lambda: self._warp("atlas"))
+        self.to_scan = parts.button(
+            session, "To scan", "Carry an atlas's image to the scan.", lambda: self._warp("scan")
+        )
+        form.addRow(parts.row(self.stats, self.myelin, self.to_atlas, self.to_scan))
+        self.jacobian = parts.button(
+            session, "Jacobian", "Local volume against the atlas's, in its space.", self._jacobian
+        )
+        self.cortex = parts.button(session, "Measure cortex", "Thickness, depth, columns and surfaces.", self._cortex)
+        form.addRow(parts.row(self.jacobian, self.cortex))
+        self.answer = parts.table_view(session)
+        form.addRow(self.answer)
+        session.listeners.append(self._redraw)
+
+    def close(self) -> None:
+        self._observers.clear()
+
+    @property
+    def _outputs(self) -> Outputs:
+        return self._session.need_outputs()
+
+    def _crosshair(self) -> Any:
+        return self._session.scene.GetFirstNodeByClass("vtkMRMLCrosshairNode")
+
+    def _describe_crosshair(self) -> None:
+        if not (self.follow.checked and (outputs := self._session.outputs)):
+            parts.say(self.place, "")
+            return
+        try:
+            point = markups.scan_point(outputs.scan, self._crosshair().GetCrosshairRAS())
+            parts.say(self.place, describe_place(outputs.result.where(flip_ras_lps(point))))
+        except InputError as error:
+            parts.say(self.place, str(error), "fail")
+
+    def _show(self, role: str, title: str, rows: Sequence[Mapping[str, Any]]) -> None:
+        node = own_node(self._outputs, role, "vtkMRMLTableNode", title)
+        set_rows(node, rows)
+        self.answer.setMRMLTableNode(node)
+        self._answered = self._outputs
+
+    def _cover(self) -> None:
+        if not self.mask.node:
+            raise InputError("Choose the mask first: a segmentation or a label map.")
+        with parts.waiting():
+            rows = self._outputs.result.involvement(
+                mask_of(self.mask.node, self.mask.segment_id, self._outputs.scan).image()
+            )
+        self._show(
+            "involvement",
+            f"involvement of {self.mask.node.GetName()}",
+            [row for row in rows if row["volume_mm3"] or row["score_weighted_mm3"]],
+        )
+
+    def _chosen(self) -> Volume:
+        node = self.image.currentNode()
+        volume = volume_of(node)
+        return seen_from(self._outputs.scan, node, volume)
+
+    def _add(self, title: str, volume: Volume, on_scan: bool, kind: str = SCALAR) -> Any:
+        node = new_volume_node(self._session.scene, title, volume, kind)
+        if on_scan:
+            node.SetAndObserveTransformNodeID(self._outputs.scan.GetTransformNodeID())
+            views.show_overlay(node)
+        return node
+
+    def _align(self) -> None:
+        volume, name = self._chosen(), self.image.currentNode().GetName()
+        with parts.waiting(), use_threads(None):
+            grid = aligned(subject_of(self._outputs.result), open_image(volume.image())).grid
+        self.image.setCurrentNode(self._add(f"{name} aligned", Volume(volume.array, grid), True))
+
+    def _stats(self) -> None:
+        with parts.waiting():
+            rows = self._outputs.result.stats(self._chosen().image())
+        self._show("statistics", f"statistics of {self.image.currentNode().GetName()}", rows)
+
+    def _myelin(self) -> None:
+        with parts.waiting():
+            self._add(
+                f"{self._outputs.scan.GetName()} T1w over T2w",
+                Volume.of(self._outputs.result.myelin(self._chosen().image())),
+                True,
+            )
+
+    def _warp(self, to: str) -> None:
+        source = self.image.currentNode()
+        volume, is_labels = (
+            self._chosen() if to == "atlas" else volume_of(source),
+            isinstance(source, slicer.vtkMRMLLabelMapVolumeNode),
+        )
+        with parts.waiting():
+            warped = self._outputs.result.warp(volume.image(), to, kind="labels" if is_labels else "auto")
+        node = self._add(
+            f"{source.GetName()} in {to}", Volume.of(warped), to == "scan", LABELMAP if is_labels else SCALAR
+        )
+        if source.GetDisplayNode():
+            node.GetDisplayNode().SetAndObserveColorNodeID(source.GetDisplayNode().GetColorNodeID())
+
+    def _jacobian(self) -> None:
+        with parts.waiting():
+            self._add(f"{self._outputs.scan.GetName()} Jacobian", Volume.of(self._outputs.result.jacobian()), False)
+
+    def _cortex(self) -> None:
+        session, outputs = self._session, self._outputs
+
+        def prepare(folder: Path) -> list[str]:
+            return ["cortex", str(outputs.result.save(folder / RESULT))]
+
+        def finish(folder: Path) -> None:
+            if not outputs.scan:
+                raise InputError("The scan was removed while its cortex was being measured.")
+            session.show(add_result(outputs.scan, load_result(folder / RESULT), keep=True))
+            self._show("thicknesses", "thickness by area", subject_of(self._outputs.result).files.rows(THICKNESS_TABLE))
+            views.aim_cameras(self._outputs.segmentations["areas"])
+
+        session.run(prepare, finish)
+
+    def _redraw(self) -> None:
+        outputs = self._session.outputs
+        self.box.enabled = bool(outputs) and not self._session.worker
+        self.answer.visible = bool(outputs) and outputs is self._answered
+        watched = [(self._crosshair(), vtk.vtkCommand.ModifiedEvent)] if outputs and self.follow.checked else []
+        self._observers.watch_only(watched, self._describe_crosshair)
+        self._describe_crosshair()

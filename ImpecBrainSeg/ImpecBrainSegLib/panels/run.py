@@ -1,0 +1,108 @@
+"""Apply, its progress, and the advanced options."""
+
+from dataclasses import Field, fields
+from pathlib import Path
+from typing import Any
+
+import qt
+
+from impec_brainseg.errors import InputError
+from impec_brainseg.options import Options
+from impec_brainseg.result import load_result
+
+from .. import placing
+from ..outputs import add_result
+from ..request import RESULT, Request
+from ..session import Session
+from ..volumes import check_rigid
+from . import parts
+from .landmarks import review_of
+from .results import present
+
+_FILE_OPTIONS = ("series", "volume")  # Slicer has made these choices in loading the scan.
+
+
+class RunPanel:
+    def __init__(self, session: Session, layout: Any) -> None:
+        self._session = session
+        self.apply = parts.button(session, "Apply", "Segment the scan.", lambda: session.with_atlas(self._start))
+        self.apply.minimumHeight = 34
+        self.progress, self.message = qt.QProgressBar(), parts.text()
+        self.cancel = parts.button(session, "Cancel", "Stop the job. Nothing of it is kept.", session.cancel)
+        layout.addWidget(self.apply)
+        layout.addLayout(parts.row(self.progress, self.cancel))
+        layout.addWidget(self.message)
+        _, form = parts.section(layout, "Advanced", collapsed=True)
+        self._declared = [option for option in fields(Options) if option.name not in _FILE_OPTIONS]
+        self.options = {option.name: self._add_option(form, option) for option in self._declared}
+        self.lesion = parts.SegmentChooser(session, "Lesion", "Its voxels count for nothing in the fit.")
+        form.addRow("Lesion:", parts.row(self.lesion.nodes, self.lesion.segments))
+        session.listeners.append(self._redraw)
+        session.on_progress = self._redraw_progress
+
+    def _add_option(self, form: Any, option: Field[Any]) -> Any:
+        if "choices" in option.metadata:
+            widget, signal = qt.QComboBox(), "currentTextChanged(QString)"
+            widget.addItems(list(option.metadata["choices"]))
+        elif isinstance(option.default, bool):
+            widget, signal = qt.QCheckBox(), "toggled(bool)"
+        elif isinstance(option.default, int):
+            widget, signal = qt.QSpinBox(), "valueChanged(int)"
+            widget.specialValueText = "automatic"
+        else:
+            widget, signal = qt.QLineEdit(), "textEdited(QString)"
+            widget.placeholderText = "as in the header"
+        widget.toolTip = option.metadata["help"]
+        widget.connect(signal, self._session.action(lambda value: self._session.settings.set(option.name, value)))
+        form.addRow(f"{option.metadata['label']}:", widget)
+        return widget
+
+    def _start(self) -> None:
+        session, scan = self._session, self._session.scan
+        placing.stop(session.checklist)
+        request = Request.of(scan, session.checklist, self.lesion.node, self.lesion.segment_id)
+
+        def finish(folder: Path) -> None:
+            if not scan.GetScene():
+                raise InputError("The scan was removed while it was being segmented, so the result was dropped.")
+            with parts.waiting():
+                present(session, add_result(scan, load_result(folder / RESULT, session.atlas)))
+
+        session.run(lambda folder: request.write(folder, session.atlas_name, session.settings.options()), finish)
+
+    def _obstacle(self) -> str:
+        """Why Apply is disabled, if it is."""
+        session = self._session
+        if not session.scan:
+            return "Choose a scan, or load the sample."
+        try:
+            check_rigid(session.scan)
+            session.settings.options()
+        except InputError as error:
+            return str(error)
+        return f"Landmarks: {problem}" if (problem := review_of(session).problem) else ""
+
+    def _redraw(self) -> None:
+        for option in self._declared:
+            widget, value = self.options[option.name], self._session.settings.get(option.name, option.default)
+            if "choices" in option.metadata:
+                widget.setCurrentText(value)
+            elif isinstance(value, bool):
+                widget.checked = value
+            elif isinstance(value, int):
+                widget.value = value
+            elif widget.text != value:
+                widget.text = value
+        self._redraw_progress()
+
+    def _redraw_progress(self) -> None:
+        session = self._session
+        obstacle = "" if session.worker else self._obstacle()
+        self.apply.enabled = not (obstacle or session.worker)
+        self.progress.visible = self.cancel.visible = bool(session.worker)
+        self.progress.value = round(100 * session.fraction)
+        parts.say(
+            self.message,
+            session.problem or (f"{session.stage}..." if session.worker else obstacle),
+            "fail" * bool(session.problem),
+        )

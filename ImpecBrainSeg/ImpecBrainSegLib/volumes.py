@@ -1,0 +1,91 @@
+"""Volume nodes as the library's volumes and back. Coordinates are a node's own, below any parent transform."""
+
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from vtk.util import numpy_support
+
+from impec_brainseg.errors import InputError
+from impec_brainseg.io.frames import RAS_LPS, grid_from_ras, ijk_to_ras
+from impec_brainseg.numerics.grid import Array, Grid, Volume
+
+SCALAR, LABELMAP = "vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode"
+
+
+def _array_of(matrix: Any) -> Array:
+    return np.array([[matrix.GetElement(row, column) for column in range(4)] for row in range(4)])
+
+
+def vtk_matrix(array: Array) -> Any:
+    matrix = vtk.vtkMatrix4x4()
+    matrix.DeepCopy(array.reshape(-1).tolist())
+    return matrix
+
+
+def to_world(node: Any) -> Array:
+    """The RAS matrix of a node's parent transforms, which must be linear."""
+    matrix = vtk.vtkMatrix4x4()
+    if not slicer.vtkMRMLTransformNode.GetMatrixTransformBetweenNodes(node.GetParentTransformNode(), None, matrix):
+        raise InputError(
+            f"{node.GetName()} is under a warping transform. Harden it: right-click its transform in Data."
+        )
+    return _array_of(matrix)
+
+
+def check_rigid(node: Any) -> None:
+    """A transform that scales or mirrors a scan would leave open which size and which sides are true."""
+    linear = to_world(node)[:3, :3]
+    if not np.allclose(linear.T @ linear, np.eye(3), atol=1e-3) or np.linalg.det(linear) < 0:
+        raise InputError(
+            f"{node.GetName()} is under a transform that scales or mirrors it. "
+            "Harden it: right-click its transform in Data."
+        )
+
+
+def from_image_data(image: Any, to_ras: Any) -> Volume:
+    """A copy. Components become the leading axis."""
+    shape, first = image.GetDimensions()[::-1], np.eye(4)
+    first[:3, 3] = image.GetExtent()[::2]
+    array = np.moveaxis(numpy_support.vtk_to_numpy(image.GetPointData().GetScalars()).reshape(*shape, -1), -1, 0)
+    return Volume(
+        np.array(array if len(array) > 1 else array[0], order="C"), grid_from_ras(shape, _array_of(to_ras) @ first)
+    )
+
+
+def volume_of(node: Any) -> Volume:
+    image = node.GetImageData() if isinstance(node, slicer.vtkMRMLVolumeNode) else None
+    if image is None or image.GetPointData().GetScalars() is None:
+        raise InputError("No image was given. Choose a volume that holds one.")
+    matrix = vtk.vtkMatrix4x4()
+    node.GetIJKToRASMatrix(matrix)
+    return from_image_data(image, matrix)
+
+
+def seen_from(scan_node: Any, node: Any, volume: Volume) -> Volume:
+    """A node's volume in a scan's own coordinates, wherever each lies in the world."""
+    return volume.moved(RAS_LPS @ np.linalg.inv(to_world(scan_node)) @ to_world(node) @ RAS_LPS)
+
+
+def fill_image_data(image: Any, array: Array, first: tuple[int, ...] = (0, 0, 0)) -> Any:
+    """`first` is the (k, j, i) index of the array's first voxel."""
+    image.SetExtent(
+        *(end for low, count in zip(first[::-1], array.shape[::-1], strict=True) for end in (low, low + count - 1))
+    )
+    values = array.view(np.uint8) if array.dtype == bool else array
+    image.GetPointData().SetScalars(numpy_support.numpy_to_vtk(values.reshape(-1), deep=True))
+    return image
+
+
+def set_volume(node: Any, volume: Volume, whole: Grid | None = None) -> None:
+    volume = volume.padded_to(whole or volume.grid)
+    node.SetIJKToRASMatrix(vtk_matrix(ijk_to_ras(volume.grid)))
+    node.SetAndObserveImageData(fill_image_data(vtk.vtkImageData(), volume.array))
+    node.CreateDefaultDisplayNodes()
+
+
+def new_volume_node(scene: Any, name: str, volume: Volume, kind: str = SCALAR) -> Any:
+    node = scene.AddNewNodeByClass(kind, scene.GenerateUniqueName(name))
+    set_volume(node, volume)
+    return node

@@ -1,0 +1,77 @@
+"""One command-line job in a PythonSlicer process, so that Slicer stays responsive."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import qt
+import slicer
+
+from impec_brainseg.cli.console import BAD_INPUT, FAILED_CHECK
+from impec_brainseg.io.staging import try_lock
+from impec_brainseg.progress import Progress, parse_progress_line
+
+from . import job
+
+WAIT_MS = round(1000 * (job.GRACE_SECONDS + 1))
+
+
+class Worker:
+    """Make one, put its input in `folder`, then `start` it. `close` stops it if need be, and removes the folder.
+
+    `finished` is called once, with "" or with what went wrong, unless `close` came first.
+    """
+
+    def __init__(self, progress: Progress, finished: Callable[[str], None]) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="ImpecBrainSeg-", dir=slicer.app.temporaryPath))
+        self._lifeline = (self.folder / job.LIFELINE).open("wb")
+        try_lock(self._lifeline)
+        self._progress, self._finished, self._wanted = progress, finished, True
+        self._unread, self._lines = b"", list[str]()
+        self.process = qt.QProcess()
+        self.process.setProcessChannelMode(qt.QProcess.MergedChannels)
+        self.process.connect("readyRead()", self._read)
+        self.process.connect("finished(int,QProcess::ExitStatus)", self._on_finished)
+        self.process.connect("errorOccurred(QProcess::ProcessError)", self._on_error)
+
+    def start(self, arguments: list[str]) -> None:
+        python = shutil.which("PythonSlicer") or sys.executable
+        self.process.start(python, ["-u", "-X", "utf8", job.__file__, str(self.folder), *arguments])
+
+    def close(self) -> None:
+        self._wanted = False
+        self._lifeline.close()
+        if self.process.state() != qt.QProcess.NotRunning and not self.process.waitForFinished(WAIT_MS):
+            self.process.kill()
+            self.process.waitForFinished(WAIT_MS)
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _read(self) -> None:
+        *lines, self._unread = (self._unread + bytes(self.process.readAll().data())).split(b"\n")
+        for line in (line.decode("utf-8", "replace").rstrip() for line in lines if self._wanted):
+            if step := parse_progress_line(line):
+                self._progress(*step)
+            else:
+                self._lines.append(line)
+
+    def _end(self, problem: str) -> None:
+        if self._wanted:
+            self._wanted = False
+            self._finished(problem)
+
+    def _on_error(self, error: int) -> None:
+        if error == qt.QProcess.FailedToStart:
+            self._end(f"PythonSlicer could not be started ({self.process.errorString()}). Check Slicer's installation.")
+
+    def _on_finished(self, code: int, status: int) -> None:
+        self._read()
+        output = "\n".join(self._lines)
+        if status == qt.QProcess.NormalExit and code in (0, FAILED_CHECK):
+            self._end("")
+        elif status == qt.QProcess.NormalExit and code == BAD_INPUT:
+            self._end(output.rpartition("error: ")[2])
+        else:
+            cause = "\n".join(self._lines[-6:]) or "It may have run out of memory: close other programs, and try again."
+            self._end(f"The job stopped unexpectedly (code {code}).\n{cause}")

@@ -1,0 +1,96 @@
+"""How well two label maps agree."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from ..errors import InputError
+from ..io.images import open_image
+from ..io.result_files import RUN, ResultFiles
+from ..labels import Label, Table, label_columns
+from ..numerics.grid import Array, Box, Volume
+from ..numerics.sampling import nearest
+
+PLAIN = "labels"
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    layers: Mapping[str, Volume]
+    tables: Mapping[str, Table]
+    header_to_true: Array
+
+
+def _read(path: Path) -> _Side:
+    if path.is_dir() or path.name.endswith(RUN):
+        files = ResultFiles.read(path)
+        return _Side(
+            {name: files.labels(name).padded_to(files.grid) for name in files.layers},
+            files.tables,
+            files.header_to_true,
+        )
+    return _Side({PLAIN: open_image(path).labels()}, {}, np.eye(4))
+
+
+def compare(first: Path, second: Path, layer: str | None) -> list[dict[str, Any]]:
+    """On the first's grid. Each layer ends with a row, `all`, for its labels together and their share in dispute."""
+    one, other = _read(first), _read(second)
+    choices = [
+        name for name in one.tables or other.tables if all(name in side.tables for side in (one, other) if side.tables)
+    ]
+    if (layer and layer not in choices) or (bool(one.tables) != bool(other.tables) and not layer):
+        raise InputError(
+            f"Say which layer to compare with --layer: {', '.join(choices) or 'two label maps have none'}."
+        )
+    rows = []
+    for name in [layer] if layer else choices or [PLAIN]:
+        ours, theirs = (side.layers.get(name) or side.layers[PLAIN] for side in (one, other))
+        if not theirs.grid.matches(ours.grid):
+            if not ours.grid.contains(theirs.filled_points()).any():
+                raise InputError(
+                    f"{first.name} and {second.name} do not overlap. Carry one to the other's space with `warp`."
+                )
+            theirs = ours.holding(nearest(theirs, ours.grid.points()))
+        to_true = one.header_to_true if one.tables else other.header_to_true
+        rows += _layer_rows(name, ours.moved(to_true), theirs.array, one.tables.get(name) or other.tables.get(name, ()))
+    return rows
+
+
+def _layer_rows(layer: str, first: Volume, second: Array, table: Table) -> list[dict[str, Any]]:
+    known = {label.index: label for label in table}
+    present = np.setdiff1d(np.union1d(first.array, second), [0])
+    ranks = [np.searchsorted(np.append(0, present), array) for array in (first.array, second)]
+    boxes = dict(zip(present.tolist(), ndimage.find_objects(np.stack(ranks)), strict=True))
+    rows = []
+    for index in sorted({*known, *boxes}):
+        box: Box = boxes[index][1:] if index in boxes else (slice(0, 1),) * 3
+        figures = _figures(first.crop(box).holding(first.array[box] == index), second[box] == index)
+        rows.append(label_columns(layer, known.get(index) or Label(index, "", str(index), "", "")) | figures)
+    either = np.count_nonzero((first.array > 0) | (second > 0))
+    whole = _figures(first.holding(first.array > 0), second > 0)
+    whole["share_disagreeing"] = np.count_nonzero(first.array != second) / either if either else None
+    return [*rows, label_columns(layer, None) | {"abbreviation": "all"} | whole]
+
+
+def _figures(first: Volume, second: Array) -> dict[str, Any]:
+    own, other, both = (np.count_nonzero(mask) for mask in (first.array, second, first.array & second))
+    distances_mm = None
+    if own and other:
+        edges = [
+            first.holding(mask & ~ndimage.binary_erosion(mask)).filled_points().T for mask in (first.array, second)
+        ]
+        distances_mm = np.concatenate([KDTree(to).query(start)[0] for start, to in (edges, edges[::-1])])
+    return {
+        "dice": 2 * both / (own + other) if own + other else None,
+        "jaccard": both / (own + other - both) if own + other else None,
+        "first_mm3": own * first.grid.voxel_mm3,
+        "difference_mm3": (other - own) * first.grid.voxel_mm3,
+        "mean_distance_mm": None if distances_mm is None else float(distances_mm.mean()),
+        "distance_95_mm": None if distances_mm is None else float(np.percentile(distances_mm, 95)),
+        "share_disagreeing": 1 - both / (own + other - both) if own + other else None,
+    }

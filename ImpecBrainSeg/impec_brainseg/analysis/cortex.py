@@ -1,0 +1,167 @@
+"""Measuring a result's cortex, and adding what was measured to its files."""
+
+import importlib.util
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from ..atlas.model import AREAS, TISSUES
+from ..cortex.flat_map import FlatMap
+from ..cortex.laplace import Potential, Ribbon, solve
+from ..cortex.ribbon import SIDES, build_ribbon
+from ..cortex.streamlines import Streamlines, trace
+from ..cortex.surfaces import Surfaces, hemisphere_surfaces
+from ..errors import InputError
+from ..io import gifti, tsv
+from ..io import result_files as names
+from ..io.images import ImageFile
+from ..io.result_files import ResultFiles
+from ..labels import Table, label_columns
+from ..numerics.grid import Array, Volume, move
+from ..numerics.sampling import sample
+from ..report import pictures, plots
+from ..report.result_page import with_cortex
+from ..tissue.scores import spread_over
+from .overlap import check_overlap
+from .subject import Subject
+
+WORKING_VOXEL = 1 / 80  # of the brain's size
+THICKEST = 0.3  # Of the brain's size. A longer line has lost its way.
+FEWEST_VOXELS_ACROSS = 3
+DEPTH_BINS = 8
+
+Row = dict[str, Any]
+
+
+def measure_cortex(subject: Subject, image: ImageFile | None = None) -> ResultFiles:
+    """The result with the cortex's files added. Profiles and a flat map show `image`, or else the scan."""
+    files, to_true = subject.files, subject.files.header_to_true
+    if (
+        AREAS not in files.layers
+        or TISSUES not in files.layers
+        or not all(names.probability_file(one) in files.files for one in ("GM", "WM"))
+    ):
+        raise InputError("Measuring the cortex needs an atlas with areas, and with tissues called GM and WM.")
+    areas, table, size_mm = files.labels(AREAS), files.table(AREAS), subject.atlas.size_mm
+    if not areas.array.any():
+        raise InputError(f"{files.name} holds no cortex. Check its report.")
+    if image:
+        check_overlap(subject, image.grid, image.name)
+    shown, voxels = image.volume() if image else files.corrected, areas.filled_points()
+    values = np.where(shown.grid.contains(voxels), sample(shown, voxels), np.nan)
+    gray, white = (files.in_brain(names.probability_file(tissue)).moved(to_true) for tissue in ("GM", "WM"))
+    ribbon = build_ribbon(areas.moved(to_true), table, gray, white, WORKING_VOXEL * size_mm)
+    potential = solve(ribbon)
+    lines = trace(ribbon, potential, move(to_true, voxels), areas.moved(to_true), THICKEST * size_mm)
+    if not np.isfinite(lines.thickness_mm).any():
+        raise InputError(f"The cortex in {files.name} nowhere joins white matter. Check its report.")
+    own = areas.array[areas.array > 0]
+    notes = _notes(subject, lines)
+    surfaces = _surfaces(subject, ribbon, potential, notes)
+    profiles, quartiles = _profiles(table, own, lines.depth, values)
+    flat_maps = _flat_maps(subject, lines.thickness_mm, values, image.name if image else "the scan")
+    added = _volumes(files, areas, lines) | _surface_files(surfaces, table, np.linalg.inv(to_true))
+    rows = _thickness_rows(table, own, lines.thickness_mm, surfaces)
+    added[names.THICKNESS_TABLE] = tsv.format_table(rows, list(rows[0])).encode()
+    added[names.PROFILES + ".tsv"] = tsv.format_table(profiles, list(profiles[0])).encode()
+    added[names.PROFILES + ".png"] = pictures.encoded(plots.profile_picture(quartiles))
+    added |= {names.flat_map_file(kind): pictures.encoded(picture) for kind, picture in flat_maps.items()}
+    added[names.REPORT] = with_cortex(files.files[names.REPORT], rows, flat_maps, notes)
+    run = files.run | {"cortex": {"image": image.name if image else None, "warnings": notes}}
+    return ResultFiles.of(files.name, dict(files.files) | added, run)
+
+
+def _notes(subject: Subject, lines: Streamlines) -> list[str]:
+    voxel_mm, typical_mm = (
+        subject.files.grid.moved(subject.files.header_to_true).spacing_mm.max(),
+        np.nanmedian(lines.thickness_mm),
+    )
+    notes = []
+    if FEWEST_VOXELS_ACROSS * voxel_mm > typical_mm:
+        notes.append(
+            f"Voxels of {voxel_mm:.2g} mm are too coarse for a cortex {typical_mm:.2g} mm thick. "
+            f"Thickness needs {FEWEST_VOXELS_ACROSS} across."
+        )
+    if not subject.files.run["options"].get("refine"):
+        notes.append(
+            "The borders are the warped atlas's. Segment with --refine to measure this animal's own thickness."
+        )
+    return notes
+
+
+def _surfaces(subject: Subject, ribbon: Ribbon, potential: Potential, notes: list[str]) -> dict[str, Surfaces]:
+    if not importlib.util.find_spec("vtkmodules"):
+        notes.append("Surfaces and their areas need VTK. Install impec-brainseg's `surfaces` extra to get them.")
+        return {}
+    areas, longest_mm = (
+        subject.files.labels(AREAS).moved(subject.files.header_to_true),
+        THICKEST * subject.atlas.size_mm,
+    )
+    present = [side for side, number in SIDES.items() if (ribbon.cortex.array[ribbon.side == number] > 0.5).any()]
+    return {side: hemisphere_surfaces(ribbon, potential, areas, SIDES[side], longest_mm) for side in present}
+
+
+def _volumes(files: ResultFiles, areas: Volume, lines: Streamlines) -> dict[str, bytes]:
+    maps = {names.THICKNESS: lines.thickness_mm, names.DEPTH: lines.depth, names.COLUMN_CONFIDENCE: lines.confidence}
+    columns = areas.holding(spread_over(areas, lines.label).array.astype(areas.array.dtype))
+    encoded = {name: files.encoder.image(spread_over(areas, np.nan_to_num(values))) for name, values in maps.items()}
+    return encoded | files.encoder.layer(names.COLUMNS, columns, files.table(AREAS))
+
+
+def _surface_files(surfaces: dict[str, Surfaces], table: Table, to_header: Array) -> dict[str, bytes]:
+    files = {}
+    for side, one in surfaces.items():
+        triangles = one.triangles[:, :: int(np.sign(np.linalg.det(to_header)))]
+        for kind, points in one.points.items():
+            files[names.surface_file(side, f"{kind}.surf")] = gifti.encode_surface(
+                move(to_header, points), triangles, side, kind
+            )
+        files[names.surface_file(side, "thickness.shape")] = gifti.encode_values(one.thickness_mm, side, "thickness_mm")
+        files[names.surface_file(side, "area.shape")] = gifti.encode_values(one.vertex_mm2(), side, "area_mm2")
+        files[names.surface_file(side, "seg-areas_dseg.label")] = gifti.encode_values(one.label, side, AREAS, table)
+    return files
+
+
+def _thickness_rows(table: Table, own: Array, thickness_mm: Array, surfaces: dict[str, Surfaces]) -> list[Row]:
+    length, rows = max(label.index for label in table) + 1, []
+    area_mm2 = sum((np.bincount(one.label, one.vertex_mm2(), length) for one in surfaces.values()), np.zeros(length))
+    for label in table:
+        lengths = thickness_mm[own == label.index]
+        known = lengths[np.isfinite(lengths)]
+        figures: Row = dict.fromkeys(("thickness_mm", "sd_mm", "q1_mm", "q3_mm", "share_measured", "surface_mm2"))
+        if known.size:
+            lower, median, upper = np.percentile(known, [25, 50, 75])
+            numbers = (median, known.std(), lower, upper, known.size / lengths.size, area_mm2[label.index] or np.nan)
+            figures = {name: round(float(value), 3) for name, value in zip(figures, numbers, strict=True)}
+        rows.append(label_columns(AREAS, label) | figures)
+    return rows
+
+
+def _profiles(table: Table, own: Array, depth: Array, values: Array) -> tuple[list[Row], dict[str, Array]]:
+    known = np.isfinite(depth + values)
+    own, values, bins = own[known], values[known], np.minimum(depth[known] * DEPTH_BINS, DEPTH_BINS - 1).astype(int)
+    rows, quartiles = [], {}
+    for label in table:
+        here = own == label.index
+        layers = [values[here][bins[here] == number] for number in range(DEPTH_BINS)]
+        found = [np.percentile(one, [25, 50, 75]).tolist() if one.size else [np.nan] * 3 for one in layers]
+        quartiles[label.abbreviation] = np.array(found).T
+        rows += [
+            label_columns(AREAS, label)
+            | {"depth": (number + 0.5) / DEPTH_BINS, "median": median, "q1": lower, "q3": upper, "count": one.size}
+            for number, (one, (lower, median, upper)) in enumerate(zip(layers, found, strict=True))
+        ]
+    return rows, quartiles
+
+
+def _flat_maps(subject: Subject, thickness_mm: Array, values: Array, name: str) -> dict[str, Image.Image]:
+    if subject.atlas.flat_map is None:
+        return {}
+    files, reach_mm = subject.files, 0.08 * subject.atlas.size_mm / subject.true_scale
+    flat = FlatMap(subject.atlas.flat_map, files.mapping, files.labels(AREAS), files.table(AREAS), reach_mm)
+    return {
+        "areas": flat.of_areas(),
+        "thickness": flat.of_values(thickness_mm, "mm"),
+        "image": flat.of_values(values, f"in {name}"),
+    }

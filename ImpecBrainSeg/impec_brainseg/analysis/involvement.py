@@ -1,0 +1,65 @@
+"""What a lesion or an injection covers."""
+
+from typing import Any
+
+import numpy as np
+
+from ..atlas.model import TISSUES
+from ..errors import InputError
+from ..io.masks import Mask
+from ..io.result_files import probability_file
+from ..labels import Label, label_columns
+from ..numerics.grid import Array
+from ..numerics.sampling import nearest
+from ..numerics.separable import TRUNCATE_SIGMAS
+from .overlap import voxel_means
+from .subject import Subject
+
+
+def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
+    """A row for each label; in each layer the most covered come first."""
+    files, brain = subject.files, subject.files.brain
+    covered = voxel_means(mask.volume, brain.grid, nearest).padded_to(brain.grid).array
+    if not (covered * brain.array).any():
+        raise InputError(
+            f"{mask.name} does not overlap the brain in {files.name}. Check that it was drawn on that scan."
+        )
+    voxel_mm3 = brain.grid.moved(files.header_to_true).voxel_mm3
+    mask_mm3 = np.count_nonzero(mask.volume.array) * mask.volume.grid.moved(files.header_to_true).voxel_mm3
+    rows = []
+    for layer, table in files.tables.items():
+        labels, length = files.labels(layer).array.reshape(-1), max(label.index for label in table) + 1
+        whole, part = (np.bincount(labels, weights, length) for weights in (None, covered.reshape(-1)))
+        near = _labels_near(subject, layer, covered)
+        for label in sorted(table, key=lambda label: -part[label.index]):
+            weighted, share = _score_weighted(subject, layer, label, covered) if label.index in near else (0.0, 0.0)
+            figures = {
+                "volume_mm3": part[label.index] * voxel_mm3,
+                "share_of_label": part[label.index] / max(whole[label.index], 1),
+                "share_of_mask": min(part[label.index] * voxel_mm3 / mask_mm3, 1),
+                "score_weighted_mm3": weighted * voxel_mm3,
+                "score_weighted_share": share,
+            }
+            known = {name: round(float(value), 5) if whole[label.index] else None for name, value in figures.items()}
+            rows.append(label_columns(layer, label) | known)
+    return rows
+
+
+def _labels_near(subject: Subject, layer: str, covered: Array) -> set[int]:
+    """The labels whose scores can reach the mask."""
+    if not covered[subject.files.labels(layer).array > 0].any():
+        return set()
+    labels = subject.atlas_layer(layer).labels
+    box = labels.grid.box_around(subject.in_atlas[:, covered > 0], TRUNCATE_SIGMAS * subject.sigma_mm)
+    return set(np.flatnonzero(np.bincount(labels.array[box].reshape(-1))).tolist())
+
+
+def _score_weighted(subject: Subject, layer: str, label: Label, covered: Array) -> tuple[float, float]:
+    """The label's scores summed over the mask, in voxels, and as a share of their sum everywhere."""
+    if layer == TISSUES:
+        scores = subject.files.in_brain(probability_file(label.abbreviation)).array
+    else:
+        points, scores = subject.scores(layer).of(label)
+        covered = covered[subject.files.labels(layer).array > 0][points]
+    weighted = float(np.sum(scores * covered, dtype=float))
+    return weighted, weighted / (float(scores.sum(dtype=float)) or 1)

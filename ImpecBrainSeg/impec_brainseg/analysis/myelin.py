@@ -1,0 +1,37 @@
+"""The T1w/T2w ratio, a stand-in for myelin."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..io.images import ImageFile
+from ..numerics.grid import Volume
+from ..numerics.sampling import resample
+from ..tissue.bias import corrected, estimate_bias
+from .align import mean_frame
+from .overlap import check_overlap
+from .subject import Subject
+
+LEAST_T2W = 0.05  # Of its median in the brain: dividing by less gives noise.
+
+
+def myelin_map(subject: Subject, second: ImageFile) -> Volume:
+    """In the brain's box, from the result's scan and the other weighting. Each is scaled to a median of 1.
+
+    The result holds its scan after bias correction, so the second gets the same treatment.
+    """
+    files, brain = subject.files, subject.files.brain
+    check_overlap(subject, second.grid, second.name)
+    other = resample(mean_frame(second), brain.grid)
+    inside = (brain.array > 0) & (other.array > 0)
+    if files.run["options"]["bias_correction"]:
+        size_mm = float(np.count_nonzero(brain.array) * brain.grid.voxel_mm3) ** (1 / 3)
+        other = corrected(other, estimate_bias(other, brain, size_mm))
+    own = files.corrected.array[brain.box_in(files.grid)]
+    if np.count_nonzero(inside) < 2 or np.corrcoef(own[inside], other.array[inside])[0, 1] > 0.7:
+        raise InputError(
+            f"{second.name} is empty, or has the same weighting as {files.name}. Give a T1w and a T2w scan."
+        )
+    t1w, t2w = (
+        one / np.median(one[inside]) for one in (own, other.array)[:: -1 if files.run["contrast"] == "T2w" else 1]
+    )
+    return brain.holding((inside * t1w / np.maximum(t2w, LEAST_T2W)).astype(np.float32))

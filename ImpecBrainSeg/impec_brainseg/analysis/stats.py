@@ -1,0 +1,110 @@
+"""An image's values by label. Labels go to the image's voxels, which are never interpolated."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..io.images import ImageFile
+from ..labels import Label, find_labels, label_columns
+from ..numerics.grid import Array, Box, Volume
+from ..numerics.sampling import nearest
+from .overlap import check_overlap
+from .subject import Subject
+
+
+def _labels_on(subject: Subject, image: ImageFile, layers: list[str]) -> tuple[Box, dict[str, Array]]:
+    """The image's box round the brain, and each layer's labels there."""
+    check_overlap(subject, image.grid, image.name)
+    box = image.grid.box_around(subject.files.brain.grid.corners())
+    points = image.grid.crop(box).points(float)
+    return box, {layer: nearest(subject.files.labels(subject.check_layer(layer)), points) for layer in layers}
+
+
+def label_statistics(subject: Subject, image: ImageFile) -> list[dict[str, Any]]:
+    """Voxels that are not finite are left out. The deviation is the sample's."""
+    box, layers = _labels_on(subject, image, subject.files.layers)
+    values, rows = image.volume().array[box], []
+    for layer, labels in layers.items():
+        used = (labels > 0) & np.isfinite(values)
+        order = np.argsort(labels[used], kind="stable")
+        indices, ordered = labels[used][order], values[used][order].astype(float)
+        for label in subject.files.table(layer):
+            own = ordered[slice(*np.searchsorted(indices, (label.index, label.index + 1)))]
+            figures = {
+                "mean": float(own.mean()) if own.size else None,
+                "median": float(np.median(own)) if own.size else None,
+                "sd": float(own.std(ddof=1)) if own.size > 1 else None,
+                "count": own.size,
+            }
+            rows.append(label_columns(layer, label) | figures)
+    return rows
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`means` is (frames, labels), with NaN for a label that has no voxel."""
+
+    table: tuple[Label, ...]
+    means: Array
+
+    def rows(self) -> list[dict[str, Any]]:
+        names = [label.abbreviation for label in self.table]
+        return [
+            {"volume": number}
+            | {name: None if np.isnan(mean) else mean for name, mean in zip(names, means, strict=True)}
+            for number, means in enumerate(self.means.tolist(), 1)
+        ]
+
+    def correlations(self) -> Array:
+        """Pearson's, between labels; NaN for one that is absent or constant."""
+        _check_length(len(self.means))
+        centred = self.means - self.means.mean(0)
+        lengths = np.linalg.norm(centred, axis=0)
+        unit = centred / np.where(lengths > 1e-9 * np.abs(self.means).max(0), lengths, np.nan)
+        return np.asarray(np.clip(unit.T @ unit, -1, 1))
+
+
+def _check_length(frame_count: int) -> None:
+    if frame_count < 3:
+        raise InputError(
+            f"A correlation needs at least 3 volumes, and the image has {frame_count}. Give a time series."
+        )
+
+
+def time_series(subject: Subject, image: ImageFile, layer: str) -> Series:
+    """One frame is in memory at a time."""
+    box, layers = _labels_on(subject, image, [layer])
+    table, inside = subject.files.table(layer), layers[layer] > 0
+    labels, indices = layers[layer][inside].astype(np.intp), [label.index for label in table]
+    means = []
+    for frame in image.frames():
+        values = frame[box][inside]
+        finite = np.isfinite(values)
+        sums, counts = (np.bincount(labels[finite], w, max(indices) + 1)[indices] for w in (values[finite], None))
+        means.append(sums / np.where(counts > 0, counts, np.nan))
+    return Series(table, np.array(means))
+
+
+def seed_correlation(subject: Subject, image: ImageFile, seed: str) -> Volume:
+    """Each voxel's correlation with a label's mean series, in one pass; 0 where a voxel is constant."""
+    _check_length(image.frame_count)
+    layer, labels = find_labels(subject.files.tables, seed)
+    box, layers = _labels_on(subject, image, [layer])
+    in_seed = np.isin(layers[layer], [label.index for label in labels])
+    if not in_seed.any():
+        raise InputError(f"{seed} holds no voxel of {image.name}. Choose a larger label, or one that the image covers.")
+    total, squares, products = np.zeros((3, *image.grid.shape))
+    first, seeds = None, []
+    for frame in image.frames():
+        values = np.nan_to_num(frame.astype(float), nan=0, posinf=0, neginf=0)
+        first = values if first is None else first
+        values = values - first  # Sums of squares of large values would cancel.
+        seeds.append(values[box][in_seed].mean())
+        total += values
+        squares += values**2
+        products += values * seeds[-1]
+    spread = np.sqrt(np.maximum(squares - total**2 / len(seeds), 0) * np.var(seeds) * len(seeds))
+    correlation = (products - total * np.mean(seeds)) / np.where(spread > 0, spread, np.inf)
+    return Volume(np.clip(correlation, -1, 1).astype(np.float32), image.grid)

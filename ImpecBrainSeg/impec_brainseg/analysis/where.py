@@ -1,0 +1,130 @@
+"""What lies at a point, and where a label lies."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from ..atlas.model import AREAS, TISSUES
+from ..errors import InputError
+from ..io.frames import flip_ras_lps
+from ..io.result_files import probability_file
+from ..labels import Label, find_labels, label_columns
+from ..numerics.grid import Array, Volume, bounding_box, move
+from ..numerics.sampling import nearest
+from ..tissue.scores import scores_at
+from .coordinates import Frames
+from .subject import Subject
+
+Row = dict[str, Any]
+
+LEAST_SCORE = 0.01
+NEAREST_AREAS = 3
+
+
+class Locator:
+    """Keeps what all questions about one result share, so that each after the first takes milliseconds."""
+
+    def __init__(self, subject: Subject) -> None:
+        self._subject, self._files = subject, subject.files
+        self._frames = Frames(subject)
+
+    def _true_points(self, volume: Volume) -> Array:
+        return move(self._frames.to_stereotaxic, volume.filled_points()).astype(np.float32)
+
+    @cached_property
+    def _cortex(self) -> tuple[Array, Array]:
+        areas = self._files.labels(AREAS)
+        return self._true_points(areas), areas.array[areas.array > 0]
+
+    @cached_property
+    def _surface(self) -> Array:
+        brain = self._files.brain
+        return self._true_points(brain.holding((brain.array > 0) & ~ndimage.binary_erosion(brain.array)))
+
+    def _distances_mm(self, points: Array, point: Array) -> Array:
+        offsets = points - move(self._frames.to_stereotaxic, point).astype(np.float32)[:, None]
+        return np.sqrt(np.einsum("ij,ij->j", offsets, offsets))
+
+    def _scores(self, layer: str, own: Label, point: Array) -> dict[Label, float]:
+        if layer == TISSUES:
+            return {own: float(nearest(self._files.in_brain(probability_file(own.abbreviation)), point))}
+        in_atlas = self._files.mapping.to_atlas(point)
+        return scores_at(self._subject.atlas_layer(layer), self._subject.sigma_mm, in_atlas, own.hemisphere)
+
+    def at_point(self, ras: ArrayLike) -> list[Row]:
+        """A row for each layer; for the areas, one for each that scores here or, outside the cortex, the nearest."""
+        try:
+            point = flip_ras_lps(np.reshape(ras, 3))
+        except (TypeError, ValueError):
+            point = np.full(3, np.nan)
+        if not (np.abs(point) < 1e9).all():
+            raise InputError(f"The point cannot be {ras!r}. Give three numbers: R, A and S in the scan's millimetres.")
+        found: list[tuple[str, Label | None, float | None, float | None]] = []
+        for layer, table in self._files.tables.items():
+            index = nearest(self._files.labels(layer), point)
+            own = next((label for label in table if label.index == index), None)
+            if own:
+                scores = {own: 0.0} | self._scores(layer, own, point)
+                others = [label for label in scores if layer == AREAS and scores[label] >= LEAST_SCORE]
+                ranked = sorted({own, *others}, key=lambda label: (-scores[label], label.index))
+                found += [(layer, label, round(scores[label], 3), 0.0 if label == own else None) for label in ranked]
+            elif layer == AREAS:
+                found += [(layer, label, None, distance_mm) for label, distance_mm in self._nearest_areas(point)]
+            else:
+                found.append((layer, None, None, None))
+        coordinates = self._frames.columns(point)
+        return [
+            label_columns(layer, label) | {"score": score, "distance_mm": distance_mm} | coordinates
+            for layer, label, score, distance_mm in found or [("", None, None, None)]
+        ]
+
+    def _nearest_areas(self, point: Array) -> list[tuple[Label, float]]:
+        points, areas = self._cortex
+        distances_mm, by_index = self._distances_mm(points, point), {one.index: one for one in self._files.table(AREAS)}
+        found: list[tuple[Label, float]] = []
+        while len(found) < NEAREST_AREAS and np.isfinite(distances_mm.min(initial=np.inf)):
+            best = distances_mm.argmin()
+            found.append((by_index[areas[best]], round(float(distances_mm[best]), 2)))
+            distances_mm[areas == areas[best]] = np.inf
+        return found
+
+    def of_label(self, name: str) -> list[Row]:
+        """A target in each label that the name means: both sides, if it gives none."""
+        layer, labels = find_labels(self._files.tables, name)
+        rows = []
+        for label in labels:
+            point = self._target(layer, label)
+            figures: Row = dict.fromkeys(("score", "depth_mm", "depth_from_above_mm"))
+            if point is not None:
+                half_voxel_mm = self._files.grid.spacing_mm.min() * self._subject.true_scale / 2
+                figures = {
+                    "score": round(self._scores(layer, label, point).get(label, 0.0), 3),
+                    "depth_mm": round(float(self._distances_mm(self._surface, point).min() + half_voxel_mm), 2),
+                    "depth_from_above_mm": self._depth_from_above_mm(point),
+                }
+            rows.append(label_columns(layer, label) | figures | self._frames.columns(point))
+        return rows
+
+    def _target(self, layer: str, label: Label) -> Array | None:
+        """The voxel furthest from the label's borders. Among those nearly as far, the one nearest its centre."""
+        labels = self._files.labels(layer)
+        own = labels.holding(labels.array == label.index)
+        if not own.array.any():
+            return None
+        own = own.crop(bounding_box(own.array))
+        inside_mm = ndimage.distance_transform_edt(np.pad(own.array, 1), own.grid.spacing_mm)[1:-1, 1:-1, 1:-1][
+            own.array
+        ]
+        points = own.filled_points()
+        deep = points[:, inside_mm >= 0.85 * inside_mm.max()]
+        return np.asarray(deep[:, np.linalg.norm(deep.T - points.mean(1), axis=1).argmin()])
+
+    def _depth_from_above_mm(self, point: Array) -> float:
+        """How far a vertical needle travels from where it first meets the brain."""
+        heights_mm = np.arange(0, 2, 0.001) * self._subject.atlas.size_mm
+        up = np.linalg.inv(self._frames.to_stereotaxic)[:3, 2]
+        inside = nearest(self._files.brain, point[:, None] + up[:, None] * heights_mm) > 0
+        return round(float(heights_mm[inside].max(initial=0)), 2)

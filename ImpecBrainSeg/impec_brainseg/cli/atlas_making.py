@@ -1,0 +1,117 @@
+"""`atlas create`, `atlas add-labels` and `atlas compare`."""
+
+import argparse
+from pathlib import Path
+
+from ..errors import InputError
+from .console import Commands, add_command, add_output, print_table, progress_bar, say
+
+
+def _add_layers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--layer", action="append", default=[], metavar="NAME=FILE[,TABLE]", help="a label map; repeat for more"
+    )
+    parser.add_argument(
+        "--split", action="append", default=[], metavar="NAME", help="give this layer's right side its own indices"
+    )
+    parser.add_argument("--credit", action="append", default=[], metavar="TEXT", help="what to cite; repeat for more")
+    parser.add_argument("--licence", default="", metavar="TEXT")
+
+
+def add_commands(actions: Commands) -> None:
+    create = add_command(actions, "create", _create, "make an atlas from a template and label maps")
+    create.add_argument("folder", metavar="DIR")
+    create.add_argument(
+        "--template", action="append", required=True, metavar="FILE", help="repeat, with --contrast, for a second"
+    )
+    create.add_argument("--contrast", action="append", metavar="NAME", help="default: T1w")
+    create.add_argument("--mask", metavar="FILE", help="of the brain; default: from the labels or the template")
+    create.add_argument("--landmarks", metavar="FILE")
+    create.add_argument("--name", help="default: the folder's")
+    create.add_argument("--species", default="")
+    create.add_argument("--overwrite", action="store_true", help="replace an earlier atlas")
+    _add_layers(create)
+
+    add = add_command(actions, "add-labels", _add_labels, "copy an atlas, with labels carried over from another brain")
+    add.add_argument("atlas", metavar="NAME|DIR")
+    by = add.add_mutually_exclusive_group(required=True)
+    by.add_argument("--template", metavar="FILE", help="the other brain's image, to register on")
+    by.add_argument("--shared", metavar="NAME=FILE[,TABLE]", help="or its version of one of the atlas's layers")
+    add.add_argument("--mask", metavar="FILE", help="the other brain's mask, which helps --shared")
+    _add_layers(add)
+    add_output(add, "DIR", "the new atlas")
+
+    compare = add_command(actions, "compare", _compare, "measure how two label maps or results agree")
+    compare.add_argument("first", metavar="FIRST")
+    compare.add_argument("second", metavar="SECOND")
+    compare.add_argument("--layer", help="default: all that two results share")
+
+
+def _create(arguments: argparse.Namespace) -> None:
+    from ..atlas.creation import LayerFiles, create_atlas
+    from ..atlas.folder import check_atlas_output, write_atlas
+
+    folder, contrasts = Path(arguments.folder), arguments.contrast or ["T1w"]
+    check_atlas_output(folder, arguments.overwrite)
+    if len(set(contrasts)) != len(arguments.template) or not all(one.isascii() and one.isalnum() for one in contrasts):
+        raise InputError("Give each --template its own --contrast, in letters and digits, such as T1w and T2w.")
+    facts = {
+        "name": arguments.name or folder.absolute().name,
+        "species": arguments.species,
+        "licence": arguments.licence,
+    }
+    mask, landmarks = (one and Path(one) for one in (arguments.mask, arguments.landmarks))
+    templates, layers = (
+        dict(zip(contrasts, map(Path, arguments.template), strict=False)),
+        list(map(LayerFiles.parse, arguments.layer)),
+    )
+    atlas, notes = create_atlas(facts, arguments.credit, templates, mask, landmarks, layers, arguments.split)
+    write_atlas(atlas, folder, arguments.overwrite)
+    for note in notes:
+        say(f"warning: {note}")
+    print(folder.absolute())
+
+
+def _add_labels(arguments: argparse.Namespace) -> None:
+    from dataclasses import replace
+
+    from ..atlas import transfer
+    from ..atlas.creation import LayerFiles, read_layer, read_placed, split_by_side
+    from ..atlas.folder import check_atlas_output, write_atlas
+    from ..atlas.store import load_atlas
+    from ..io.scans import read_scan
+    from ..numerics.threads import use_threads
+    from ..options import Options
+    from ..registration.fit import fit_volume
+
+    folder = Path(arguments.output)
+    check_atlas_output(folder, arguments.overwrite)
+    layers = {files.name: read_layer(files) for files in map(LayerFiles.parse, arguments.layer)}
+    if not layers or set(arguments.split) - set(layers):
+        raise InputError("Give the labels to carry with --layer NAME=FILE, and to --split only their names.")
+    with progress_bar() as progress, use_threads(None):
+        atlas = load_atlas(arguments.atlas, progress=progress)
+        transfer.with_layers(atlas, folder.name, layers)
+
+        def advance(done: float) -> None:
+            progress("Registering", done)
+
+        if arguments.template:
+            scan = read_scan(arguments.template, None, Options(), False)
+            mapping, _ = fit_volume(atlas, scan.volume, scan.file_name, advance=advance)
+        else:
+            shared, mask = LayerFiles.parse(arguments.shared), arguments.mask and read_placed(Path(arguments.mask))
+            mapping = transfer.by_labels(atlas, shared.name, read_layer(shared), mask, advance)
+        carried = {name: transfer.carried_layer(atlas, layer, mapping) for name, layer in layers.items()}
+    carried |= {name: split_by_side(carried[name], atlas.mask) for name in arguments.split}
+    atlas = replace(
+        atlas, credits=(*atlas.credits, *arguments.credit), licence=f"{atlas.licence} {arguments.licence}".strip()
+    )
+    write_atlas(transfer.with_layers(atlas, folder.absolute().name, carried), folder, arguments.overwrite)
+    print(folder.absolute())
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    from ..analysis.compare import compare
+
+    print_table(compare(Path(arguments.first), Path(arguments.second), arguments.layer))

@@ -1,0 +1,100 @@
+"""Questions put to a saved result, whose answers are files."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from .console import Commands, add_output
+from .queries import add_alignment, add_query, opened_image
+
+if TYPE_CHECKING:
+    from ..analysis.subject import Subject
+    from ..io.image_output import ImageOutput
+
+_IMAGE = ".nii.gz, .nii, .nrrd or .mha"
+
+
+def add_commands(commands: Commands) -> None:
+    parser = add_query(commands, "probability", _probability, "write the probability map of a label, or of all")
+    which = parser.add_mutually_exclusive_group(required=True)
+    which.add_argument("--label", metavar="NAME", help="an area, region, structure or tissue")
+    which.add_argument(
+        "--all", action="store_true", help="a whole layer as one 4D file cropped to the brain, and a table"
+    )
+    parser.add_argument("--layer", default="areas", help="the layer for --all; default: %(default)s")
+    parser.add_argument("--threshold", type=float, metavar="P", help="write a mask of the voxels that reach P")
+    parser.add_argument("--reference", metavar="IMAGE", help="use this image's grid")
+    add_output(parser, "FILE", _IMAGE)
+
+    parser = add_query(commands, "warp", _warp, "carry an image, a label map or points to the atlas or back")
+    parser.add_argument("file", metavar="FILE")
+    parser.add_argument("--to", choices=("atlas", "scan"), required=True)
+    parser.add_argument(
+        "--reference", metavar="IMAGE", help="use this image's grid; default: the atlas's or the scan's"
+    )
+    parser.add_argument("--kind", choices=("auto", "image", "labels"), default="auto", help="how to interpolate")
+    add_output(parser, "FILE", f"{_IMAGE}; for points .mrk.json, .fcsv, .csv or .tsv")
+
+    parser = add_query(commands, "jacobian", _jacobian, "write the local volume of the animal against the atlas's")
+    parser.add_argument("--relative", action="store_true", help="leave out the brain's overall size")
+    add_output(parser, "FILE", _IMAGE)
+
+    parser = add_query(commands, "myelin", _myelin, "write the T1w/T2w ratio")
+    parser.add_argument("image", metavar="IMAGE", help="a scan of the other weighting")
+    add_alignment(parser)
+    add_output(parser, "FILE", _IMAGE)
+
+
+def _output(subject: "Subject", arguments: argparse.Namespace) -> "ImageOutput":
+    from ..io.image_output import ImageOutput
+
+    return ImageOutput(Path(arguments.output), arguments.overwrite, subject.files.encoder.description)
+
+
+def _probability(subject: "Subject", arguments: argparse.Namespace) -> None:
+    from ..analysis.probability import all_probabilities, probability_on
+    from ..io.label_tables import format_labels
+
+    output = _output(subject, arguments)
+    if not arguments.all:
+        volume = probability_on(subject, arguments.label, arguments.reference, arguments.threshold)
+        output.write(volume, arguments.reference or subject.files.encoder.header)
+    elif arguments.reference or arguments.threshold is not None:
+        raise InputError("--threshold and --reference go with --label, not with --all.")
+    else:
+        table = format_labels(subject.files.table(subject.check_layer(arguments.layer)))
+        output.write_nifti(all_probabilities(subject, arguments.layer), {".tsv": table})
+
+
+def _warp(subject: "Subject", arguments: argparse.Namespace) -> None:
+    from ..analysis.warp import warp_image, warp_points
+    from ..io.images import extension, open_image
+    from ..io.point_lists import encode_points, read_points
+    from ..io.staging import check_new_file, publish
+
+    source, path = Path(arguments.file), Path(arguments.output)
+    if not extension(source) and not source.is_dir():
+        check_new_file(path, arguments.overwrite)
+        points = warp_points(subject, read_points(source), arguments.to)
+        publish(path.parent, {path.name: encode_points(points, path.name)})
+        return
+    output, reference = _output(subject, arguments), arguments.reference and open_image(arguments.reference)
+    warped = warp_image(
+        subject, open_image(source), arguments.to, reference.grid if reference else None, arguments.kind
+    )
+    output.write(warped, arguments.reference or (subject.files.encoder.header if arguments.to == "scan" else None))
+
+
+def _jacobian(subject: "Subject", arguments: argparse.Namespace) -> None:
+    from ..analysis.warp import jacobian_map
+
+    _output(subject, arguments).write(jacobian_map(subject, arguments.relative))
+
+
+def _myelin(subject: "Subject", arguments: argparse.Namespace) -> None:
+    from ..analysis.myelin import myelin_map
+
+    output = _output(subject, arguments)
+    ratio = myelin_map(subject, opened_image(subject, arguments))
+    output.write(ratio.padded_to(subject.files.grid), subject.files.encoder.header)

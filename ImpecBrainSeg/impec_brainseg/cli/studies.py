@@ -1,0 +1,153 @@
+"""`cohort` and `template`."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from ..options import Options
+from .console import BAD_INPUT, FAILED_CHECK, OTHER_FAULT, Commands, add_command, add_output, progress_bar, say
+from .segmenting import add_options, options_of
+
+if TYPE_CHECKING:
+    from ..study.animals import Animal
+    from ..study.summary import Status
+
+
+def _add_workers(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=int, default=1, metavar="N", help="scans at a time; they share the threads")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers see the same files")
+
+
+def add_commands(commands: Commands) -> None:
+    cohort = add_command(commands, "cohort", _cohort, "segment every scan of a study")
+    cohort.add_argument(
+        "input",
+        metavar="INPUT",
+        help="a BIDS dataset, a folder of scans, or a table: scan[, landmarks, lesion, subject]",
+    )
+    add_output(cohort, "DIR", "a BIDS derivatives dataset; a second run skips what is finished")
+    _add_workers(cohort)
+    add_options(cohort)
+
+    template = add_command(commands, "template", _template, "build an atlas from a group's scans")
+    template.add_argument("scans", nargs="+", metavar="SCAN", help="one for each animal")
+    add_output(template, "DIR", "the atlas folder; an interrupted run resumes")
+    template.add_argument(
+        "--contrast", default="T1w", choices=("T1w", "T2w"), help="the scans' weighting; default: %(default)s"
+    )
+    each = {"nargs": "+", "action": "append", "default": [], "metavar": ("NAME", "FILE")}
+    template.add_argument("--also", help="a further contrast, and each animal's aligned scan of it", **each)  # type: ignore[arg-type]
+    template.add_argument("--labels", help="a layer, and each animal's label map", **each)  # type: ignore[arg-type]
+    template.add_argument(
+        "--table", action="append", default=[], metavar="NAME=FILE", help="the names of a layer's labels"
+    )
+    template.add_argument("--masks", nargs="+", metavar="FILE", help="each animal's brain mask")
+    template.add_argument(
+        "--atlas", metavar="NAME|DIR", help="start from this atlas, which finds the brain in whole heads"
+    )
+    template.add_argument(
+        "--start", type=int, default=1, metavar="N", help="or start from this animal; default: the first"
+    )
+    template.add_argument(
+        "--sharp", type=int, metavar="N", help="the IMPEC way: move this one animal to the mean shape"
+    )
+    template.add_argument("--symmetric", action="store_true", help="average each animal with its mirror image")
+    template.add_argument("--iterations", type=int, default=4, metavar="N", help="at most; default: %(default)s")
+    template.add_argument("--threads", type=int, default=0, metavar="N")
+    _add_workers(template)
+
+
+def _cohort(arguments: argparse.Namespace) -> int:
+    from ..atlas.store import load_atlas
+    from ..io.study_input import read_study
+    from ..study.cohort import run_cohort
+    from ..study.job import CRASHED, REFUSED
+    from ..study.summary import INDEX
+
+    options, output = Options(**options_of(arguments)), Path(arguments.output)
+    entries, ended = read_study(Path(arguments.input), options.contrast, output), list["Status"]()
+    with progress_bar() as progress:
+        atlas = load_atlas(arguments.atlas, progress=progress)
+
+    def tell(status: "Status") -> None:
+        ended.append(status)
+        outcome = status.messages[0] if status.verdict == "error" else status.verdict
+        say(f"[{len(ended)}/{len(entries)}] {status.entry.name}: {status.state}: {outcome}")
+
+    run_cohort(entries, output, atlas, options, arguments.jobs, arguments.scheduler, arguments.overwrite, tell)
+    say(f"Look at {output / INDEX}.")
+    outcomes = {outcome for status in ended for outcome in (status.state, status.verdict)}
+    return next(
+        (
+            code
+            for kind, code in ((CRASHED, OTHER_FAULT), (REFUSED, BAD_INPUT), ("fail", FAILED_CHECK))
+            if kind in outcomes
+        ),
+        0,
+    )
+
+
+def _animals(arguments: argparse.Namespace) -> list["Animal"]:
+    from ..study.animals import Animal
+
+    count, alone = len(arguments.scans), arguments.sharp is not None
+    if (
+        count < 2
+        or arguments.iterations < 1
+        or not all(1 <= n <= count for n in (arguments.start, arguments.sharp if alone else 1))
+    ):
+        raise InputError(
+            f"A template needs two scans or more, one iteration or more, and --start and --sharp from 1 to {count}."
+        )
+    for flag, groups in (
+        ("--also", arguments.also),
+        ("--labels", arguments.labels),
+        ("--masks", [["x", *(arguments.masks or arguments.scans)]]),
+    ):
+        for name, *files in groups:
+            if not (name.isascii() and name.isalnum()) or len(files) not in (
+                count,
+                1 if alone and flag == "--labels" else count,
+            ):
+                raise InputError(
+                    f"{flag} needs {'a name of letters and digits, then ' * (flag != '--masks')}"
+                    f"one file for each of the {count} scans."
+                )
+    return [
+        Animal(
+            {arguments.contrast: Path(scan)} | {name: Path(files[number]) for name, *files in arguments.also},
+            {
+                name: Path(files[number % len(files)])
+                for name, *files in arguments.labels
+                if len(files) == count or number + 1 == arguments.sharp
+            },
+            Path(arguments.masks[number]) if arguments.masks else None,
+        )
+        for number, scan in enumerate(arguments.scans)
+    ]
+
+
+def _template(arguments: argparse.Namespace) -> None:
+    from ..atlas.store import load_atlas
+    from ..io.color_tables import read_color_table
+    from ..numerics.threads import use_threads
+    from ..study.template import Plan, build_template
+    from ..study.workers import threads_each, workers
+
+    folder, animals = Path(arguments.output), _animals(arguments)
+    tables = {name: Path(file) for name, _, file in (text.partition("=") for text in arguments.table)}
+    if set(tables) - {name for name, *_ in arguments.labels}:
+        raise InputError("--table needs NAME=FILE, with the name of a layer that --labels gives.")
+    for path in tables.values():
+        read_color_table(path)
+    threads = threads_each(Options(threads=arguments.threads).threads, arguments.jobs, arguments.scheduler)
+    start = load_atlas(arguments.atlas) if arguments.atlas else arguments.start - 1
+    sharp = arguments.sharp and arguments.sharp - 1
+    plan = Plan(
+        animals, tables, folder.absolute().name, start, sharp, arguments.symmetric, arguments.iterations, threads
+    )
+    with workers(arguments.jobs, arguments.scheduler) as mapper, use_threads(arguments.threads):
+        build_template(plan, folder, arguments.overwrite, mapper, say)
+    print(folder.absolute())

@@ -1,0 +1,1 @@
+"""The cortex as a sheet: thickness, depth, columns, surfaces and flat maps."""

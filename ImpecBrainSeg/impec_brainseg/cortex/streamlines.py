@@ -1,0 +1,91 @@
+"""Following Laplace's field from any point of the cortex to both of its boundaries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.grid import Array, Volume, move
+from ..numerics.sampling import linear, nearest
+from ..numerics.threads import chunks, thread_map
+from .laplace import Potential, Ribbon
+
+STEP = 0.5  # voxels
+STALLED = 0.1  # Between two banks their unit directions cancel, and what is left below this points anywhere.
+
+
+@dataclass(frozen=True, eq=False)
+class Streamlines:
+    """One for each seed. Lengths are NaN for a line that does not join white matter to the pial surface.
+
+    `label` is the label that holds most of the line, and `confidence` is that share.
+    """
+
+    white: Array
+    pial: Array
+    thickness_mm: Array
+    depth: Array  # of the seed: 0 at the pial surface, 1 at the white
+    label: Array
+    confidence: Array
+
+
+def trace(ribbon: Ribbon, potential: Potential, seeds: Array, labels: Volume, longest_mm: float) -> Streamlines:
+    grid = ribbon.cortex.grid
+    voxel_mm = float(grid.spacing_mm[0])
+    field = np.concatenate([potential.outwards, ribbon.cortex.array[None]])
+    beyond = np.stack([ribbon.white, ribbon.other, 1 - ribbon.cortex.array - ribbon.white - ribbon.other])
+    in_voxels, steps = labels.moved(grid.inverse), int(longest_mm / voxel_mm / STEP)
+
+    def both_ways(part: slice) -> tuple[Array, ...]:
+        start = move(grid.inverse, seeds[:, part]).astype(np.float32)
+        (white, inner, inner_path), (pial, outer, outer_path) = (
+            _follow(field, in_voxels, start, sign, steps) for sign in (-1, 1)
+        )
+        at_white, at_pial = linear(beyond, white), linear(beyond, pial)
+        whole = (at_white.argmax(0) == 0) & (at_white[0] > 0.2) & (at_pial[:2].max(0) < 0.3)
+        length = np.where(whole & (inner + outer > STEP) & (inner + outer < steps * STEP), inner + outer, np.nan)
+        label, share = _commonest(np.concatenate([inner_path[1:], outer_path]))
+        return (
+            move(grid.matrix, white),
+            move(grid.matrix, pial),
+            length * voxel_mm,
+            np.clip(outer / length, 0, 1),
+            label,
+            share,
+        )
+
+    parts = thread_map(both_ways, chunks(seeds.shape[1], 1 << 15) or [slice(0, 0)])
+    return Streamlines(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+
+
+def _follow(field: Array, labels: Volume, start: Array, sign: int, steps: int) -> tuple[Array, Array, Array]:
+    """The ends, the lengths, and the labels on the way. A line ends where the cortex does, or where two banks meet."""
+    end, length = start.copy(), np.zeros(start.shape[1], np.float32)
+    going, here, path = np.arange(start.shape[1]), linear(field, start), [nearest(labels, start)]
+    for _ in range(steps):
+        strength = np.linalg.norm(here[:3], axis=0)
+        heading = here[:3] / (strength + 1e-12)
+        step = heading * np.float32(sign * STEP)
+        there = linear(field, end[:, going] + step)
+        ahead = np.sum(heading * there[:3], 0)
+        leaves = (there[3] < 0.5) & (there[3] <= here[3])
+        turns = ~leaves & (ahead <= STALLED)
+        share = np.where(leaves, (here[3] - 0.5) / np.maximum(here[3] - there[3], 1e-6), 1)
+        share = np.clip(np.where(turns, strength / (strength - ahead + 1e-12), share), -1, 1)
+        end[:, going] += step * share
+        length[going] += STEP * share
+        going, here = going[~(leaves | turns)], there[:, ~(leaves | turns)]
+        if not going.size:
+            break
+        path.append(np.zeros_like(path[0]))
+        path[-1][going] = nearest(labels, end[:, going])
+    return end, length, np.stack(path)
+
+
+def _commonest(paths: Array) -> tuple[Array, Array]:
+    """Each column's commonest non-zero value, and its share of those."""
+    ordered = np.sort(paths, axis=0)
+    best, most, run = ordered[-1].copy(), np.zeros(paths.shape[1], int), np.zeros(paths.shape[1], int)
+    for before, row in zip([ordered[0], *ordered], ordered, strict=False):
+        run = (row > 0) * (1 + run * (row == before))
+        best[run > most], most = row[run > most], np.maximum(most, run)
+    return best, (most / np.maximum(np.count_nonzero(paths, axis=0), 1)).astype(np.float32)

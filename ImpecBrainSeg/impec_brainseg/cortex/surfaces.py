@@ -1,0 +1,76 @@
+"""White, mid-thickness and pial surfaces that share their vertices' numbers and triangles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from ..numerics.grid import Array, Volume, bounding_box, move
+from ..numerics.sampling import sample
+from .laplace import Potential, Ribbon
+from .streamlines import trace
+
+KINDS = ("white", "midthickness", "pial")
+SMOOTHING_PASSES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Surfaces:
+    """One hemisphere's. `points` are (3, N) by kind; triangles face outwards; the sheet is open where cortex ends."""
+
+    points: dict[str, Array]
+    triangles: Array
+    thickness_mm: Array
+    label: Array
+
+    def vertex_mm2(self) -> Array:
+        """A third of each triangle round a vertex, at mid-thickness."""
+        a, b, c = self.points["midthickness"].T[self.triangles.T]
+        thirds = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 6
+        return np.bincount(self.triangles.reshape(-1), np.repeat(thirds, 3), len(self.label))
+
+
+def _contour(volume: Volume) -> tuple[Array, Array]:
+    from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+    from vtkmodules.vtkCommonDataModel import vtkImageData
+    from vtkmodules.vtkFiltersCore import vtkFlyingEdges3D
+
+    image, edges = vtkImageData(), vtkFlyingEdges3D()
+    image.SetDimensions(*volume.grid.shape[::-1])
+    image.GetPointData().SetScalars(numpy_to_vtk(volume.array.reshape(-1), deep=True))
+    edges.SetInputData(image)
+    edges.SetValue(0, 0.5)
+    edges.ComputeNormalsOff()
+    edges.Update()
+    mesh = edges.GetOutput()
+    if not mesh.GetNumberOfPoints():
+        return np.zeros((3, 0)), np.zeros((0, 3), int)
+    points = move(volume.grid.matrix, vtk_to_numpy(mesh.GetPoints().GetData()).T[::-1].astype(float))
+    return points, vtk_to_numpy(mesh.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy()
+
+
+def hemisphere_surfaces(ribbon: Ribbon, potential: Potential, labels: Volume, side: int, longest_mm: float) -> Surfaces:
+    """The half-way level of the potential, with each vertex moved along its streamline."""
+    own = ribbon.cortex.holding((ribbon.cortex.array > 0.5) & (ribbon.side == side))
+    box = bounding_box(own.array, 2)
+    level = potential.values.crop(box)
+    seeds, triangles = _contour(level.holding(ndimage.gaussian_filter(level.array, 0.5)))
+    lines = trace(ribbon, potential, seeds, labels, longest_mm)
+    good = np.isfinite(lines.thickness_mm) & (lines.label > 0) & (sample(own, seeds) > 0.4)
+    used, triangles = np.unique(triangles[good[triangles].all(1)], return_inverse=True)
+    triangles = triangles.reshape(-1, 3)
+    white, pial = (_smoothed(ends[:, used].astype(float), triangles) for ends in (lines.white, lines.pial))
+    a, b, c = white.T[triangles.T]
+    if np.sum(np.cross(b - a, c - a) * (pial - white).T[triangles[:, 0]]) < 0:
+        triangles = triangles[:, ::-1]
+    points = dict(zip(KINDS, (white, (white + pial) / 2, pial), strict=True))
+    return Surfaces(points, triangles, lines.thickness_mm[used], lines.label[used])
+
+
+def _smoothed(points: Array, triangles: Array) -> Array:
+    """Each vertex moved to the mean of its triangles' centres, which removes the voxels' steps."""
+    corners = (triangles.reshape(-1), np.repeat(np.arange(len(triangles)), 3))
+    touches = sparse.csr_array((np.ones(triangles.size), corners), (points.shape[1], len(triangles)))
+    for _ in range(SMOOTHING_PASSES):
+        points = (touches @ points.T[triangles].mean(1)).T / touches.sum(1)
+    return points

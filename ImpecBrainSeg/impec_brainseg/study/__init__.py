@@ -1,0 +1,1 @@
+"""Many scans at once: cohorts, and templates built from them."""

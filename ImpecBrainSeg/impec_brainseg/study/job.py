@@ -1,0 +1,119 @@
+"""One scan of a cohort, in a process of its own: its crash stops no other, and its memory is given back."""
+
+import hashlib
+import json
+import os
+import subprocess
+import sys
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from ..errors import InputError
+from ..io.files import check_readable, sha256
+from ..io.images import stem
+from ..io.result_files import RUN, ResultFiles, check_output, read_run
+from ..io.staging import recover
+from ..options import Options
+
+THUMBNAIL = "thumbnail.jpg"
+DONE, SKIPPED, REFUSED, CRASHED = "done", "skipped", "bad input", "crashed"
+_REFUSAL = 2
+
+
+@dataclass(frozen=True)
+class Job:
+    """Paths are absolute, so that any machine that shares the disk can run it."""
+
+    name: str
+    folder: str
+    scan: str
+    landmarks: str | None
+    lesion: str | None
+    atlas: str
+    atlas_checksum: str
+    options: Options
+    overwrite: bool
+
+    @property
+    def run_file(self) -> Path:
+        return Path(self.folder, f"{self.name}_{RUN}")
+
+
+def _content(place: str | None) -> list[str]:
+    if not place:
+        return []
+    path = Path(place)
+    if not path.is_dir():
+        check_readable(path)
+    # A header such as .hdr or .mhd keeps its voxels in a file of the same name.
+    partners = [path.with_name(stem(path) + ending) for ending in (".img", ".img.gz", ".raw", ".raw.gz", ".zraw")]
+    return [
+        sha256(file) for file in (sorted(path.rglob("*")) if path.is_dir() else [path, *partners]) if file.is_file()
+    ]
+
+
+def fingerprint(job: Job) -> str:
+    """Of all that decides the result. Options at their defaults are left out, so that new ones change nothing."""
+    options = [argument for argument in job.options.arguments() if not argument.startswith("--threads")]
+    parts = [*map(_content, (job.scan, job.landmarks, job.lesion)), job.atlas_checksum, options]
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+
+def _is_finished(job: Job, mark: str) -> bool:
+    recover(Path(job.folder))
+    if not job.run_file.exists():
+        return False
+    run = read_run(job.run_file)
+    if run.get("cohort_fingerprint") != mark and not job.overwrite:
+        raise InputError(
+            f"{job.run_file.name} was made from other input, options or atlas. Add --overwrite to replace it."
+        )
+    return run.get("cohort_fingerprint") == mark and all(
+        Path(job.folder, f"{job.name}_{one}").is_file() for one in run["files"]
+    )
+
+
+def run_job(job: Job) -> tuple[str, str]:
+    """How it ended, and why if it ended badly."""
+    try:
+        if _is_finished(job, mark := fingerprint(job)):
+            return SKIPPED, ""
+        check_output(Path(job.folder), job.name, overwrite=True)
+    except InputError as error:
+        return REFUSED, str(error)
+    start = f"import sys; sys.path.insert(0, sys.argv[1]); from {__name__} import main; main()"
+    command = [sys.executable, "-X", "utf8", "-c", start, str(Path(__file__).parents[2])]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    child = subprocess.run(
+        command, input=json.dumps([asdict(job), mark]).encode(), capture_output=True, env=environment, check=False
+    )
+    if child.returncode == 0:
+        return DONE, ""
+    if child.returncode == _REFUSAL:
+        return REFUSED, child.stdout.decode("utf-8", "replace").strip()
+    last = child.stderr.decode("utf-8", "replace").strip().rpartition("\n")[2]
+    return (
+        CRASHED,
+        f"Its process ended with code {child.returncode}. {last or 'It may have run out of memory; use fewer --jobs.'}",
+    )
+
+
+def main() -> None:
+    from ..pipeline import segment
+    from ..report.pictures import encoded
+    from ..report.views import thumbnail
+    from ..result import subject_of
+
+    fields, mark = json.load(sys.stdin)
+    job = Job(**fields | {"options": Options(**fields["options"])})
+    try:
+        subject = subject_of(
+            segment(job.scan, job.landmarks, job.atlas, lesion=job.lesion, name=job.name, **asdict(job.options))
+        )
+        files = {**subject.files.files, THUMBNAIL: encoded(thumbnail(subject.files, subject.atlas), "JPEG")}
+        ResultFiles.of(job.name, files, subject.files.run | {"cohort_fingerprint": mark}).write(
+            Path(job.folder), overwrite=True
+        )
+    except InputError as error:
+        print(error)
+        sys.exit(_REFUSAL)

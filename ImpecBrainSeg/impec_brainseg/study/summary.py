@@ -1,0 +1,144 @@
+"""What a cohort's folder says about all its scans: the BIDS description, two tables and an index page."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from ..atlas.model import Atlas
+from ..errors import InputError
+from ..io import tsv
+from ..io.files import encode_json, parse_json, read_text
+from ..io.result_files import REPORT, RUN, VOLUME_COLUMNS, VOLUMES, read_run
+from ..io.staging import publish
+from ..io.study_input import Entry
+from ..report.markup import Html, bullets, page, picture, table, tag
+from ..version import __version__
+from .job import DONE, SKIPPED, THUMBNAIL
+
+DESCRIPTION, STATUS, INDEX = "dataset_description.json", "status.tsv", "index.html"
+PRODUCT = "ImpecBrainSeg"
+FEWEST_FOR_OUTLIERS = 5
+OUTLIER_SIGMAS = 4.0  # robust ones, from the median
+LEAST_SIGMA = 0.05  # Of the median: in a small, alike group the spread is too small by chance.
+SMALLEST_JUDGED = 0.001  # Of the largest volume. Smaller labels vary with the voxels.
+_ORDER = ("error", "fail", "warn", "pass")
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Status:
+    entry: Entry
+    state: str = "not run"
+    verdict: str = "error"
+    messages: tuple[str, ...] = ()
+
+    @classmethod
+    def read(cls, entry: Entry, output: Path, state: str, message: str) -> "Status":
+        if state not in (DONE, SKIPPED):
+            return cls(entry, state, messages=(message,))
+        run = read_run(output / entry.folder / f"{entry.name}_{RUN}")
+        return cls(entry, state, run["quality"]["verdict"], (*run["quality"]["reasons"], *run["warnings"]))
+
+    def file(self, suffix: str) -> Path:
+        return self.entry.folder / f"{self.entry.name}_{suffix}"
+
+
+def check_summary_output(output: Path) -> None:
+    """The summary's files replace those of an earlier run, and nobody else's."""
+    description = parse_json(read_text(output / DESCRIPTION), DESCRIPTION) if (output / DESCRIPTION).exists() else {}
+    if PRODUCT not in str(description.get("GeneratedBy")):
+        for name in (DESCRIPTION, STATUS, VOLUMES, INDEX):
+            if (output / name).exists():
+                raise InputError(
+                    f"{output / name} is not from a cohort's run. Choose another folder, such as derivatives/impec."
+                )
+
+
+def describe_dataset(output: Path, atlas: Atlas) -> None:
+    description = {
+        "Name": f"{PRODUCT} with the {atlas.name} atlas" + " (SYNTHETIC)" * atlas.synthetic,
+        "BIDSVersion": "1.9.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": PRODUCT, "Version": __version__}],
+        "License": atlas.licence,
+        "ReferencesAndLinks": atlas.credits,
+    }
+    publish(output, {DESCRIPTION: encode_json(description)})
+
+
+def _volume_rows(output: Path, statuses: Sequence[Status]) -> list[Row]:
+    rows: list[Row] = [
+        {
+            "scan": status.entry.name,
+            **row,
+            "volume_mm3": float(row["volume_mm3"]),
+            "verdict": status.verdict,
+            "outlier": False,
+        }
+        for status in statuses
+        if status.verdict != "error"
+        for row in tsv.parse_table(read_text(output / status.file(VOLUMES)))
+    ]
+    largest, by_label = max((row["volume_mm3"] for row in rows), default=0), defaultdict(list)
+    for row in rows:
+        if row["verdict"] != "fail" and row["cut"] != "yes":
+            by_label[row["layer"], row["index"]].append(row)
+    for group in (group for group in by_label.values() if len(group) >= FEWEST_FOR_OUTLIERS):
+        volumes = np.array([row["volume_mm3"] for row in group])
+        median = np.median(volumes)
+        sigma = max(
+            1.4826 * np.median(np.abs(volumes - median)),
+            LEAST_SIGMA * median,
+            SMALLEST_JUDGED * largest / OUTLIER_SIGMAS,
+        )
+        for row, volume in zip(group, volumes, strict=True):
+            row["outlier"], row["median_mm3"] = bool(abs(volume - median) > OUTLIER_SIGMAS * sigma), median
+    return rows
+
+
+def write_summary(output: Path, statuses: Sequence[Status]) -> None:
+    volumes, outliers = _volume_rows(output, statuses), defaultdict(list)
+    for row in sorted(
+        (row for row in volumes if row["outlier"]), key=lambda row: -abs(row["volume_mm3"] - row["median_mm3"])
+    ):
+        outliers[row["scan"]].append(
+            f"{row['abbreviation']} {row['volume_mm3']:.3g} mm³ (median {row['median_mm3']:.3g})"
+        )
+    rows = [
+        {
+            "scan": one.entry.name,
+            "file": str(one.entry.scan),
+            "status": one.state,
+            "verdict": one.verdict * (one.verdict != "error"),
+            "outliers": len(outliers[one.entry.name]),
+            "message": " ".join(one.messages),
+        }
+        for one in statuses
+    ]
+    worst_first = sorted(statuses, key=lambda one: (_ORDER.index(one.verdict), -len(outliers[one.entry.name])))
+    counts = ", ".join(f"{sum(one.verdict == verdict for one in statuses)} {verdict}" for verdict in _ORDER)
+    listing = table(
+        ("Scan", "Verdict", "Outlines", "Notes"),
+        (_index_row(output, one, outliers[one.entry.name]) for one in worst_first),
+    )
+    files = {
+        VOLUMES: tsv.format_table(volumes, ("scan", *VOLUME_COLUMNS, "verdict", "outlier")).encode("utf-8", "replace"),
+        STATUS: tsv.format_table(rows, list(rows[0])).encode("utf-8", "replace"),
+        INDEX: page("Cohort", tag("h1", f"{len(statuses)} scans: {counts}"), listing),
+    }
+    publish(output, files)
+
+
+def _index_row(output: Path, status: Status, outliers: Sequence[str]) -> list[Html]:
+    notes = [*status.messages, *[f"{len(outliers)} volumes stand out: {'; '.join(outliers[:4])}"] * bool(outliers)]
+    if status.verdict == "error":
+        return [tag("span", status.entry.name), tag("div", status.state, class_="error"), Html(), bullets(notes)]
+    link = tag("a", status.entry.name, href=quote(status.file(REPORT).as_posix()))
+    outlines = picture((output / status.file(THUMBNAIL)).read_bytes(), "outlines")
+    return [link, tag("div", status.verdict, class_=status.verdict), outlines, bullets(notes)]

@@ -1,0 +1,180 @@
+"""Tissues refined on the scan's own intensities: expectation-maximisation with a mean-field Markov field.
+
+The model is Balbastre 2017's, with one change: a class's mean follows the template's own intensity in that class
+from place to place. Borders then stay where the atlas draws them unless the scan shows otherwise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..atlas.model import TISSUES, Atlas
+from ..numerics.grid import Array, Volume, mean_scale
+from ..numerics.sampling import nearest, sample
+from ..numerics.separable import regrid
+from ..numerics.threads import chunks, thread_map
+from ..progress import Advance
+from ..registration.fit import Prepared
+from ..registration.start import Start
+from .classes import Classes
+from .labelling import Labelling
+from .parcels import Parcels
+
+ITERATIONS = 7
+MARKOV_WEIGHT = 0.08  # Per neighbour. More erases the thin sheets of fluid.
+MARKOV_VOXEL = 1 / 57  # Of the brain's size: neighbours further away than this count for less.
+BIAS_SIGMA = 0.2  # of the brain's size
+DEGREES = 4.0  # Of Student's t, whose tails let a voxel unlike any class go to the nearest, not the widest.
+LEAST_SPREAD = 0.02
+GROWTH_STEPS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class _Voxels:
+    """The brain's voxels. `neighbours` is (6, N), along each axis in turn; N itself stands for outside."""
+
+    mask: Volume
+    neighbours: Array
+
+    @classmethod
+    def of(cls, mask: Volume) -> "_Voxels":
+        padded = np.pad(mask.array, 1)
+        places = np.flatnonzero(padded)
+        numbers = np.full(padded.size, len(places), np.int32)
+        numbers[places] = np.arange(len(places))
+        return cls(mask, np.stack([numbers[places + sign * stride] for stride in padded.strides for sign in (-1, 1)]))
+
+    def spread(self, values: Array) -> Volume:
+        array = np.zeros(self.mask.grid.shape, values.dtype)
+        array[self.mask.array] = values
+        return self.mask.holding(array)
+
+    def smoothed(self, values: Array, weights: Array, sigma_mm: float) -> Array:
+        grid = self.mask.grid
+        coarse = grid.with_spacing(np.maximum(sigma_mm / 2, grid.spacing_mm))
+        sums = [
+            regrid(self.spread(one), coarse, sigma_mm, zero_outside=True).array for one in (values * weights, weights)
+        ]
+        return np.asarray(regrid(Volume(sums[0] / (sums[1] + 1e-12), coarse), grid).array[self.mask.array])
+
+
+def refine(
+    labelling: Labelling,
+    prepared: Prepared,
+    start: Start,
+    atlas: Atlas,
+    parcels: Parcels,
+    denoise: bool,
+    advance: Advance,
+) -> Labelling:
+    """A lesion keeps its labels, and counts for nothing in the model."""
+    to_header = np.linalg.inv(start.header_to_true)
+    scan, excluded = (
+        prepared.pair.scan.moved(to_header),
+        prepared.pair.excluded and prepared.pair.excluded.moved(to_header),
+    )
+    scale, contrast = mean_scale(to_header @ prepared.atlas_to_scan), start.pose.contrast
+    voxels, classes = _Voxels.of(labelling.mask), Classes(atlas, parcels)
+    inside, spacing_mm = voxels.mask.array, voxels.mask.grid.spacing_mm / scale
+    log_prior, expected = classes.at(labelling.in_atlas[:, inside], contrast, float(np.prod(spacing_mm) ** (1 / 3)))
+    measured = classes.logarithm(nearest(scan, voxels.mask.filled_points()))
+    trusted = np.ones(len(measured), np.float32)
+    if excluded:
+        trusted[sample(excluded, voxels.mask.filled_points()) > 0.1] = 0
+    coupling = np.repeat(MARKOV_WEIGHT * np.minimum(MARKOV_VOXEL * atlas.size_mm / spacing_mm, 1), 2).astype(np.float32)
+    carried = labelling.parcels.volume.array[inside]
+    posterior = np.zeros((len(measured) + 1, classes.count), np.float32)
+    posterior[np.arange(len(measured)), classes.of_parcel[carried]] = 1
+    bias = np.zeros_like(measured)
+    for iteration in range(ITERATIONS):
+        values = measured - bias
+        if denoise:
+            values = _denoised(values, posterior, voxels)
+        model = _fit_classes(values[::3], expected[::3], posterior[:-1:3] * trusted[::3, None])
+        posterior, residual, weight = _expect(
+            values, trusted, expected, log_prior, posterior, model, voxels, coupling, classes
+        )
+        if iteration % 2 == 0:
+            bias += voxels.smoothed(residual, weight, BIAS_SIGMA * atlas.size_mm * scale)
+        advance((iteration + 1) / ITERATIONS)
+    wanted = np.where(trusted > 0, posterior[:-1].argmax(1), classes.of_parcel[carried])
+    chosen = _grown(carried, wanted, classes, voxels)
+    kept = (classes.of_parcel[chosen] != wanted) | (trusted == 0)
+    probabilities = {}
+    for label in atlas.layers[TISSUES].table if TISSUES in atlas.layers else ():
+        refined = np.minimum(posterior[:-1] @ (classes.tissue == label.index).astype(np.float32), 1)
+        probabilities[label.abbreviation] = voxels.spread(
+            np.where(kept, labelling.probabilities[label.abbreviation].array[inside], refined)
+        )
+    return Labelling(Parcels(voxels.spread(chosen), parcels.indices), labelling.in_atlas, probabilities)
+
+
+def _fit_classes(values: Array, expected: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """For each class, the offset and slope from the template's intensity to the scan's, and the spread about them."""
+    total = weights.sum(0, dtype=float) + 1e-6
+    mean_x, mean_y = np.einsum("nk,nk->k", weights, expected) / total, values @ weights / total
+    x, y = expected - mean_x.astype(np.float32), values[:, None] - mean_y.astype(np.float32)
+    xx, xy = (np.einsum("nk,nk,nk->k", weights, x, other) / total for other in (x, y))
+    slope = (xy / (xx + LEAST_SPREAD**2)).astype(np.float32)
+    spread = 1.1 * np.einsum("nk,nk->k", weights, np.abs(y - slope * x)) / total
+    # Classes of unlike width would trade border voxels on width alone, so each is drawn towards the common one.
+    spread = np.sqrt(spread * np.average(spread, weights=total))
+    return (mean_y - slope * mean_x).astype(np.float32), slope, np.maximum(spread, LEAST_SPREAD).astype(np.float32)
+
+
+def _expect(
+    values: Array,
+    trusted: Array,
+    expected: Array,
+    log_prior: Array,
+    before: Array,
+    model: tuple[Array, Array, Array],
+    voxels: _Voxels,
+    coupling: Array,
+    classes: Classes,
+) -> tuple[Array, Array, Array]:
+    """New posteriors, and each voxel's residual and its weight in the bias field."""
+    offset, slope, spread = model
+    posterior, (residual, weight) = np.zeros_like(before), np.zeros((2, len(values)), np.float32)
+
+    def fill(part: slice) -> None:
+        around = sum(
+            strength * before.take(beside[part], 0)
+            for strength, beside in zip(coupling, voxels.neighbours, strict=True)
+        )
+        errors = values[part, None] - offset - slope * expected[part]
+        surprise = 1 + np.square(errors / spread) / np.float32(DEGREES)
+        energy = (-(DEGREES + 1) / 2 * np.log(surprise) - np.log(spread)) * trusted[part, None]
+        energy += log_prior[part] + around @ classes.affinity
+        shares = np.exp(np.maximum(energy - energy.max(1, keepdims=True), -30))
+        posterior[part] = shares / shares.sum(1, keepdims=True)
+        precision = posterior[part] / (surprise * spread**2)
+        weight[part] = precision.sum(1)
+        residual[part] = np.einsum("nk,nk->n", precision, errors) / weight[part]
+
+    thread_map(fill, chunks(len(values), 1 << 13))
+    return posterior, residual, weight * trusted
+
+
+def _denoised(values: Array, posterior: Array, voxels: _Voxels) -> Array:
+    """Each value averaged with its neighbours', as far as they are of its class."""
+    shares = (
+        np.stack([np.einsum("nk,nk->n", posterior[:-1], posterior.take(beside, 0)) for beside in voxels.neighbours]) / 3
+    )
+    return np.asarray(
+        (values + (shares * np.append(values, np.float32(0))[voxels.neighbours]).sum(0)) / (1 + shares.sum(0))
+    )
+
+
+def _grown(carried: Array, wanted: Array, classes: Classes, voxels: _Voxels) -> Array:
+    """Parcels grown into the voxels that changed class, so that all layers follow. An island keeps its old parcel."""
+    chosen = np.append(carried * (classes.of_parcel[carried] == wanted), carried.dtype.type(0))
+    waiting = np.flatnonzero(chosen[:-1] == 0)
+    for _ in range(GROWTH_STEPS):
+        beside = chosen[voxels.neighbours[:, waiting]]
+        beside *= classes.of_parcel[beside] == wanted[waiting]
+        support = np.stack([((beside == one) & (beside > 0)).sum(0) for one in beside])
+        chosen[waiting] = np.take_along_axis(beside, support.argmax(0)[None], 0)[0]
+        waiting = waiting[chosen[waiting] == 0]
+    chosen[waiting] = carried[waiting]
+    return chosen[:-1]

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+
+.PHONY: demo test test-oldest lint bench
+
+demo: .venv-demo/ready
+	.venv-demo/bin/impec-brainseg demo
+
+test: .venv/ready
+	.venv/bin/python -m pytest -n 2 --dist loadfile
+
+# The library on the oldest versions that Slicer 5.10 bundles.
+test-oldest: .venv-oldest/ready
+	.venv-oldest/bin/python -m pytest -n 2 --dist loadfile Testing/unit Testing/phantom
+
+lint: .venv/ready
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+BENCH ?= registration commands search verdicts refinement studies
+bench: .venv-bench/ready
+	for name in $(BENCH); do PYTHONPATH=Testing .venv-bench/bin/python -m benchmarks.$$name || exit 1; done
+
+.PHONY: bench-panel pictures
+bench-panel: .venv/ready
+	PYTHONPATH=Testing .venv/bin/python -m benchmarks.panel
+
+pictures: .venv/ready
+	PYTHONPATH=Testing .venv/bin/python -m benchmarks.panel Resources/Screenshots
+
+.venv-demo/ready: WHAT = .
+.venv/ready: WHAT = '.[dev]'
+.venv-bench/ready: WHAT = '.[bench,surfaces]'
+.venv-oldest/ready: WHAT = '.[test,surfaces]' -c .ci/oldest.txt
+
+%/ready: pyproject.toml .ci/oldest.txt
+	$(PYTHON) -m venv $*
+	$*/bin/python -m pip install --quiet --editable $(WHAT)
+	touch $@

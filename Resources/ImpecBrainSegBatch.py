@@ -1,0 +1,64 @@
+"""ImpecBrainSeg in Slicer's batch mode. It takes the arguments of `impec-brainseg segment`, and --scene:
+
+    Slicer --no-splash --no-main-window --python-script ImpecBrainSegBatch.py SCAN [--scene FILE.mrb] ...
+
+Begin with any other command's name, such as `cohort`, to run that. Slicer ends with the command line's exit code.
+"""
+
+import argparse
+import importlib.util
+import os
+import sys
+import traceback
+from pathlib import Path
+
+
+def _save_scene(folder: Path, path: Path) -> None:
+    import slicer
+
+    from impec_brainseg.errors import InputError
+    from impec_brainseg.io.staging import staging, writing
+    from ImpecBrainSegLib.outputs import open_result
+
+    open_result(slicer.mrmlScene, folder)
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with staging(path.parent) as stage:
+            if not slicer.mrmlScene.WriteToMRB(str((stage / path.name).absolute())):
+                raise InputError(f"{path} could not be saved. Free some space, or choose another place.")
+            os.replace(stage / path.name, path)
+
+
+def main(argv: list[str]) -> int:
+    if not importlib.util.find_spec("ImpecBrainSegLib"):
+        sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "ImpecBrainSeg"))
+    from impec_brainseg import cli
+    from impec_brainseg.cli.segmenting import run_file
+    from impec_brainseg.errors import InputError
+    from impec_brainseg.io.staging import check_new_file
+
+    own = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    own.add_argument("--scene", type=Path)
+    extra, rest = own.parse_known_args(argv)
+    rest = rest if rest and rest[0] in cli.command_names() else ["segment", *rest]
+    arguments = cli.build_parser().parse_args(rest)
+
+    def command() -> int:
+        if extra.scene:
+            if rest[0] != "segment" or extra.scene.suffix != ".mrb":
+                raise InputError("--scene goes with one scan, and its name must end in .mrb.")
+            check_new_file(extra.scene, arguments.overwrite)
+        code: int = arguments.run(arguments) or 0
+        if extra.scene:
+            _save_scene(run_file(arguments), extra.scene)
+        return code
+
+    return cli.exit_code(command)
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except Exception:  # Slicer would print it, and then wait for ever.
+        traceback.print_exc()
+        sys.exit(1)

@@ -1,0 +1,73 @@
+"""Templates of four mice judged on the fifth, and the throughput of `cohort`: `[templates] [cohort]`."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.running import measured, print_row
+from impec_brainseg import load_atlas, segment
+from impec_brainseg.numerics.threads import use_threads
+from impec_brainseg.registration.fit import fit_volume
+from impec_brainseg.registration.landmark_fit import fit_points
+from support.measures import mean_dice
+from support.phantoms import labels
+from support.real_data import SOURCES, mouse_atlas, read, riken_path
+
+
+def mice(kind, numbers):
+    return [SOURCES / f"mouse{number}_{kind}.nii.gz" for number in numbers]
+
+
+def build(folder, numbers, *more):
+    arguments = [
+        *mice("T2w", numbers),
+        "--contrast=T2w",
+        "--labels",
+        "structures",
+        *mice("dseg", numbers),
+        "--jobs=2",
+        *more,
+    ]
+    seconds, _ = measured("-m", "impec_brainseg", "template", *arguments, "-o", folder)
+    return load_atlas(folder), seconds
+
+
+def templates(folder):
+    print_row("Mouse left out", "Template of the four", "Mean single mouse", "Best single mouse", "Seconds to build")
+    for fifth in range(1, 6):
+        others, truth = [number for number in range(1, 6) if number != fifth], read(f"mouse{fifth}_dseg.nii.gz").array
+        atlas, seconds = build(folder / str(fifth), others)
+        group, *singles = (
+            mean_dice(labels(segment(*mice("T2w", [fifth]), atlas=one), "structures"), truth)
+            for one in (atlas, *map(mouse_atlas, others))
+        )
+        print_row(fifth, group, float(np.mean(singles)), max(singles), seconds)
+    other, _ = build(folder / "other", others, "--start=3")
+    with use_threads(None):
+        mapping, _ = fit_volume(atlas, other.templates["T2w"], "the other template")
+    points = atlas.mask.filled_points()[:, ::7]
+    rigid = fit_points(points, mapping.to_scan(points))
+    apart_mm = np.linalg.norm(mapping.to_scan(points) - rigid[:3, :3] @ points - rigid[:3, 3:], axis=0).mean()
+    print(
+        f"Started from another mouse, the shape differs by {apart_mm / atlas.grid.spacing_mm[0]:.2f} voxels on average."
+    )
+
+
+def cohort(folder):
+    load_atlas("marmoset")
+    print_row("Scans", "Jobs", "Threads", "Seconds", "Peak MB of a process")
+    for count, jobs in ((2, 2), (20, 1), (20, 2)):
+        (folder / "study.tsv").write_text(
+            "subject\tscan\n" + "".join(f"{number}\t{riken_path()}\n" for number in range(count))
+        )
+        arguments = [folder / "study.tsv", "-o", folder / f"{count}-{jobs}", f"--jobs={jobs}", f"--threads={jobs}"]
+        seconds, megabytes = measured("-m", "impec_brainseg", "cohort", *arguments)
+        print_row(count, jobs, jobs, seconds, round(megabytes))
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("templates", "cohort"):
+        with tempfile.TemporaryDirectory() as temporary:
+            {"templates": templates, "cohort": cohort}[part](Path(temporary))

@@ -1,0 +1,55 @@
+import subprocess
+import sys
+
+import pytest
+
+_DRAWS = "import vtk; w = vtk.vtkRenderWindow(); w.SetOffScreenRendering(1); w.Render(); assert w.SupportsOpenGL()"
+
+
+@pytest.fixture(scope="session")
+def _application(tmp_path_factory):
+    try:
+        from slicer_host.application import Host
+    except ImportError as error:
+        pytest.skip(f"slicer-core or Qt cannot be loaded: {error}")
+    return Host(tmp_path_factory.mktemp("Slicer"))
+
+
+@pytest.fixture
+def host(_application, monkeypatch):
+    """An empty scene. Qt and VTK only print what a slot raises, so that is collected here."""
+    raised = []
+    monkeypatch.setattr(sys, "excepthook", lambda kind, error, trace: raised.append(error))
+    yield _application
+    _application.close_module()
+    _application.scene.Clear()
+    _application.idle()
+    _application.shown.clear()
+    if raised:
+        raise raised[0]
+
+
+@pytest.fixture(scope="session")
+def _views(_application):
+    if subprocess.run([sys.executable, "-c", _DRAWS], capture_output=True).returncode:
+        pytest.skip("OpenGL is not available; on Debian, install libosmesa6, libegl1 and libgl1-mesa-dri")
+    _application.add_views()
+
+
+@pytest.fixture
+def window(_views, host):
+    """The host with slice and 3D views."""
+    return host
+
+
+@pytest.fixture
+def scan(host):
+    from impec_brainseg.atlas.phantom import phantom_scan
+    from ImpecBrainSegLib.volumes import new_volume_node
+
+    return new_volume_node(host.scene, "head <b>1</b>", phantom_scan())
+
+
+@pytest.fixture
+def logic(host):
+    return host.load_module().ImpecBrainSegLogic()

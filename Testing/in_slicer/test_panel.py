@@ -1,0 +1,267 @@
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from impec_brainseg import load_result
+from impec_brainseg.atlas.phantom import phantom_landmarks, phantom_scan
+from impec_brainseg.io.frames import flip_ras_lps
+from support.measures import dice
+from support.phantoms import GRID, ball, labels
+from support.real_data import RIKEN_LANDMARKS, riken_cortex
+
+
+def temporary_files(host):
+    return list(Path(host.application.temporaryPath).iterdir())
+
+
+def rows(view):
+    return [view.item(row).text() for row in range(view.count)]
+
+
+def positions(node):
+    return np.array([node.GetNthControlPointPositionVector(n) for n in range(node.GetNumberOfControlPoints())])
+
+
+@pytest.fixture
+def panel(window, scan):
+    from ImpecBrainSegLib import views
+    from ImpecBrainSegLib.settings import Settings
+
+    Settings(window.scene).set("atlas", "phantom")
+    views.show_scan(scan)
+    return window.open_module()
+
+
+@pytest.fixture
+def opened(window, phantom_folder):
+    panel = window.open_module()
+    window.answers.append(phantom_folder / "head_run.json")
+    window.press(panel.results.open)
+    return panel
+
+
+def test_a_new_user_loads_the_sample_clicks_seven_landmarks_and_applies(window, shared, tmp_path, monkeypatch):
+    from ImpecBrainSegLib.volumes import volume_of
+    from slicer_host.scripted_module import ModuleInfo
+
+    monkeypatch.setenv("IMPEC_BRAINSEG_HOME", str(tmp_path))
+    window.load_module().ImpecBrainSeg(ModuleInfo())
+    window.application.startupCompleted.emit()
+    panel = window.open_module()
+    assert (panel.run.apply.enabled, panel.run.message.text) == (False, "Choose a scan, or load the sample.")
+    window.answers += [False, True]
+    window.press(panel.inputs.sample)
+    assert "non-commercial" in window.shown[0]
+    assert not panel.session.worker
+    assert not list(tmp_path.iterdir())
+    window.samples[-1]["customDownloader"](None)
+    assert panel.run.progress.visible
+    window.finish_job()
+    window.press(panel.landmarks.place)
+    for number, ras in enumerate(RIKEN_LANDMARKS):
+        assert panel.landmarks.hint.text.startswith(f"L{number + 1} ")
+        window.click_at(ras)
+    assert np.abs(positions(panel.session.checklist) - RIKEN_LANDMARKS).max() < 0.2
+    assert panel.landmarks.place.text == "Place"
+    assert all("mm from the fit" in row for row in rows(panel.landmarks.checklist))
+    before = np.asarray(window.picture("axial"), int)
+    window.press(panel.run.apply)
+    window.wait_until(lambda: panel.run.message.text == "Registering...")
+    window.finish_job()
+    areas = volume_of(panel.session.outputs.labelmaps["areas"])
+    assert dice(areas.array > 0, riken_cortex(areas.grid)) >= 0.85
+    assert panel.session.outputs.segmentations["areas"].GetSegmentation().GetNumberOfSegments() == 232
+    assert panel.results.verdict.text == "Quality: pass"
+    coloured = [np.mean(np.ptp(picture, axis=2) > 40) for picture in (before, np.asarray(window.picture("axial"), int))]
+    assert coloured[1] > coloured[0] + 0.03
+    assert not temporary_files(window)
+
+
+def test_points_can_be_skipped_redone_dragged_and_jumped_to(window, panel):
+    clicks, marks = phantom_landmarks(), panel.landmarks
+    window.press(marks.place)
+    window.mouse([0, 0, 0])
+    window.press(marks.skip)
+    window.click_at(clicks[1])
+    assert "at least 4" in panel.run.message.text
+    for ras in (clicks[2] + [0, -7, 0], *clicks[3:]):
+        window.click_at(ras)
+    assert "skipped" in rows(marks.checklist)[0]
+    assert marks.verdict.text.startswith("L3 is far")
+    window.click_row(marks.checklist, 2)
+    assert window.views["coronal"].logic.GetSliceNode().GetSliceToRAS().GetElement(1, 3) == pytest.approx(
+        clicks[2, 1] - 7, abs=0.2
+    )
+    window.press(marks.redo)
+    window.click_at(clicks[2])
+    assert (marks.verdict.text, panel.run.apply.enabled) == ("", True)
+    window.picture("axial")
+    window.mouse(clicks[2], "LeftButtonPressEvent")
+    window.mouse(clicks[2] + [6, -6, 0], "LeftButtonReleaseEvent")
+    assert marks.verdict.text.startswith("L3 is far")
+
+
+def test_swapped_sides_in_a_loaded_list_disable_apply(window, panel, tmp_path):
+    np.savetxt(tmp_path / "points.txt", phantom_landmarks()[[0, 1, 2, 4, 3, 6, 5]])
+    window.answers.append(tmp_path / "points.txt")
+    window.press(panel.landmarks.load)
+    assert not panel.run.apply.enabled
+    assert "swapped" in panel.run.message.text
+    window.press(panel.landmarks.clear)
+    assert panel.run.apply.enabled
+
+
+def test_landmarks_are_found_and_a_saved_scene_reopens_with_everything(window, panel, tmp_path):
+    panel.run.options["bias_correction"].checked = False
+    window.press(panel.landmarks.find)
+    window.finish_job()
+    assert np.abs(positions(panel.session.checklist) - phantom_landmarks()).max() < 1
+    window.press(panel.run.apply)
+    window.finish_job()
+    assert window.scene.WriteToMRB(str(tmp_path / "scene.mrb"))
+    window.scene.Clear()
+    window.idle()
+    assert (panel.run.options["bias_correction"].checked, panel.results.export.enabled) == (True, False)
+    assert window.core.io_manager.load_scene(tmp_path / "scene.mrb")
+    window.idle()
+    assert not panel.run.options["bias_correction"].checked
+    assert all("\u2713" in row for row in rows(panel.landmarks.checklist))
+    window.type(panel.results.search, "V1 left")
+    assert panel.results.target.text.startswith("Target: score")
+
+
+@pytest.mark.parametrize("ending", ["cancel", "close the scene", "reload", "crash"])
+def test_an_ended_job_leaves_no_process_file_or_node(window, panel, ending):
+    window.press(panel.run.apply)
+    window.wait_until(lambda: panel.session.stage == "Finding the brain")
+    process, nodes = panel.session.worker.process.processId(), window.scene.GetNumberOfNodes()
+    {
+        "cancel": lambda: window.press(panel.run.cancel),
+        "close the scene": window.scene.Clear,
+        "reload": window.open_module,
+        "crash": lambda: os.kill(process, signal.SIGKILL),
+    }[ending]()
+    window.wait_until(lambda: not panel.session.worker)
+    with pytest.raises(ProcessLookupError):
+        os.kill(process, 0)
+    assert not temporary_files(window)
+    assert window.scene.GetNumberOfNodes() <= nodes
+    assert ("stopped unexpectedly" in panel.run.message.text) == (ending == "crash")
+
+
+def test_the_worker_cleans_up_after_a_slicer_that_died(host, phantom_file, tmp_path):
+    from impec_brainseg.io.staging import try_lock
+    from ImpecBrainSegLib import job
+
+    (folder := tmp_path / "job").mkdir()
+    with (folder / job.LIFELINE).open("wb") as lifeline:
+        try_lock(lifeline)
+        arguments = ["segment", phantom_file, "--atlas=phantom", "--method=classic", "-o", folder / "result"]
+        worker = subprocess.Popen([sys.executable, job.__file__, folder, *arguments], stderr=subprocess.PIPE)
+        next(line for line in worker.stderr if b"Registering" in line)
+    worker.communicate()
+    assert worker.returncode
+    assert not folder.exists()
+
+
+def test_bad_input_and_a_missing_interpreter_are_explained(window, panel, scan, monkeypatch):
+    scan.GetImageData().GetPointData().GetScalars().Fill(3)
+    window.press(panel.run.apply)
+    window.finish_job()
+    assert panel.run.message.text.startswith("head _b_1__b_.nii.gz is constant")
+    monkeypatch.setattr(sys, "executable", "/no/such/python")
+    window.press(panel.run.apply)
+    window.finish_job()
+    assert "could not be started" in panel.run.message.text
+    assert (panel.run.apply.enabled, temporary_files(window)) == (True, [])
+
+
+def test_a_segment_is_passed_on_as_the_lesion(window, panel, scan):
+    import slicer
+
+    from impec_brainseg.result import subject_of
+    from ImpecBrainSegLib.volumes import LABELMAP, new_volume_node
+
+    painted = new_volume_node(
+        window.scene, "lesion", phantom_scan().holding(ball(GRID, GRID.centre + np.array([5, 0, 5]), 2)), LABELMAP
+    )
+    segmentation = window.scene.AddNewNodeByClass("vtkMRMLSegmentationNode")
+    slicer.vtkSlicerSegmentationsModuleLogic.ImportLabelmapToSegmentationNode(painted, segmentation)
+    panel.run.lesion.nodes.setCurrentNode(segmentation)
+    window.press(panel.run.apply)
+    window.finish_job()
+    assert subject_of(panel.session.outputs.result).files.run["input"]["lesion"]
+    panel.questions.mask.nodes.setCurrentNode(segmentation)
+    window.press(panel.questions.cover)
+    table = panel.questions.answer.mrmlTableNode().GetTable()
+    covered = [
+        table.GetValueByName(row, "volume_mm3").ToDouble()
+        for row in range(table.GetNumberOfRows())
+        if table.GetValueByName(row, "layer").ToString() == "tissues"
+    ]
+    assert sum(covered) == pytest.approx(4 / 3 * np.pi * 8, rel=0.1)
+
+
+def test_a_result_is_styled_searched_reported_and_exported(window, opened, phantom_result, tmp_path):
+    results, outputs = opened.results, opened.session.outputs
+    results.layer.setCurrentText("regions")
+    results.fill.checked, results.opacity.value, results.in_3d.checked = False, 0.2, True
+    shown = [name for name, node in outputs.segmentations.items() if node.GetDisplayNode().GetVisibility()]
+    display = outputs.segmentations["regions"].GetDisplayNode()
+    assert (shown, display.GetVisibility2DFill(), display.GetOpacity2DFill()) == (["regions"], False, 0.2)
+    assert outputs.segmentations["regions"].GetClosedSurfaceInternalRepresentation("motor_L").GetNumberOfPoints() > 100
+    window.type(results.search, "a10 right")
+    target = [phantom_result.where(label="A10_R")[0][f"scan_{axis}"] for axis in "RAS"]
+    assert window.views["sagittal"].logic.GetSliceNode().GetSliceToRAS().GetElement(0, 3) == pytest.approx(
+        target[0], abs=0.01
+    )
+    assert "A10_R probability" in window.scene.GetNodeByID(window.views["axial"].get_foreground_volume_id()).GetName()
+    window.press(results.mark)
+    assert np.allclose(positions(window.scene.GetFirstNodeByName("head targets")), [target])
+    window.press(results.report)
+    assert "PASS" in Path(window.shown[-1]).read_text()
+    window.answers += [tmp_path, tmp_path, True]
+    window.press(results.export)
+    window.press(results.export)
+    assert "Replace it?" in window.shown[-1]
+    assert (labels(load_result(tmp_path)) == labels(phantom_result)).all()
+    window.close_module()
+    assert not temporary_files(window)
+
+
+def test_questions_are_answered_in_the_panel(window, opened, phantom_result):
+    from impec_brainseg.numerics.grid import affine
+    from ImpecBrainSegLib.volumes import new_volume_node, volume_of
+
+    questions = opened.questions
+    questions.follow.checked = True
+    target = [phantom_result.where(label="TEO_L")[0][f"scan_{axis}"] for axis in "RAS"]
+    window.scene.GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCrosshairRAS(target)
+    assert "areas: TEO_L" in questions.place.text
+    window.press(questions.stats)
+    assert "No image" in opened.run.message.text
+    questions.image.setCurrentNode(
+        new_volume_node(window.scene, "t2", phantom_scan("T2w").moved(affine(np.eye(3), (2, 1, 0))))
+    )
+    window.press(questions.align)
+    assert np.abs(flip_ras_lps(volume_of(questions.image.currentNode()).grid.centre - GRID.centre)).max() < 0.25
+    window.press(questions.stats)
+    assert questions.answer.mrmlTableNode().GetTable().GetValueByName(1, "median").ToDouble() == pytest.approx(
+        80, rel=0.15
+    )
+    for button, name in (
+        (questions.myelin, "head T1w over T2w"),
+        (questions.to_atlas, "t2 aligned in atlas"),
+        (questions.jacobian, "head Jacobian"),
+    ):
+        window.press(button)
+        assert volume_of(window.scene.GetFirstNodeByName(name)).array.max() > 1
+    window.press(questions.cortex)
+    window.finish_job()
+    assert window.scene.GetFirstNodeByName("head pial L").GetPolyData().GetNumberOfPoints() > 1000
+    assert 1 < questions.answer.mrmlTableNode().GetTable().GetValueByName(0, "thickness_mm").ToDouble() < 3.5

@@ -1,0 +1,209 @@
+import nibabel as nib
+import numpy as np
+import pytest
+import SimpleITK as sitk
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from impec_brainseg import InputError, load_atlas
+from impec_brainseg.analysis.align import aligned
+from impec_brainseg.atlas.phantom import phantom_landmarks, phantom_scan, phantom_to_atlas
+from impec_brainseg.io.frames import flip_ras_lps
+from impec_brainseg.io.images import open_image
+from impec_brainseg.io.point_lists import read_points
+from impec_brainseg.numerics.grid import Volume, affine, move
+from impec_brainseg.numerics.sampling import nearest, resample
+from impec_brainseg.result import subject_of
+from support.command import refusal, rows_of, run
+from support.measures import mean_dice
+from support.phantoms import GRID, ball, index_of, labels, saved, truth
+
+COARSE = GRID.with_spacing(1.0)
+
+
+def coordinates(row, frame):
+    return np.array([float(row[f"{frame}_{axis}"]) for axis in "RAS"])
+
+
+def test_the_commissure_is_the_origin_and_surgery_uses_the_animals_own_millimetres(phantom_result):
+    clicks = phantom_landmarks()
+    commissure, splenium = (phantom_result.where(clicks[number])[0] for number in (1, 2))
+    assert np.abs(coordinates(commissure, "acpc")).max() < 0.4
+    assert np.allclose(coordinates(commissure, "template"), [0, 11.2, 9.4], atol=0.4)
+    for frame in ("acpc", "animal_stereotaxic"):
+        apart_mm = np.linalg.norm(coordinates(commissure, frame) - coordinates(splenium, frame))
+        assert apart_mm == pytest.approx(np.linalg.norm(clicks[1] - clicks[2]), abs=0.01)
+    posterior = phantom_result.where(phantom_result.warp_points([0, 4.6, 10.2], "scan"))[0]
+    assert posterior["acpc_S"] == pytest.approx(0, abs=0.02)
+    assert posterior["acpc_A"] < -5
+
+
+def test_a_target_lies_in_its_area_and_where_reads_it_back(phantom_folder, phantom_result):
+    (target,) = run("where", phantom_folder, "--label", "left synthetic area PE").rows
+    point = coordinates(target, "scan")
+    assert nearest(Volume(truth("areas"), GRID), flip_ras_lps(point)) == index_of("areas", "PE_L")
+    depth_mm = nearest(Volume(ndimage.distance_transform_edt(truth("tissues") > 0, 0.5), GRID), flip_ras_lps(point))
+    assert float(target["depth_mm"]) == pytest.approx(depth_mm - 0.25, abs=0.5)
+    assert float(target["depth_from_above_mm"]) > float(target["depth_mm"]) - 0.3
+    rows = run("where", phantom_folder, "--point", *point).rows
+    first = {row["layer"]: row for row in reversed(rows)}
+    assert [first[layer]["abbreviation"] for layer in phantom_result.labels] == ["GM", "cortex_L", "PE_L", "parietal_L"]
+    assert float(first["areas"]["score"]) == pytest.approx(
+        nearest(Volume.of(phantom_result.probability("PE_L")), flip_ras_lps(point)), abs=0.01
+    )
+
+
+def test_outside_the_cortex_the_nearest_areas_are_given(phantom_result):
+    point = phantom_landmarks()[3]
+    rows = [row for row in phantom_result.where(point) if row["layer"] == "areas"]
+    distances_mm = np.linalg.norm(Volume(labels(phantom_result), GRID).filled_points().T - flip_ras_lps(point), axis=1)
+    assert len({row["abbreviation"] for row in rows}) == 3
+    assert rows[0]["distance_mm"] == pytest.approx(distances_mm.min(), abs=0.01)
+    with pytest.raises(InputError, match="three numbers"):
+        phantom_result.where([1, np.nan, 2])
+
+
+@pytest.mark.parametrize("spacing_mm", [0.5, 0.23, 0.8])
+def test_a_planted_lesion_is_measured_on_any_grid(phantom_result, spacing_mm):
+    centre = flip_ras_lps(coordinates(phantom_result.where(label="V2_R")[0], "scan"))
+    grid = GRID.with_spacing(spacing_mm)
+    rows = phantom_result.involvement(Volume(ball(grid, centre, 3), grid).image())
+    top, areas = next(row for row in rows if row["layer"] == "areas"), labels(phantom_result)
+    own, inside = areas == index_of("areas", "V2_R"), ball(GRID, centre, 3)
+    scores = sitk.GetArrayFromImage(phantom_result.probability("V2_R"))
+    expected = [
+        (own & inside).sum() / 8,
+        inside[own].mean(),
+        own[inside].mean(),
+        scores[inside].sum() / 8,
+        scores[inside].sum() / scores.sum(),
+    ]
+    assert top["abbreviation"] == "V2_R"
+    assert list(top.values())[-5:] == pytest.approx(expected, rel=1e-3 if spacing_mm == 0.5 else 0.08)
+
+
+def test_a_segment_is_chosen_by_name(phantom_folder):
+    file = phantom_folder / "head_seg-areas_dseg.seg.nrrd"
+    rows = run("involvement", phantom_folder, file, "--segment", "V1_L (synthetic area V1)").rows
+    assert [
+        (row["abbreviation"], row["share_of_label"])
+        for row in rows
+        if row["layer"] == "areas" and row["volume_mm3"] != "0"
+    ] == [("V1_L", "1")]
+    assert "has no segment" in refusal("involvement", phantom_folder, file, "--segment", "x")
+
+
+def test_statistics_recover_planted_values_and_say_where_there_are_none(phantom_folder, phantom_result, tmp_path):
+    areas = labels(phantom_result)
+    values = Volume((areas + np.random.default_rng(0).normal(0, 2, GRID.shape)).astype(np.float32), GRID)
+    values.array[areas == 2] = np.nan
+    rows = {
+        row["index"]: row
+        for row in run("stats", phantom_folder, saved(values, tmp_path / "pet.nii.gz"), "--layer", "areas").rows
+    }
+    own = values.array[areas == 1001].astype(float)
+    assert [float(rows["1001"][key]) for key in ("mean", "median", "sd", "count")] == pytest.approx(
+        [own.mean(), np.median(own), own.std(ddof=1), own.size]
+    )
+    assert (rows["2"]["mean"], rows["2"]["count"]) == ("n/a", "0")
+    assert "does not overlap" in refusal(
+        "stats", phantom_folder, saved(values.moved(affine(np.eye(3), (200, 0, 0))), tmp_path / "far.nii.gz")
+    )
+
+
+def test_planted_time_series_come_back_with_their_correlations(phantom_folder, tmp_path):
+    rng, areas = np.random.default_rng(0), truth("areas", COARSE)
+    signal = np.sin(np.arange(40) / 2)
+    series = (
+        1000
+        + rng.normal(0, 1, (40, *COARSE.shape))
+        + 5 * signal[:, None, None, None] * ((areas % 1000 == 1) * 1.0 - (areas == 5))
+    )
+    file = saved(Volume(series.astype(np.float32), COARSE), tmp_path / "bold.nii.gz")
+    rows = run(
+        "stats",
+        phantom_folder,
+        file,
+        "--correlation",
+        tmp_path / "c.tsv",
+        "--seed",
+        "V1_L",
+        "-o",
+        tmp_path / "seed.nii",
+    ).rows
+    assert np.corrcoef([float(row["V1_R"]) for row in rows], signal)[0, 1] > 0.99
+    first = rows_of((tmp_path / "c.tsv").read_text())[0]
+    assert (round(float(first["V1_R"]), 1), round(float(first["PE_L"]), 1)) == (1, -1)
+    assert (tmp_path / "c.png").read_bytes()[1:4] == b"PNG"
+    seed = nib.load(tmp_path / "seed.nii").get_fdata().T
+    assert np.median(seed[areas == 1001]) > 0.9 > 0.1 > abs(np.median(seed[areas == 0]))
+
+
+@pytest.mark.parametrize("kind", ["a T2w slab", "PET"])
+def test_a_known_misalignment_is_recovered_within_half_a_voxel(phantom_result, kind):
+    if kind == "PET":
+        uptake = ndimage.gaussian_filter(np.array([0.1, 1, 0.3, 0])[truth("tissues")], 1.5)
+        image = resample(Volume(uptake + np.random.default_rng(0).normal(0, 0.05, GRID.shape), GRID), COARSE)
+    else:
+        image = phantom_scan("T2w", COARSE).crop((slice(14, 27), slice(0, 50), slice(0, 38)))
+    shift = affine(Rotation.from_rotvec([0.1, -0.08, 0.12]).as_matrix(), (2.5, -3, 1.5))
+    found = aligned(subject_of(phantom_result), open_image(image.moved(shift).image())).grid
+    errors_mm = np.linalg.norm(found.points() - image.grid.points(), axis=0)
+    assert errors_mm[truth("tissues", image.grid) > 0].mean() < 0.5
+
+
+def test_noise_cannot_be_aligned(phantom_result):
+    with pytest.raises(InputError, match="could not be aligned"):
+        phantom_result.stats(Volume(np.random.default_rng(0).random(COARSE.shape), COARSE).image(), align=True)
+
+
+def test_the_myelin_map_has_the_phantoms_own_ratios(phantom_folder, tmp_path):
+    second = saved(phantom_scan("T2w").moved(affine(np.eye(3), (1, 2, 0))), tmp_path / "t2.nii.gz")
+    run("myelin", phantom_folder, second, "--align", "--picture", tmp_path / "a.png", "-o", tmp_path / "m.nrrd")
+    ratio = sitk.GetArrayFromImage(sitk.ReadImage(tmp_path / "m.nrrd"))
+    gray, white = (np.median(ratio[ndimage.binary_erosion(truth("structures") == index)]) for index in (1, 2))
+    assert white / gray == pytest.approx((170 / 75) / (100 / 130), rel=0.15)
+    assert (tmp_path / "a.png").exists()
+
+
+def test_images_labels_and_points_are_each_warped_in_their_own_way(phantom_folder, phantom_result, tmp_path):
+    atlas = load_atlas("phantom")
+    warped = Volume.of(phantom_result.warp(Volume(truth("areas"), GRID).image(), "atlas"))
+    assert set(np.unique(warped.array)) == set(np.unique(truth("areas")))
+    assert mean_dice(warped.array, atlas.layers["areas"].labels.padded_to(atlas.grid).array) > 0.8
+    ramp = saved(Volume(atlas.grid.points()[1], atlas.grid), tmp_path / "ramp.nii.gz")
+    reference = saved(Volume(np.zeros(COARSE.shape, np.uint8), COARSE), tmp_path / "reference.nii.gz")
+    run("warp", phantom_folder, ramp, "--to", "scan", "--reference", reference, "-o", tmp_path / "out.nii.gz")
+    errors_mm = nib.load(tmp_path / "out.nii.gz").get_fdata().T - phantom_to_atlas(COARSE.points())[1]
+    assert np.abs(errors_mm[truth("tissues", COARSE) > 0]).mean() < 0.25
+    run("warp", phantom_folder, phantom_folder / "head_landmarks.mrk.json", "--to", "atlas", "-o", tmp_path / "p.fcsv")
+    for point, landmark in zip(read_points(tmp_path / "p.fcsv"), atlas.landmarks, strict=True):
+        assert (point.label, np.linalg.norm(point.position - landmark.position) < 0.8) == (landmark.id, True)
+    assert "--overwrite" in refusal("warp", phantom_folder, ramp, "--to", "scan", "-o", tmp_path / "out.nii.gz")
+
+
+def test_the_jacobian_sums_to_the_animals_brain(phantom_result):
+    atlas = load_atlas("phantom")
+    change = sitk.GetArrayFromImage(phantom_result.jacobian())[atlas.mask.padded_to(atlas.grid).array]
+    assert change.sum() == pytest.approx(np.count_nonzero(truth("tissues")), rel=0.04)
+
+
+def test_a_seed_mask_lies_on_the_other_images_grid(phantom_folder, tmp_path):
+    grid = COARSE.moved(affine(Rotation.from_rotvec([0, 0, 0.2]).as_matrix()))
+    reference = saved(Volume(np.zeros(grid.shape, np.uint8), grid), tmp_path / "dwi.nii.gz")
+    run(
+        "probability",
+        phantom_folder,
+        "--label",
+        "V1_L",
+        "--threshold",
+        0.5,
+        "--reference",
+        reference,
+        "-o",
+        tmp_path / "s.nii",
+    )
+    seed = open_image(tmp_path / "s.nii").volume()
+    assert seed.grid.matches(grid)
+    assert mean_dice(seed.array, truth("areas", grid) == 1) > 0.8
+    assert move(grid.inverse, seed.filled_points()).min() > -0.5

@@ -1,0 +1,54 @@
+"""Atlases changed in ways that no smooth warp can follow, to simulate scans from."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from impec_brainseg.atlas.model import Layer
+from impec_brainseg.atlas.standard import CSF, GM, WM
+from support.phantoms import ball
+
+PATCH_CENTRE, PATCH_RADIUS_MM, THINNING_MM = np.array([5.0, -9.0, 16.5]), 3.5, 0.6
+
+
+def _turned_into(atlas, where, tissue, model):
+    """The voxels become a tissue, as bright as the `model` voxels are."""
+    box, tissues = atlas.mask.box_in(atlas.grid), atlas.layers["tissues"]
+    templates = {contrast: one.holding(one.array.copy()) for contrast, one in atlas.templates.items()}
+    for template in templates.values():
+        template.array[box][where] = np.median(template.array[box][model])
+    layers = {
+        name: Layer(one.labels.holding(one.labels.array * ~where), one.table) for name, one in atlas.layers.items()
+    }
+    layers["tissues"] = Layer(
+        tissues.labels.holding(np.where(where, tissue, tissues.labels.array).astype(np.uint8)), tissues.table
+    )
+    return replace(atlas, templates=templates, layers=layers)
+
+
+def deep(atlas):
+    """Where all fluid is in the ventricles and the cisterns beside them."""
+    return atlas.mask.holding(
+        ndimage.distance_transform_edt(atlas.mask.array, atlas.mask.grid.spacing_mm) > 0.15 * atlas.size_mm
+    )
+
+
+def wide_ventricles(atlas):
+    """Twice as wide: the deep fluid grows by 0.4 mm on every side, but not into the cortex."""
+    inner, spacing_mm = deep(atlas).array, atlas.mask.grid.spacing_mm
+    fluid = (atlas.layers["tissues"].labels.array == CSF) & inner
+    grown = (
+        (ndimage.distance_transform_edt(~fluid, spacing_mm) < 0.41) & inner & (atlas.layers["areas"].labels.array == 0)
+    )
+    return _turned_into(atlas, grown, CSF, ndimage.binary_erosion(fluid))
+
+
+def thin_cortex(atlas):
+    """In a patch, the deepest part of the cortex is white matter."""
+    tissues, grid = atlas.layers["tissues"].labels.array, atlas.mask.grid
+    patch, near = (
+        ball(grid, PATCH_CENTRE, PATCH_RADIUS_MM),
+        ndimage.distance_transform_edt(tissues != WM, grid.spacing_mm),
+    )
+    return _turned_into(atlas, patch & (tissues == GM) & (near < THINNING_MM + 0.01), WM, patch & (tissues == WM))

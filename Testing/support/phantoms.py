@@ -1,0 +1,32 @@
+"""What is known about the phantom."""
+
+import numpy as np
+import SimpleITK as sitk
+
+from impec_brainseg.atlas.phantom import phantom_atlas, phantom_scan, phantom_to_atlas
+from impec_brainseg.io import nifti
+from impec_brainseg.numerics.sampling import nearest
+
+GRID = phantom_scan().grid
+
+
+def truth(layer, grid=GRID):
+    return nearest(phantom_atlas().layers[layer].labels, phantom_to_atlas(grid.points()))
+
+
+def labels(result, layer="areas"):
+    return sitk.GetArrayFromImage(result.labels[layer])
+
+
+def index_of(layer, abbreviation, atlas=None):
+    return next(one.index for one in (atlas or phantom_atlas()).layers[layer].table if one.abbreviation == abbreviation)
+
+
+def saved(volume, path):
+    frames = map(volume.holding, volume.array.reshape(-1, *volume.grid.shape))
+    path.write_bytes(nifti.encode_frames(frames, volume.array.shape[:-3], volume.array.dtype, volume.grid))
+    return path
+
+
+def ball(grid, centre, radius_mm):
+    return radius_mm > np.linalg.norm(grid.points().T - centre, axis=-1).T

@@ -1,0 +1,160 @@
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from impec_brainseg import InputError, load_result
+from impec_brainseg.atlas.phantom import phantom_landmarks
+from impec_brainseg.io.study_input import read_study
+from support.command import refusal, rows_of, run
+
+
+def column(path, name):
+    return [row[name] for row in rows_of(path.read_text())]
+
+
+def copies(phantom_file, root, *names):
+    for name in names:
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(phantom_file, root / name)
+    return root
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 180
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def test_a_bids_study_gives_derivatives_and_a_second_run_skips_them(phantom_file, tmp_path):
+    import bids
+
+    study = copies(
+        phantom_file,
+        tmp_path / "study",
+        "sub-01/ses-a/anat/sub-01_ses-a_T1w.nii.gz",
+        "sub-02/anat/sub-02_T1w.nii.gz",
+        "sub-03/anat/sub-03_T1w.nii.gz",
+    )
+    (study / "sub-02/anat/sub-02_T1w.nii.gz").write_bytes(phantom_file.read_bytes()[:5000])
+    out = study / "derivatives/impec"
+    command = ["cohort", study, "-o", out, "--atlas", "phantom", "--jobs", 2]
+    run(*command, code=2)
+    assert column(out / "status.tsv", "status") == ["done", "bad input", "done"]
+    page = (out / "index.html").read_text()
+    assert page.index("sub-02") < page.index("sub-01")
+    assert "truncated" in page
+    assert set(column(out / "volumes.tsv", "scan")) == {"sub-01_ses-a", "sub-03"}
+    layout = bids.BIDSLayout(out, validate=False, is_derivative=True)
+    assert len(layout.get(subject="01", session="a", suffix="dseg", extension=".nii.gz")) == 4
+    shutil.copy(phantom_file, study / "sub-02/anat/sub-02_T1w.nii.gz")
+    run(*command)
+    assert column(out / "status.tsv", "status") == ["skipped", "done", "skipped"]
+    assert "--overwrite" in refusal(*command, "--no-bias-correction")
+    assert "not from a cohort" in refusal(
+        "cohort", study, "-o", copies(phantom_file, tmp_path / "mine", "index.html"), "--atlas", "phantom"
+    )
+
+
+def test_scans_with_one_name_do_not_collide_and_a_table_brings_landmarks(phantom_file, tmp_path):
+    study = copies(phantom_file, tmp_path / "study", "a/t1.nii.gz", "b/T1.nii.gz", "b/猿.nii.gz")
+    assert len({entry.folder for entry in read_study(study, "auto", tmp_path / "out")}) == 3
+    np.savetxt(study / "a/points.txt", phantom_landmarks())
+    (study / "list.csv").write_text(
+        "Study 1\nSubject;Scan;Landmarks\nM 1;a/t1.nii.gz;a/points.txt\n\nM2;b/T1.nii.gz;\n", "utf-16"
+    )
+    first, second = read_study(study / "list.csv", "auto", tmp_path / "out")
+    assert (first.name, first.landmarks, second.landmarks) == ("sub-M1", study / "a/points.txt", None)
+    (study / "list.csv").write_text("scan\na/t1.nii.gz\na/t1.nii.gz\n")
+    with pytest.raises(InputError, match="twice"):
+        read_study(study / "list.csv", "auto", tmp_path / "out")
+
+
+def test_a_volume_that_stands_out_is_marked(phantom_result, tmp_path):
+    from impec_brainseg.io.study_input import Entry
+    from impec_brainseg.study.summary import Status, write_summary
+
+    statuses = [Status(Entry(f"sub-{number}", tmp_path), "done", "pass") for number in range(6)]
+    for status, volume in zip(statuses, (100, 104, 97, 160, 99, 102), strict=True):
+        (tmp_path / status.entry.folder).mkdir(parents=True)
+        (tmp_path / status.file("thumbnail.jpg")).touch()
+        (tmp_path / status.file("volumes.tsv")).write_text(
+            f"layer\tindex\tname\themisphere\tvolume_mm3\tabbreviation\tcut\na\t1\tx\tL\t{volume}\tx\tno\n"
+        )
+    write_summary(tmp_path, statuses)
+    assert column(tmp_path / "volumes.tsv", "outlier") == ["no", "no", "no", "yes", "no", "no"]
+    assert "x 160 mm³ (median 101)" in (tmp_path / "index.html").read_text("utf-8")
+
+
+def test_a_dead_worker_stops_no_other_and_ctrl_c_loses_nothing_finished(phantom_file, tmp_path):
+    import psutil
+
+    study, out = copies(phantom_file, tmp_path / "study", *(f"{name}.nii.gz" for name in "abcd")), tmp_path / "out"
+    command = [sys.executable, "-m", "impec_brainseg", "cohort", study, "-o", out, "--atlas", "phantom"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as cohort:
+        wait_for(psutil.Process(cohort.pid).children)[0].kill()
+        next(line for line in cohort.stderr if b"sub-b: done" in line)
+        wait_for(psutil.Process(cohort.pid).children)
+        os.killpg(cohort.pid, signal.SIGINT)
+        assert b"Traceback" not in cohort.stderr.read()
+    assert (cohort.returncode, column(out / "status.tsv", "status")) == (130, ["crashed", "done", "not run", "not run"])
+    assert load_result(out / "sub-b/anat").quality.verdict == "pass"
+
+
+def test_a_dask_cluster_finishes_although_a_worker_is_killed(phantom_file, tmp_path):
+    import psutil
+
+    def dask(*arguments):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *arguments,
+            "--host=127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address=127.0.0.1:0",
+            f"--scheduler-file={tmp_path / 'cluster.json'}",
+        ]
+        return subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path, start_new_session=True)
+
+    study, out = copies(phantom_file, tmp_path / "study", *(f"{name}.nii.gz" for name in "abc")), tmp_path / "out"
+    cluster = [dask("scheduler", "--port=0"), *(dask("worker", "--nthreads=1", "--no-nanny") for _ in range(2))]
+    try:
+        address = json.loads(
+            wait_for(lambda: (tmp_path / "cluster.json").exists() and (tmp_path / "cluster.json").read_text())
+        )["address"]
+        with subprocess.Popen(
+            [
+                sys.executable,
+                "-m",
+                "impec_brainseg",
+                "cohort",
+                study,
+                "-o",
+                out,
+                "--atlas=phantom",
+                "--scheduler",
+                address,
+            ]
+        ) as cohort:
+            busy = wait_for(
+                lambda: [
+                    one
+                    for one in cluster[1:]
+                    if any("utf8" in child.cmdline() for child in psutil.Process(one.pid).children())
+                ]
+            )[0]
+            os.killpg(busy.pid, signal.SIGKILL)
+        assert (cohort.returncode, column(out / "status.tsv", "verdict")) == (0, ["pass"] * 3)
+    finally:
+        for process in cluster:
+            process.kill()
+            process.wait()

@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+import SimpleITK as sitk
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from impec_brainseg.numerics.grid import Grid, Volume, affine, move
+from impec_brainseg.numerics.mapping import Mapping, jacobian, least_jacobian, to_voxels
+from impec_brainseg.numerics.sampling import linear, linear_with_slope
+from impec_brainseg.numerics.separable import blur
+from impec_brainseg.registration.correlation import LocalCorrelation
+from impec_brainseg.registration.deformable import unfolded
+from impec_brainseg.registration.landmark_fit import fit_points
+from impec_brainseg.registration.search import ROTATIONS, spread_rotations
+from impec_brainseg.tissue.carry import vote_labels
+
+seeds = st.integers(0, 10_000)
+
+
+def random_grid(rng, shape=(5, 6, 7)):
+    axes = Rotation.from_quat(rng.normal(size=4)).as_matrix() * rng.uniform(0.1, 2, 3) * rng.choice([-1, 1], 3)
+    return Grid(shape, affine(axes, rng.normal(0, 50, 3)))
+
+
+@given(seeds)
+def test_a_grid_puts_voxels_where_itk_does(seed):
+    grid = random_grid(np.random.default_rng(seed))
+    image = Volume(np.zeros(grid.shape, np.uint8), grid).image()
+    assert np.allclose(image.TransformIndexToPhysicalPoint((3, 2, 1)), grid.points(float)[:, 1, 2, 3])
+    assert Grid.of(image).matches(grid)
+
+
+@given(seeds)
+def test_interpolation_and_its_slope_agree_with_scipy(seed):
+    rng = np.random.default_rng(seed)
+    array, index = (
+        rng.normal(size=(5, 6, 7)).astype(np.float32),
+        rng.integers(-2, 8, (3, 50)) + rng.uniform(0.1, 0.9, (3, 50)),
+    )
+
+    def reference(at):
+        return ndimage.map_coordinates(array.astype(float), at, order=1, mode="nearest")
+
+    assert np.allclose(linear(array, index), reference(index), atol=1e-4)
+    slopes = [(reference(index + step[:, None]) - reference(index)) / 0.01 for step in 0.01 * np.eye(3)]
+    assert np.allclose(linear_with_slope(array, index.astype(np.float32))[1], slopes, atol=1e-3)
+
+
+def test_blur_agrees_with_scipy_inside():
+    array = np.random.default_rng(0).normal(size=(30, 30, 30))
+    ours = blur(Volume(array, Grid(array.shape, affine(np.diag([0.5, 1, 0.4])))), 1.0).array
+    inner = (slice(11, -11),) * 3
+    assert np.allclose(ours[inner], ndimage.gaussian_filter(array, (2, 1, 2.5))[inner], atol=1e-4)
+
+
+@pytest.mark.parametrize("signed", [True, False])
+def test_the_correlations_gradient_is_its_true_slope(signed):
+    rng = np.random.default_rng(1)
+    fixed = rng.normal(size=(8, 8, 8))
+    measure = LocalCorrelation(fixed, np.pad(np.ones((6, 6, 6), bool), 1), signed)
+    moving, direction = (
+        (fixed.reshape(-1)[measure.voxels] + rng.normal(size=216)).astype("f4"),
+        rng.normal(size=216).astype("f4"),
+    )
+    slope = (measure(moving + 0.01 * direction)[0] - measure(moving - 0.01 * direction)[0]) / 0.02 * 216
+    assert measure(moving)[1] @ direction == pytest.approx(slope, rel=0.02)
+
+
+@given(seeds)
+def test_a_smooth_mapping_is_undone_by_its_inverse(seed):
+    rng = np.random.default_rng(seed)
+    grid = Grid((16, 16, 16), np.eye(4))
+    field = Volume(
+        6 * ndimage.gaussian_filter(rng.normal(size=(3, *grid.shape)), (0, 3, 3, 3), mode="wrap").astype("f4"), grid
+    )
+    mapping, points = Mapping.from_forward(random_grid(rng).matrix, field), rng.uniform(4, 11, (3, 50))
+    assert np.abs(mapping.to_atlas(mapping.to_scan(points)) - points).max() < 0.05
+
+
+def test_a_uniform_stretch_has_its_own_volume_as_jacobian():
+    grid = random_grid(np.random.default_rng(3))
+    assert np.allclose(
+        jacobian(Volume(0.1 * (grid.points().T - grid.centre).T.astype("f4"), grid)).array, 1.1**3, atol=1e-3
+    )
+
+
+def test_a_fold_is_smoothed_away():
+    field = Volume(np.zeros((3, 12, 12, 12), np.float32), Grid((12, 12, 12), np.eye(4)))
+    field.array[0, 6, 6, 6] = 2.5
+    assert least_jacobian(to_voxels(field)).min() < 0 < least_jacobian(to_voxels(unfolded(field))).min()
+
+
+@given(seeds)
+def test_a_landmark_fit_recovers_a_pose_and_never_mirrors(seed):
+    rng = np.random.default_rng(seed)
+    pose, points = (
+        affine(1.3 * Rotation.from_quat(rng.normal(size=4)).as_matrix(), rng.normal(size=3)),
+        rng.normal(size=(3, 7)),
+    )
+    assert np.allclose(fit_points(points, move(pose, points), scaled=True), pose)
+    assert np.linalg.det(fit_points(points, -points)) > 0
+
+
+def test_the_search_leaves_no_rotation_far_from_one_that_it_tries():
+    others = Rotation.from_quat(np.random.default_rng(0).normal(size=(300, 4))).as_matrix()
+    traces = np.einsum("aij,bij->ab", others, spread_rotations(ROTATIONS)).max(1)
+    assert np.degrees(np.arccos((traces.min() - 1) / 2)) < 16
+
+
+@given(seeds)
+def test_voting_invents_no_label_and_keeps_labels_at_their_voxels(seed):
+    rng = np.random.default_rng(seed)
+    labels = Volume(rng.choice([0, 3, 900, -7], (5, 6, 7)), random_grid(rng))
+    assert (vote_labels(labels, labels.grid.points(float)) == labels.array).all()
+    assert set(vote_labels(labels, move(labels.grid.matrix, rng.uniform(-2, 8, (3, 200))))) <= {0, 3, 900, -7}
+
+
+def test_simpleitks_threads_are_put_back():
+    from impec_brainseg.numerics.threads import use_threads
+
+    before = sitk.ProcessObject.GetGlobalDefaultNumberOfThreads()
+    with use_threads(before + 1):
+        assert sitk.ProcessObject.GetGlobalDefaultNumberOfThreads() == before + 1
+    assert sitk.ProcessObject.GetGlobalDefaultNumberOfThreads() == before
