@@ -33,7 +33,7 @@ from .volumes import LABELMAP, SCALAR, new_volume_node, set_volume
 FORMAT = 1
 _FORMAT, _SCAN, _OWN = "ImpecBrainSeg.Format", "ImpecBrainSegScan", "ImpecBrainSeg_"
 _REVISION = "ImpecBrainSeg.Revision"  # Differs after each run, although the nodes stay.
-_HEAT = "vtkMRMLColorTableNodeFileInferno.txt"
+_HEAT = "vtkMRMLColorTableNodeIron"
 
 
 class Outputs:
@@ -140,8 +140,7 @@ def own_node(outputs: Outputs, role: str, kind: str, title: str) -> Any:
 
 def _show_as_heat(node: Any) -> None:
     display = node.GetDisplayNode()
-    if node.GetScene().GetNodeByID(_HEAT):
-        display.SetAndObserveColorNodeID(_HEAT)
+    display.SetAndObserveColorNodeID(_HEAT)
     display.AutoWindowLevelOff()
     display.SetWindowLevelMinMax(0, 1)
     display.SetThreshold(0.02, 2)
@@ -226,7 +225,8 @@ def _add_maps(outputs: Outputs, files: ResultFiles) -> Iterator[Any]:
         _show_as_heat(node)
         yield node
     table = outputs._node("volumes", "vtkMRMLTableNode", "volumes")
-    set_rows(table, files.volumes)
+    columns = ("layer", "abbreviation", "volume_mm3", "cut", "name", "hemisphere", "index")  # A panel is narrow.
+    set_rows(table, [{column: row[column] for column in columns} for row in files.volumes])
     transform, reader = (
         outputs._node("transform", "vtkMRMLTransformNode", "atlas to scan"),
         slicer.vtkMRMLTransformStorageNode(),

@@ -23,6 +23,13 @@ def jump_to(scene: Any, world: list[float]) -> None:
     slicer.vtkMRMLSliceNode.JumpAllSlices(scene, *world, slicer.vtkMRMLSliceNode.CenteredJumpSlice)
 
 
+def zoom_to(scene: Any, width_mm: float) -> None:
+    for number in range(scene.GetNumberOfNodesByClass("vtkMRMLSliceNode")):
+        node = scene.GetNthNodeByClass(number, "vtkMRMLSliceNode")
+        across, up, deep = node.GetFieldOfView()
+        node.SetFieldOfView(across * width_mm / min(across, up), up * width_mm / min(across, up), deep)
+
+
 def show_layer(outputs: Outputs, layer: str, fill: bool, opacity: float, in_3d: bool) -> None:
     for name, node in outputs.segmentations.items():
         display = node.GetDisplayNode()
@@ -32,17 +39,10 @@ def show_layer(outputs: Outputs, layer: str, fill: bool, opacity: float, in_3d: 
             display.SetOpacity2DOutline(1.0 if fill else min(1.0, 2 * opacity))
             display.SetVisibility3D(in_3d)
             if in_3d and not node.GetSegmentation().ContainsRepresentation(SURFACE):
-                _build_surfaces(node)
+                node.GetSegmentation().SetConversionParameter("Joint smoothing", "1")  # It leaves no gaps.
+                node.CreateClosedSurfaceRepresentation()
+                aim_cameras(node)
         display.SetVisibility(name == layer)
-
-
-def _build_surfaces(node: Any) -> None:
-    segmentation = node.GetSegmentation()
-    # Surface nets mesh all the segments of a shared label map in one pass, and leave no gaps between them.
-    for name in ("Conversion method", "SurfaceNets smoothing", "Joint smoothing"):
-        segmentation.SetConversionParameter(name, "1")
-    node.CreateClosedSurfaceRepresentation()
-    aim_cameras(node)
 
 
 def aim_cameras(node: Any) -> None:

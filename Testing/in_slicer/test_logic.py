@@ -93,8 +93,7 @@ def test_bad_input_leaves_no_node(host, logic, scan, monkeypatch, phantom_folder
         clicks(host.scene, phantom_landmarks() * [-1, 1, 1]),
         host.scene.AddNewNodeByClass("vtkMRMLScalarVolumeNode"),
     )
-    tree = host.scene.GetSubjectHierarchyNode()
-    before = host.scene.GetNumberOfNodes(), tree.GetNumberOfItems()
+    before = host.scene.GetNumberOfNodes()
     for arguments, cause in (
         ((scan, swapped), "swapped"),
         ((empty,), "No image"),
@@ -106,7 +105,8 @@ def test_bad_input_leaves_no_node(host, logic, scan, monkeypatch, phantom_folder
     monkeypatch.setattr(outputs, "set_rows", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         logic.open(phantom_folder)
-    assert (host.scene.GetNumberOfNodes(), tree.GetNumberOfItems()) == before
+    assert host.scene.GetNumberOfNodes() == before
+    assert not host.scene.GetSubjectHierarchyNode().GetItemByName("head IMPEC")
 
 
 def test_a_saved_scene_still_gives_probabilities_and_the_whole_folder(

@@ -78,7 +78,7 @@ def test_a_new_user_loads_the_sample_clicks_seven_landmarks_and_applies(window, 
     assert panel.session.outputs.segmentations["areas"].GetSegmentation().GetNumberOfSegments() == 232
     assert panel.results.verdict.text == "Quality: pass"
     coloured = [np.mean(np.ptp(picture, axis=2) > 40) for picture in (before, np.asarray(window.picture("axial"), int))]
-    assert coloured[1] > coloured[0] + 0.03
+    assert coloured[1] > 4 * coloured[0]
     assert not temporary_files(window)
 
 
@@ -94,7 +94,7 @@ def test_points_can_be_skipped_redone_dragged_and_jumped_to(window, panel):
     assert "skipped" in rows(marks.checklist)[0]
     assert marks.verdict.text.startswith("L3 is far")
     window.click_row(marks.checklist, 2)
-    assert window.views["coronal"].logic.GetSliceNode().GetSliceToRAS().GetElement(1, 3) == pytest.approx(
+    assert window.views["coronal"].get_view_node().GetSliceToRAS().GetElement(1, 3) == pytest.approx(
         clicks[2, 1] - 7, abs=0.2
     )
     window.press(marks.redo)
@@ -151,7 +151,7 @@ def test_an_ended_job_leaves_no_process_file_or_node(window, panel, ending):
         os.kill(process, 0)
     assert not temporary_files(window)
     assert window.scene.GetNumberOfNodes() <= nodes
-    assert ("stopped unexpectedly" in panel.run.message.text) == (ending == "crash")
+    assert ("stopped unexpectedly" in window.widget.panel.run.message.text) == (ending == "crash")
 
 
 def test_the_worker_cleans_up_after_a_slicer_that_died(host, phantom_file, tmp_path):
@@ -217,7 +217,7 @@ def test_a_result_is_styled_searched_reported_and_exported(window, opened, phant
     assert outputs.segmentations["regions"].GetClosedSurfaceInternalRepresentation("motor_L").GetNumberOfPoints() > 100
     window.type(results.search, "a10 right")
     target = [phantom_result.where(label="A10_R")[0][f"scan_{axis}"] for axis in "RAS"]
-    assert window.views["sagittal"].logic.GetSliceNode().GetSliceToRAS().GetElement(0, 3) == pytest.approx(
+    assert window.views["sagittal"].get_view_node().GetSliceToRAS().GetElement(0, 3) == pytest.approx(
         target[0], abs=0.01
     )
     assert "A10_R probability" in window.scene.GetNodeByID(window.views["axial"].get_foreground_volume_id()).GetName()

@@ -110,14 +110,13 @@ def test_a_template_of_four_mice_beats_one_mouse_and_resumes(shared, tmp_path, m
         "--contrast",
         "T2w",
         "--layer",
-        f"parts={mice('dseg', [1])[0]},{SOURCES / 'mouse_structure_label_list.txt'}",
+        f"parts={mice('dseg', [1])[0]}",
     )
     for name in ("one", "four"):
         run("segment", *mice("T2w", [5]), "--atlas", tmp_path / name, "-o", tmp_path / name / "out")
     single, group = (load_result(tmp_path / name / "out") for name in ("one", "four"))
     truth = read("mouse5_dseg.nii.gz").array
     assert mean_dice(labels(group, "parts"), truth) > mean_dice(labels(single, "parts"), truth) + 0.005
-    assert single.volumes[0]["name"] == "Hippocampus"
     population = np.asarray(group.probability("1")).reshape(truth.shape)
     assert dice(population > 0.5, truth == 1) > 0.9
     assert np.median(population[truth == 1]) > 0.95

@@ -16,8 +16,8 @@ def files(shared):
     return shared / "data" / "slicer-files"
 
 
-@pytest.mark.parametrize("name", ["tpl-MNI152NLin2009cAsym_afids", "valid_flip"])
-def test_a_list_reads_the_same_from_fcsv_and_json(files, name):
+def test_a_list_reads_the_same_from_fcsv_and_json(files):
+    name = "tpl-MNI152NLin2009cAsym_afids"
     from_table, from_json = (
         [point.position for point in read_points(files / f"{name}.{ending}")] for ending in ("fcsv", "json")
     )

@@ -81,9 +81,12 @@ class Host:
             )
             view.render_window().SetSize(420, 420)
             view.interactor().UpdateSize(420, 420)
+            view.interactor().InvokeEvent("ConfigureEvent")
+            if name != "threed":
+                view.get_view_node().SetDimensions(420, 420, 1)
             view.set_render_blocked(True)  # Slicer draws when it is idle, not at every change.
             if name != "threed":
-                logics.AddItem(view.logic)
+                logics.AddItem(self.core.app_logic.GetSliceLogic(view.get_view_node()))
         self.application._layout_manager = widgets.qSlicerLayoutManager(logics)
 
     def load_module(self):
@@ -150,7 +153,7 @@ class Host:
     def mouse(self, ras, *events):
         """Scroll the axial view to a point, move the mouse there, and send further events."""
         view = self.views["axial"]
-        slice_node, to_pixels = view.logic.GetSliceNode(), vtk.vtkMatrix4x4()
+        slice_node, to_pixels = view.get_view_node(), vtk.vtkMatrix4x4()
         slice_node.JumpSliceByOffsetting(*ras)
         vtk.vtkMatrix4x4.Invert(slice_node.GetXYToRAS(), to_pixels)
         view.interactor().SetEventPosition(*(round(value) for value in to_pixels.MultiplyPoint([*ras, 1])[:2]))

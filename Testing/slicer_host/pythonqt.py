@@ -71,7 +71,8 @@ class Wrapped:
     def _check(self, name):
         target = raw(self)
         base = getattr(target, "BASE", None)
-        if name.startswith("_") or (base and name not in vars(type(target)) and not hasattr(base, name)):
+        inherited = not base or hasattr(base, name) or base.staticMetaObject.indexOfProperty(name) >= 0
+        if name.startswith("_") or not (inherited or name in vars(type(target))):
             raise AttributeError(f"{type(target).__name__} has no attribute {name}")
         return target
 

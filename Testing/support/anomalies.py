@@ -12,12 +12,12 @@ from support.phantoms import ball
 PATCH_CENTRE, PATCH_RADIUS_MM, THINNING_MM = np.array([5.0, -9.0, 16.5]), 3.5, 0.6
 
 
-def _turned_into(atlas, where, tissue, model):
-    """The voxels become a tissue, as bright as the `model` voxels are."""
+def _turned_into(atlas, where, tissue, model, factors=None):
+    """The voxels become a tissue, as bright as the `model` voxels are, times a factor for each contrast."""
     box, tissues = atlas.mask.box_in(atlas.grid), atlas.layers["tissues"]
     templates = {contrast: one.holding(one.array.copy()) for contrast, one in atlas.templates.items()}
-    for template in templates.values():
-        template.array[box][where] = np.median(template.array[box][model])
+    for contrast, template in templates.items():
+        template.array[box][where] = np.median(template.array[box][model]) * (factors or {}).get(contrast, 1)
     layers = {
         name: Layer(one.labels.holding(one.labels.array * ~where), one.table) for name, one in atlas.layers.items()
     }
@@ -41,7 +41,7 @@ def wide_ventricles(atlas):
     grown = (
         (ndimage.distance_transform_edt(~fluid, spacing_mm) < 0.41) & inner & (atlas.layers["areas"].labels.array == 0)
     )
-    return _turned_into(atlas, grown, CSF, ndimage.binary_erosion(fluid))
+    return _turned_into(atlas, grown, CSF, atlas.layers["areas"].labels.array > 0, {"T1w": 0.4, "T2w": 1.8})
 
 
 def thin_cortex(atlas):

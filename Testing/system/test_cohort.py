@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -99,7 +100,8 @@ def test_a_dead_worker_stops_no_other_and_ctrl_c_loses_nothing_finished(phantom_
 
     study, out = copies(phantom_file, tmp_path / "study", *(f"{name}.nii.gz" for name in "abcd")), tmp_path / "out"
     command = [sys.executable, "-m", "impec_brainseg", "cohort", study, "-o", out, "--atlas", "phantom"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as cohort:
+    hearing = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # A job in the background inherits deafness to it.
+    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True, preexec_fn=hearing) as cohort:
         wait_for(psutil.Process(cohort.pid).children)[0].kill()
         next(line for line in cohort.stderr if b"sub-b: done" in line)
         wait_for(psutil.Process(cohort.pid).children)

@@ -25,7 +25,7 @@ class ModulePanel:
         layout.addStretch(1)
         # Scene events come in the middle of others' work, and in bursts: one redraw follows when Slicer is idle.
         self._timer = qt.QTimer()
-        self._timer.singleShot, self._timer.interval = True, 0
+        self._timer.setSingleShot(True)
         self._timer.connect("timeout()", session.changed)
         self._observers, interaction = Observers(), placing.interaction_node(scene)
         self._observers.add(scene, scene.StartCloseEvent, session.forget)

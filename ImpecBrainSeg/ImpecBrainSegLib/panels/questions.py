@@ -36,7 +36,10 @@ def describe_place(rows: Sequence[Mapping[str, Any]]) -> str:
         figure = figure if row["score"] is None else f"{row['score']:.2f}"
         by_layer.setdefault(row["layer"], []).append(f"{row['abbreviation']} ({figure})" if figure else "none")
     return "\n".join(
-        [*(f"{layer}: {', '.join(found[:4])}" for layer, found in by_layer.items()), *describe_frames(rows[0])]
+        [
+            *(f"{layer}: {', '.join(found[:4])}" for layer, found in by_layer.items()),
+            *describe_frames(rows[0], "\n    "),
+        ]
     )
 
 

@@ -39,7 +39,9 @@ def present(session: Session, outputs: Outputs) -> None:
     session.show(outputs)
     views.show_scan(outputs.scan)
     _restyle(session, outputs)
-    views.jump_to(session.scene, markups.world_point(outputs.scan, subject_of(outputs.result).files.brain.grid.centre))
+    brain = subject_of(outputs.result).files.brain.grid
+    views.zoom_to(session.scene, 1.05 * brain.extent_mm.max())
+    views.jump_to(session.scene, markups.world_point(outputs.scan, brain.centre))
 
 
 class ResultsPanel:
@@ -121,7 +123,9 @@ class ResultsPanel:
             views.show_overlay(self._outputs.probability(name))
         views.jump_to(self._session.scene, row["world"])
         depths = f"{row['depth_mm']:.1f} mm from the brain's surface, {row['depth_from_above_mm']:.1f} mm from above"
-        parts.say(self.target, "\n".join([f"Target: score {row['score']:.2f}, {depths}", *describe_frames(row)]))
+        parts.say(
+            self.target, "\n".join([f"Target: score {row['score']:.2f}, {depths}", *describe_frames(row, "\n    ")])
+        )
 
     def _mark(self) -> None:
         _, row = self._target()

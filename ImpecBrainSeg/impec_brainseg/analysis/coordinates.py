@@ -47,10 +47,10 @@ class Frames:
         }
 
 
-def describe_frames(row: Mapping[str, Any]) -> list[str]:
+def describe_frames(row: Mapping[str, Any], between: str = " ") -> list[str]:
     """A row's coordinates in words."""
     return [
-        f"{title}: " + ", ".join(f"{axis} {row[f'{frame}_{axis}']:.2f}" for axis in "RAS")
+        f"{title}:{between}" + ", ".join(f"{axis} {row[f'{frame}_{axis}']:.2f}" for axis in "RAS")
         for frame, title in FRAMES.items()
         if row[f"{frame}_R"] is not None
     ]

@@ -100,10 +100,13 @@ class Locator:
             figures: Row = dict.fromkeys(("score", "depth_mm", "depth_from_above_mm"))
             if point is not None:
                 half_voxel_mm = self._files.grid.spacing_mm.min() * self._subject.true_scale / 2
+                above_mm = self._depth_from_above_mm(point)
                 figures = {
                     "score": round(self._scores(layer, label, point).get(label, 0.0), 3),
-                    "depth_mm": round(float(self._distances_mm(self._surface, point).min() + half_voxel_mm), 2),
-                    "depth_from_above_mm": self._depth_from_above_mm(point),
+                    "depth_mm": round(
+                        min(float(self._distances_mm(self._surface, point).min() + half_voxel_mm), above_mm), 2
+                    ),
+                    "depth_from_above_mm": above_mm,
                 }
             rows.append(label_columns(layer, label) | figures | self._frames.columns(point))
         return rows

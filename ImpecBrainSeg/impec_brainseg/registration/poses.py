@@ -106,10 +106,12 @@ class PoseFinder:
         """The best of the given poses and of the search, which goes on for longer the worse the match is."""
         best, tried = None, list[Array]()
         for number, group in enumerate(itertools.chain([given] if given else [], self.searches())):
-            best = best_of([best, *map(self.refined, group)])
+            for atlas_to_scan in group:
+                best = best_of([best, self.refined(atlas_to_scan)])
+                if best and best.match > CERTAIN_MATCH:
+                    return best
             tried += group
-            enough = CERTAIN_MATCH if number == 0 else FAIR_MATCH if given else SURE_MATCH
-            if best and best.match > enough:
+            if number and best and best.match > (FAIR_MATCH if given else SURE_MATCH):
                 break
         if best and best.match > SURE_MATCH:
             return best

@@ -33,6 +33,10 @@ class Plane:
         points[axes[1][0]] += ranges[1]
         return cls(points, letters)
 
+    def radiological(self) -> "Plane":
+        """With the animal's right on the picture's left, as in Slicer's views."""
+        return Plane(self.points[:, :, ::-1], "RL") if self.letters == "LR" else self
+
 
 def planes_across(brain: Grid, normal: int, shares: Sequence[float], pixels: int) -> list[Plane]:
     """Planes at shares of the way through a brain's box. `pixels` span its longest side."""
@@ -109,10 +113,16 @@ def checkered(first: Array, second: Array, squares: int = 24) -> Array:
 
 
 def spot(
-    volume: Volume, centre: Array, to_volume: Callable[[Array], Array], half_mm: float, white: float
+    volume: Volume,
+    centre: Array,
+    to_volume: Callable[[Array], Array],
+    half_mm: float,
+    white: float,
+    as_in_slicer: bool = False,
 ) -> Image.Image:
     """A point in three planes."""
     planes = [Plane.through(centre, normal, np.full(3, half_mm), half_mm / 60) for normal in (SAGITTAL, CORONAL, AXIAL)]
+    planes = [plane.radiological() if as_in_slicer else plane for plane in planes]
     return strip([ringed(lettered(gray(volume, to_volume(plane.points), white), plane.letters)) for plane in planes])
 
 

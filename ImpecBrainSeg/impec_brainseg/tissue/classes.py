@@ -14,6 +14,7 @@ MOST_CLASSES = 80
 # Sigmas, as parts of the brain's size. The near one is the registration's error; the far one lets a ventricle grow.
 NEAR, FAR = 1 / 130, 1 / 25
 FAR_SHARE = 0.1
+OWN_ODDS = 1.5  # Added to the prior of the atlas's own class. Blurring alone would vote thin structures away.
 LEAST_AFFINITY = -5.0
 DARKEST = 0.1  # Of the median. It keeps the logarithm of fluid's noise from counting as much as all else.
 
@@ -41,6 +42,8 @@ class Classes:
         _, first, numbers = np.unique(np.array(keys).T, axis=0, return_index=True, return_inverse=True)
         self.count, self.of_parcel = len(first), np.append(-1, numbers).astype(np.int16)
         self.tissue = parcels.indices[TISSUES][1:][first] if TISSUES in atlas.layers else np.zeros(self.count)
+        tissues = atlas.layers[TISSUES].table if TISSUES in atlas.layers else ()
+        self.is_fluid = np.isin(self.tissue, [label.index for label in tissues if label.abbreviation == "CSF"])
         self._volume = parcels.volume.holding(self.of_parcel[parcels.volume.array])
         pairs = np.zeros(self.count**2)
         for axis in range(3):
@@ -52,19 +55,19 @@ class Classes:
         self.affinity = np.clip(np.log(touching / own / own[:, None]), LEAST_AFFINITY, 0).astype(np.float32)
 
     @staticmethod
-    def logarithm(values: Array) -> Array:
-        return np.log(
-            np.maximum(values, 0) / np.float32(np.median(values) or 1) + np.float32(DARKEST), dtype=np.float32
-        )
+    def logarithm(values: Array, brain: Array) -> Array:
+        return np.log(np.maximum(values, 0) / np.float32(np.median(brain) or 1) + np.float32(DARKEST), dtype=np.float32)
 
-    def at(self, points: Array, contrast: str, voxel_mm: float) -> tuple[Array, Array]:
-        """As (points, classes): the logarithm of the prior, and the template's intensity in that class near there."""
+    def at(self, points: Array, own: Array, contrast: str, voxel_mm: float) -> tuple[Array, Array]:
+        """As (points, classes): the logarithm of the prior, and the template's intensity in that class near there.
+
+        `own` is the atlas's class at each point, for which the template's intensity at that very point is used.
+        """
         atlas, grid = self._atlas, self._volume.grid
         near_mm, far_mm = float(np.hypot(NEAR * atlas.size_mm, VOXEL_SIGMA * voxel_mm)), FAR * atlas.size_mm
         template = atlas.mask.holding(atlas.templates[contrast].array[atlas.mask.box_in(atlas.grid)])
         template = blur(template, VOXEL_SIGMA * np.sqrt(np.maximum(voxel_mm**2 - grid.spacing_mm**2, 0)))
-        intensity = np.zeros(grid.shape, np.float32)
-        intensity[atlas.mask.array] = self.logarithm(template.array[atlas.mask.array])
+        intensity = self.logarithm(template.array, template.array[atlas.mask.array])
         prior, expected = np.zeros((2, self.count, points.shape[1]), np.float32)
 
         def fill(number: int) -> None:
@@ -80,4 +83,6 @@ class Classes:
             prior[number, reached], expected[number, reached] = share, total / np.maximum(share, 1e-12)
 
         thread_map(fill, range(self.count))
+        prior[own, np.arange(len(own))] += OWN_ODDS
+        expected[own, np.arange(len(own))] = sample(Volume(intensity, grid), points)
         return np.log(np.maximum(prior.T, 1e-12), order="C"), np.ascontiguousarray(expected.T)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..atlas.model import TISSUES, Atlas
-from ..numerics.grid import Array, Volume, mean_scale
+from ..numerics.grid import Array, Volume, mean_scale, move
 from ..numerics.sampling import nearest, sample
 from ..numerics.separable import regrid
 from ..numerics.threads import chunks, thread_map
@@ -21,10 +21,11 @@ from .labelling import Labelling
 from .parcels import Parcels
 
 ITERATIONS = 7
-MARKOV_WEIGHT = 0.08  # Per neighbour. More erases the thin sheets of fluid.
+MARKOV_WEIGHT = 0.04  # Per neighbour. More erases the thin sheets of fluid.
 MARKOV_VOXEL = 1 / 57  # Of the brain's size: neighbours further away than this count for less.
 BIAS_SIGMA = 0.2  # of the brain's size
 DEGREES = 4.0  # Of Student's t, whose tails let a voxel unlike any class go to the nearest, not the widest.
+PURE_FLUID = -1.5  # The log likelihood, against a perfect fit, of fluid that is purer than the template's.
 LEAST_SPREAD = 0.02
 GROWTH_STEPS = 12
 
@@ -58,6 +59,23 @@ class _Voxels:
         return np.asarray(regrid(Volume(sums[0] / (sums[1] + 1e-12), coarse), grid).array[self.mask.array])
 
 
+@dataclass(frozen=True, eq=False)
+class _Model:
+    """What stays fixed. `log_prior` and `expected` are (voxels, classes); `trusted` is 0 in a lesion.
+
+    `purer` is, for each class, the sign in which it may stray from the template freely: wide fluid is darker in T1w,
+    and brighter in T2w, than the thin sheets that an average of many brains shows.
+    """
+
+    voxels: _Voxels
+    classes: Classes
+    log_prior: Array
+    expected: Array
+    trusted: Array
+    coupling: Array
+    purer: Array
+
+
 def refine(
     labelling: Labelling,
     prepared: Prepared,
@@ -68,45 +86,52 @@ def refine(
     advance: Advance,
 ) -> Labelling:
     """A lesion keeps its labels, and counts for nothing in the model."""
-    to_header = np.linalg.inv(start.header_to_true)
-    scan, excluded = (
-        prepared.pair.scan.moved(to_header),
-        prepared.pair.excluded and prepared.pair.excluded.moved(to_header),
+    voxels, classes, pair = _Voxels.of(labelling.mask), Classes(atlas, parcels), prepared.pair
+    inside, points = voxels.mask.array, move(start.header_to_true, voxels.mask.filled_points())
+    scale = mean_scale(prepared.atlas_to_scan) / mean_scale(start.header_to_true)
+    spacing_mm, carried = voxels.mask.grid.spacing_mm / scale, labelling.parcels.volume.array[inside]
+    model = _Model(
+        voxels,
+        classes,
+        *classes.at(
+            labelling.in_atlas[:, inside],
+            classes.of_parcel[carried],
+            start.pose.contrast,
+            float(np.prod(spacing_mm) ** (1 / 3)),
+        ),
+        trusted=(sample(pair.excluded, points) < 0.1 if pair.excluded else carried > 0).astype(np.float32),
+        coupling=np.repeat(MARKOV_WEIGHT * np.minimum(MARKOV_VOXEL * atlas.size_mm / spacing_mm, 1), 2).astype(
+            np.float32
+        ),
+        purer=(classes.is_fluid * pair.signed * {"T1w": -1, "T2w": 1}.get(start.pose.contrast, 0)).astype(np.float32),
     )
-    scale, contrast = mean_scale(to_header @ prepared.atlas_to_scan), start.pose.contrast
-    voxels, classes = _Voxels.of(labelling.mask), Classes(atlas, parcels)
-    inside, spacing_mm = voxels.mask.array, voxels.mask.grid.spacing_mm / scale
-    log_prior, expected = classes.at(labelling.in_atlas[:, inside], contrast, float(np.prod(spacing_mm) ** (1 / 3)))
-    measured = classes.logarithm(nearest(scan, voxels.mask.filled_points()))
-    trusted = np.ones(len(measured), np.float32)
-    if excluded:
-        trusted[sample(excluded, voxels.mask.filled_points()) > 0.1] = 0
-    coupling = np.repeat(MARKOV_WEIGHT * np.minimum(MARKOV_VOXEL * atlas.size_mm / spacing_mm, 1), 2).astype(np.float32)
-    carried = labelling.parcels.volume.array[inside]
+    values = nearest(pair.scan, points)
+    measured, bias = classes.logarithm(values, values), np.zeros(len(values), np.float32)
     posterior = np.zeros((len(measured) + 1, classes.count), np.float32)
     posterior[np.arange(len(measured)), classes.of_parcel[carried]] = 1
-    bias = np.zeros_like(measured)
+    # Each class's intensities are learnt where the atlas puts it, so that no class can drift into another.
+    teachers = posterior[:-1:3] * model.trusted[::3, None]
     for iteration in range(ITERATIONS):
-        values = measured - bias
-        if denoise:
-            values = _denoised(values, posterior, voxels)
-        model = _fit_classes(values[::3], expected[::3], posterior[:-1:3] * trusted[::3, None])
-        posterior, residual, weight = _expect(
-            values, trusted, expected, log_prior, posterior, model, voxels, coupling, classes
-        )
+        values = _denoised(measured - bias, posterior, voxels) if denoise else measured - bias
+        fitted = _fit_classes(values[::3], model.expected[::3], teachers * posterior[:-1:3])
+        posterior, residual, weight = _expect(values, model, fitted, posterior)
         if iteration % 2 == 0:
             bias += voxels.smoothed(residual, weight, BIAS_SIGMA * atlas.size_mm * scale)
         advance((iteration + 1) / ITERATIONS)
-    wanted = np.where(trusted > 0, posterior[:-1].argmax(1), classes.of_parcel[carried])
+    return _relabelled(labelling, atlas, model, posterior[:-1])
+
+
+def _relabelled(labelling: Labelling, atlas: Atlas, model: _Model, posterior: Array) -> Labelling:
+    voxels, classes = model.voxels, model.classes
+    carried = labelling.parcels.volume.array[voxels.mask.array]
+    wanted = np.where(model.trusted > 0, posterior.argmax(1), classes.of_parcel[carried])
     chosen = _grown(carried, wanted, classes, voxels)
-    kept = (classes.of_parcel[chosen] != wanted) | (trusted == 0)
-    probabilities = {}
+    kept, probabilities = (classes.of_parcel[chosen] != wanted) | (model.trusted == 0), {}
     for label in atlas.layers[TISSUES].table if TISSUES in atlas.layers else ():
-        refined = np.minimum(posterior[:-1] @ (classes.tissue == label.index).astype(np.float32), 1)
-        probabilities[label.abbreviation] = voxels.spread(
-            np.where(kept, labelling.probabilities[label.abbreviation].array[inside], refined)
-        )
-    return Labelling(Parcels(voxels.spread(chosen), parcels.indices), labelling.in_atlas, probabilities)
+        before = labelling.probabilities[label.abbreviation].array[voxels.mask.array]
+        refined = np.minimum(posterior @ (classes.tissue == label.index).astype(np.float32), 1)
+        probabilities[label.abbreviation] = voxels.spread(np.where(kept, before, refined))
+    return Labelling(Parcels(voxels.spread(chosen), labelling.parcels.indices), labelling.in_atlas, probabilities)
 
 
 def _fit_classes(values: Array, expected: Array, weights: Array) -> tuple[Array, Array, Array]:
@@ -123,29 +148,25 @@ def _fit_classes(values: Array, expected: Array, weights: Array) -> tuple[Array,
 
 
 def _expect(
-    values: Array,
-    trusted: Array,
-    expected: Array,
-    log_prior: Array,
-    before: Array,
-    model: tuple[Array, Array, Array],
-    voxels: _Voxels,
-    coupling: Array,
-    classes: Classes,
+    values: Array, model: _Model, fitted: tuple[Array, Array, Array], before: Array
 ) -> tuple[Array, Array, Array]:
     """New posteriors, and each voxel's residual and its weight in the bias field."""
-    offset, slope, spread = model
+    offset, slope, spread = fitted
     posterior, (residual, weight) = np.zeros_like(before), np.zeros((2, len(values)), np.float32)
 
     def fill(part: slice) -> None:
-        around = sum(
-            strength * before.take(beside[part], 0)
-            for strength, beside in zip(coupling, voxels.neighbours, strict=True)
-        )
-        errors = values[part, None] - offset - slope * expected[part]
+        neighbours = zip(model.coupling, model.voxels.neighbours[:, part], strict=True)
+        around = sum(strength * before.take(beside, 0) for strength, beside in neighbours)
+        errors = values[part, None] - offset - slope * model.expected[part]
         surprise = 1 + np.square(errors / spread) / np.float32(DEGREES)
-        energy = (-(DEGREES + 1) / 2 * np.log(surprise) - np.log(spread)) * trusted[part, None]
-        energy += log_prior[part] + around @ classes.affinity
+        energy = np.maximum(
+            -(DEGREES + 1) / 2 * np.log(surprise), np.where(errors * model.purer > 0, PURE_FLUID, np.float32(-99))
+        )
+        energy = (
+            (energy - np.log(spread)) * model.trusted[part, None]
+            + model.log_prior[part]
+            + around @ model.classes.affinity
+        )
         shares = np.exp(np.maximum(energy - energy.max(1, keepdims=True), -30))
         posterior[part] = shares / shares.sum(1, keepdims=True)
         precision = posterior[part] / (surprise * spread**2)
@@ -153,7 +174,7 @@ def _expect(
         residual[part] = np.einsum("nk,nk->n", precision, errors) / weight[part]
 
     thread_map(fill, chunks(len(values), 1 << 13))
-    return posterior, residual, weight * trusted
+    return posterior, residual, weight * model.trusted
 
 
 def _denoised(values: Array, posterior: Array, voxels: _Voxels) -> Array:
