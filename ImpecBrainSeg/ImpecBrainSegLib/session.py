@@ -13,6 +13,7 @@ from impec_brainseg.atlas.model import Atlas
 from impec_brainseg.errors import InputError
 from impec_brainseg.io.staging import writing
 from impec_brainseg.options import DEFAULT_ATLAS
+from impec_brainseg.result import subject_of
 
 from .markups import find_checklist
 from .outputs import Outputs
@@ -106,6 +107,13 @@ class Session:
         if not (outputs := self.outputs):
             raise InputError("This scan has no result. Press Apply.")
         return outputs
+
+    def outputs_to_ask(self) -> Outputs:
+        """For questions, which would otherwise download the result's atlas without asking."""
+        name = subject_of(self.need_outputs().result).files.run["atlas"]["location"]
+        if store.needs_install(name):
+            raise InputError(f"This needs the {name} atlas. Choose it under Atlas, and press Install.")
+        return self.need_outputs()
 
     def show(self, outputs: Outputs) -> None:
         self._outputs = outputs

@@ -81,7 +81,7 @@ class QuestionsPanel:
 
     @property
     def _outputs(self) -> Outputs:
-        return self._session.need_outputs()
+        return self._session.outputs_to_ask()
 
     def _crosshair(self) -> Any:
         return self._session.scene.GetFirstNodeByClass("vtkMRMLCrosshairNode")
@@ -92,7 +92,7 @@ class QuestionsPanel:
             return
         try:
             point = markups.scan_point(outputs.scan, self._crosshair().GetCrosshairRAS())
-            parts.say(self.place, describe_place(outputs.result.where(flip_ras_lps(point))))
+            parts.say(self.place, describe_place(self._outputs.result.where(flip_ras_lps(point))))
         except InputError as error:
             parts.say(self.place, str(error), "fail")
 

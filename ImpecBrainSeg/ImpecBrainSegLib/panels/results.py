@@ -108,7 +108,7 @@ class ResultsPanel:
     def _target(self) -> tuple[str, dict[str, Any]]:
         layer, label = self._matches[self.matches.currentRow]
         name = f"{layer}:{label.abbreviation}"
-        (row,) = self._outputs.result.where(label=name)
+        (row,) = self._session.outputs_to_ask().result.where(label=name)
         if row["scan_R"] is None:
             raise InputError(f"{label.title} has no voxel in this scan.")
         return name, row | {

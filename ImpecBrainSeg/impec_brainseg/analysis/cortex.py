@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from ..atlas.model import AREAS, TISSUES
+from ..atlas.model import AREAS, STRUCTURES, TISSUES
 from ..cortex.flat_map import FlatMap
 from ..cortex.laplace import Potential, Ribbon, solve
 from ..cortex.ribbon import SIDES, build_ribbon
@@ -50,7 +50,7 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> ResultFi
         check_overlap(subject, image.grid, image.name)
     shown, voxels = image.volume() if image else files.corrected, areas.filled_points()
     values = np.where(shown.grid.contains(voxels), sample(shown, voxels), np.nan)
-    gray, white = (files.in_brain(names.probability_file(tissue)).moved(to_true) for tissue in ("GM", "WM"))
+    gray, white = (_in_cerebrum(files, tissue).moved(to_true) for tissue in ("GM", "WM"))
     ribbon = build_ribbon(areas.moved(to_true), table, gray, white, WORKING_VOXEL * size_mm)
     potential = solve(ribbon)
     lines = trace(ribbon, potential, move(to_true, voxels), areas.moved(to_true), THICKEST * size_mm)
@@ -70,6 +70,15 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> ResultFi
     added[names.REPORT] = with_cortex(files.files[names.REPORT], rows, flat_maps, notes)
     run = files.run | {"cortex": {"image": image.name if image else None, "warnings": notes}}
     return ResultFiles.of(files.name, dict(files.files) | added, run)
+
+
+def _in_cerebrum(files: ResultFiles, tissue: str) -> Volume:
+    """Where the cortex lies against the hindbrain, that is its pial surface."""
+    probability = files.in_brain(names.probability_file(tissue))
+    if STRUCTURES not in files.layers:
+        return probability
+    hindbrain = [one.index for one in files.table(STRUCTURES) if one.abbreviation.startswith(("cerebellum", "stem"))]
+    return probability.holding(probability.array * ~np.isin(files.labels(STRUCTURES).array, hindbrain))
 
 
 def _notes(subject: Subject, lines: Streamlines) -> list[str]:

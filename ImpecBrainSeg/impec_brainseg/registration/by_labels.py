@@ -14,7 +14,7 @@ from .pair import Level, Measure, Pair, Template
 
 CODE_LENGTH = 6  # Each label is a random unit vector this long, so a hundred labels cost six channels.
 # Labels hold no noise, so the field may be far less smooth than for images.
-PASSES = (Pass(4, 40, 2.0, 0.6, 0.5), Pass(2, 50, 2.0, 0.6, 0.5), Pass(1, 40, 3.0, 0.7, 0.5))
+PASSES = (Pass(4, 30, 2.0, 0.6, 0.5), Pass(2, 40, 2.0, 0.6, 0.5), Pass(1, 10, 3.0, 0.7, 0.3))
 
 
 class _Difference:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.grid import Array, Volume, mean_scale, move
+from ..numerics.grid import Array, Volume, affine, mean_scale, move
 from ..numerics.separable import coarsen
 from ..numerics.threshold import tissue_threshold
 from .linear import AFFINE, RIGID, SIMILARITY, improve
@@ -23,6 +23,7 @@ FAIR_MATCH = 0.33  # Wrong poses seldom reach this.
 UNSIGNED_GAIN = 0.04  # Counting negative correlations adds less than this by chance.
 STRIPPED_VOLUME = 1.9  # With less tissue than this many brains, a scan probably has no skull.
 LEAST_SEEN = 0.35  # A pose with less of the brain in the scan than this is marked down: small parts match by chance.
+HOP = 0.12  # of the brain's size
 SCALES = (0.55, 1.6)  # How much smaller or larger than the atlas's a brain may be.
 
 
@@ -102,15 +103,25 @@ class PoseFinder:
         for kind, scale in ((stripped, 1.0), (not stripped, 1.0), (False, 0.8), (True, 0.8), (False, 1.2)):
             yield list(self._finalists(kind, scale))
 
+    def _hopped(self, pose: Pose) -> Pose:
+        """The best pose a few millimetres away. A near miss holds on to the scalp, or to the wrong edge of the skull."""
+        left, _, right = np.linalg.svd(pose.atlas_to_scan[:3, :3])
+        turn, centre = left @ right, self._templates.brain[pose.contrast].compared.grid.centre
+        places = move(pose.atlas_to_scan, centre) + HOP * self._size_mm * np.vstack([turn.T, -turn.T])
+        best = best_of(self.refined(affine(turn, place - turn @ centre)) for place in places)
+        return best if best and best.match > pose.match else pose
+
     def best(self, given: Sequence[Array] = ()) -> Pose | None:
         """The best of the given poses and of the search, which goes on for longer the worse the match is."""
-        best, tried = None, list[Array]()
+        best, hopped_from, tried = None, None, list[Array]()
         for number, group in enumerate(itertools.chain([given] if given else [], self.searches())):
             for atlas_to_scan in group:
                 best = best_of([best, self.refined(atlas_to_scan)])
                 if best and best.match > CERTAIN_MATCH:
                     return best
             tried += group
+            if best and best.match <= SURE_MATCH and best is not hopped_from:
+                best = hopped_from = self._hopped(best)
             if number and best and best.match > (FAIR_MATCH if given else SURE_MATCH):
                 break
         if best and best.match > SURE_MATCH:

@@ -1,0 +1,36 @@
+"""A result and an atlas as format 1 stored them. The files are never made anew: they stand for what users have."""
+
+import shutil
+
+import numpy as np
+import pytest
+import SimpleITK as sitk
+
+from impec_brainseg import load_atlas, load_result
+from support.real_data import REPOSITORY
+
+
+@pytest.fixture
+def stored(tmp_path):
+    for name in ("atlas", "result"):
+        shutil.unpack_archive(REPOSITORY / "Testing" / "formats" / "v1" / f"{name}.zip", tmp_path)
+    return tmp_path
+
+
+def test_a_format_1_atlas_opens_whole(stored):
+    atlas = load_atlas(stored / "atlas")
+    assert [len(layer.table) for layer in atlas.layers.values()] == [3, 26, 28, 14]
+    assert np.allclose(atlas.landmarks[3].position, [2.9, -16.2, 11.2])
+    assert atlas.layers["regions"].population.shares.max() == 1
+
+
+def test_a_format_1_result_opens_whole_and_answers(stored):
+    result = load_result(stored / "result", stored / "atlas")
+    areas = sitk.GetArrayFromImage(result.labels["areas"])
+    assert result.quality.verdict == "pass"
+    assert [row["volume_mm3"] for row in result.volumes if row["abbreviation"] == "V1_L"] == [
+        np.count_nonzero(areas == 1)
+    ]
+    assert sitk.GetArrayFromImage(result.probability("V1_L"))[areas == 1].mean() > 0.8
+    assert result.where(label="occipital_L")[0]["template_R"] < -2
+    assert len(result.cortex()) == 28
