@@ -26,6 +26,7 @@ def test_text_survives_a_table_and_is_never_a_formula(text):
         "LabelValue,Name,Color_R,Color_G,Color_B,Color_A\n7,left pole,10,20,30,255\n",
         "Atlas 2\nIndex;Name;Color\r\n7;left pole;#0a141e\r\n",
         '# ITK-SnAP\n    0   0  0  0   0 0 0 "Clear"\n    7  10 20 30   1 1 1 "left pole"\n',
+        "color,name,index\n#0a141e,left pole,7\n",
         "# Color table\n0 zero 0 0 0 0\n7 left pole 10 20 30 255\n",
     ],
 )
@@ -63,3 +64,11 @@ def test_a_near_miss_gets_suggestions():
 def test_a_bad_option_names_its_flag(options):
     with pytest.raises(InputError, match="--" + next(iter(options)).replace("_", "-")):
         Options(**options)
+
+
+def test_a_western_code_page_is_read_and_another_is_refused(tmp_path):
+    (tmp_path / "t.csv").write_text("index,name\n1,r\xe9gion", "cp1252")
+    assert read_color_table(tmp_path / "t.csv")[0].name == "r\xe9gion"
+    (tmp_path / "t.csv").write_text("index,name\n1,\u6d77\u9a6c", "gbk")
+    with pytest.raises(InputError, match=r"line 2.*UTF-8"):
+        read_color_table(tmp_path / "t.csv")

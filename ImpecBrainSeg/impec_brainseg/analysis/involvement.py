@@ -9,9 +9,10 @@ from ..errors import InputError
 from ..io.masks import Mask
 from ..io.result_files import probability_file
 from ..labels import Label, label_columns
-from ..numerics.grid import Array
+from ..numerics.grid import Array, Grid
 from ..numerics.sampling import nearest
 from ..numerics.separable import TRUNCATE_SIGMAS
+from ..numerics.threads import thread_map
 from .overlap import voxel_means
 from .subject import Subject
 
@@ -26,11 +27,13 @@ def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
         )
     voxel_mm3 = brain.grid.moved(files.header_to_true).voxel_mm3
     mask_mm3 = np.count_nonzero(mask.volume.array) * mask.volume.grid.moved(files.header_to_true).voxel_mm3
-    rows = []
-    for layer, table in files.tables.items():
+    reached = subject.atlas.grid.box_around(subject.in_atlas[:, covered > 0], TRUNCATE_SIGMAS * subject.sigma_mm)
+
+    def layer_rows(layer: str) -> list[dict[str, Any]]:
+        table, rows = files.table(layer), []
         labels, length = files.labels(layer).array.reshape(-1), max(label.index for label in table) + 1
         whole, part = (np.bincount(labels, weights, length) for weights in (None, covered.reshape(-1)))
-        near = _labels_near(subject, layer, covered)
+        near = _labels_near(subject, layer, covered, subject.atlas.grid.crop(reached))
         for label in sorted(table, key=lambda label: -part[label.index]):
             weighted, share = _score_weighted(subject, layer, label, covered) if label.index in near else (0.0, 0.0)
             figures = {
@@ -42,15 +45,17 @@ def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
             }
             known = {name: round(float(value), 5) if whole[label.index] else None for name, value in figures.items()}
             rows.append(label_columns(layer, label) | known)
-    return rows
+        return rows
+
+    return [row for rows in thread_map(layer_rows, files.layers) for row in rows]
 
 
-def _labels_near(subject: Subject, layer: str, covered: Array) -> set[int]:
+def _labels_near(subject: Subject, layer: str, covered: Array, reached: Grid) -> set[int]:
     """The labels whose scores can reach the mask."""
     if not covered[subject.files.labels(layer).array > 0].any():
         return set()
     labels = subject.atlas_layer(layer).labels
-    box = labels.grid.box_around(subject.in_atlas[:, covered > 0], TRUNCATE_SIGMAS * subject.sigma_mm)
+    box = labels.grid.box_around(reached.corners())
     return set(np.flatnonzero(np.bincount(labels.array[box].reshape(-1))).tolist())
 
 

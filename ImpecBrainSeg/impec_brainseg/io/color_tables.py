@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..labels import Label
-from .files import read_text
+from .files import read_names
 from .segmentations import read_segments
 
 _COLUMNS = {
@@ -20,6 +20,7 @@ _COLUMNS = {
     "b": ("color_b", "b", "blue"),
 }
 _SIDES = {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"}
+_COMMENT = re.compile(r"\s*#(?![0-9a-fA-F]{6}[\t;,])")  # A row may begin with its colour.
 _SNAP = re.compile(r'(?P<index>\d+)\s+(?P<r>\d+)\s+(?P<g>\d+)\s+(?P<b>\d+)(\s+[\d.]+){3}\s+"(?P<name>.*)"')
 _LISTS = (
     re.compile(r"(?P<index>\d+)\s+(?P<name>.+?)\s+(?P<r>\d+)\s+(?P<g>\d+)\s+(?P<b>\d+)\s+\d+"),
@@ -36,7 +37,7 @@ def read_color_table(path: Path) -> list[Label]:
             for one in read_segments(path)
         ]
     else:
-        lines = [line.strip("\n ") for line in read_text(path).split("\n") if line.strip() and line.lstrip()[0] != "#"]
+        lines = [line.strip(" ") for line in read_names(path) if line.strip() and not _COMMENT.match(line)]
         rows = _with_header(lines) or _without_header(lines)
     labels = [_label(row) for row in rows if re.fullmatch(r"0*[1-9]\d*(\.0*)?", row.get("index", ""))]
     if not labels:

@@ -3,12 +3,14 @@
 import codecs
 import hashlib
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 
 MOST_TEXT_BYTES = 20_000_000
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\xc3\u0192\ufffd]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,6 +48,16 @@ def read_text(path: Path) -> str:
     if path.stat().st_size > MOST_TEXT_BYTES:
         raise InputError(f"{path} is over {MOST_TEXT_BYTES:,} bytes, too large for a table. Check the path.")
     return decode(path.read_bytes())
+
+
+def read_names(path: Path) -> list[str]:
+    """The lines of a file of names, in which a wrong guess at the code page would go unnoticed."""
+    text = read_text(path)
+    is_guessed = not text.isascii() and path.read_bytes().decode("cp1252", "replace").split() == text.split()
+    if is_guessed and (odd := _NOT_WESTERN.search(text)):
+        line = text.count("\n", 0, odd.start()) + 1
+        raise InputError(f"{path.name}, line {line}: the text's encoding is unclear. Save the file as UTF-8.")
+    return re.sub("[\0-\x08\x0b-\x1f]", "", text).split("\n")
 
 
 def parse_json(text: str, name: str) -> dict[str, Any]:

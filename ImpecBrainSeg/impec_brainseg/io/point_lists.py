@@ -59,8 +59,10 @@ def _parse_markups(text: str, name: str) -> list[Point]:
                 raise ValueError(f"the coordinate system is {system}")
             unit_mm = _UNITS_MM[unit[0] if isinstance(unit, list) else unit]
             for point in markup.get("controlPoints", []) if markup.get("type", "Fiducial") == "Fiducial" else []:
-                position = None
-                if point.get("positionStatus", "defined") == "defined" and point.get("position"):
+                position, status = None, point.get("positionStatus", "defined").strip().lower()
+                if status not in ("defined", "undefined", "preview", "missing"):
+                    raise ValueError(f"a position's status is {status}")
+                if status == "defined" and point.get("position"):
                     x, y, z = values = [float(value) for value in point["position"]]
                     if not math.isfinite(x + y + z):
                         raise ValueError(f"a position is {values}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import InputError
-from .files import read_text
+from .files import read_names
 from .images import extension, stem
 from .result_files import RUN, alphanumeric
 
@@ -104,7 +104,7 @@ def _from_folder(root: Path, output: Path) -> list[Entry]:
 
 def _from_table(path: Path) -> list[Entry]:
     """Paths are relative to the table."""
-    lines = read_text(path).split("\n")
+    lines = read_names(path)
     for start, delimiter in ((start, delimiter) for start in range(min(len(lines), 5)) for delimiter in "\t;,"):
         header, *rows = (
             [cell.strip() for cell in row] for row in csv.reader([*lines[start:], ""], delimiter=delimiter)

@@ -104,7 +104,7 @@ class PoseFinder:
             yield list(self._finalists(kind, scale))
 
     def _hopped(self, pose: Pose) -> Pose:
-        """The best pose a few millimetres away. A near miss holds on to the scalp, or to the wrong edge of the skull."""
+        """The best pose a few millimetres away. A near miss holds on to the scalp, or to the skull."""
         left, _, right = np.linalg.svd(pose.atlas_to_scan[:3, :3])
         turn, centre = left @ right, self._templates.brain[pose.contrast].compared.grid.centre
         places = move(pose.atlas_to_scan, centre) + HOP * self._size_mm * np.vstack([turn.T, -turn.T])
