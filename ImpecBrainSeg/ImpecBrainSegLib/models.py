@@ -7,7 +7,8 @@ import vtk
 from vtk.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
 
 from impec_brainseg.io.gifti import decode_arrays
-from impec_brainseg.io.result_files import ResultFiles, surface_file
+from impec_brainseg.io.result_files import ResultFiles
+from impec_brainseg.io.result_layout import surface_file
 
 
 def set_surface(node: Any, files: ResultFiles, side: str, kind: str, colors: Any) -> None:

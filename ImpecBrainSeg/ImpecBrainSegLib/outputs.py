@@ -9,7 +9,6 @@ import tempfile
 import uuid
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +18,14 @@ from impec_brainseg.analysis.probability import probability
 from impec_brainseg.atlas.model import AREAS, TISSUES
 from impec_brainseg.cortex.surfaces import KINDS
 from impec_brainseg.errors import InputError
-from impec_brainseg.io import result_files as names
+from impec_brainseg.io import result_layout as names
 from impec_brainseg.io.files import check_format
 from impec_brainseg.io.result_files import ResultFiles
 from impec_brainseg.numerics.grid import Volume
 from impec_brainseg.result import Result, subject_of
 
 from .models import set_surface
+from .rollback import no_stray_nodes
 from .segmentations import set_colors, set_segments
 from .tables import set_rows
 from .volumes import LABELMAP, SCALAR, new_volume_node, set_volume
@@ -145,32 +145,6 @@ def _show_as_heat(node: Any) -> None:
     display.SetWindowLevelMinMax(0, 1)
     display.SetThreshold(0.02, 2)
     display.ApplyThresholdOn()
-
-
-@contextmanager
-def no_stray_nodes(scene: Any) -> Iterator[None]:
-    """If the block fails, the nodes and folders that it added go again."""
-    tree, before = scene.GetSubjectHierarchyNode(), set(_ids(scene))
-    items = set(_top_items(tree))
-    try:
-        yield
-    except BaseException:
-        for node_id in set(_ids(scene)) - before:
-            if node := scene.GetNodeByID(node_id):
-                scene.RemoveNode(node)
-        for item in set(_top_items(tree)) - items:
-            tree.RemoveItem(item)
-        raise
-
-
-def _ids(scene: Any) -> list[str]:
-    return [scene.GetNthNode(number).GetID() for number in range(scene.GetNumberOfNodes())]
-
-
-def _top_items(tree: Any) -> list[int]:
-    items: list[int] = []
-    tree.GetItemChildren(tree.GetSceneItemID(), items)
-    return items
 
 
 def add_result(scan: Any, result: Result, keep: bool = False) -> Outputs:

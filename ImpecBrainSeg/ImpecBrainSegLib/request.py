@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from impec_brainseg.io import nifti
-from impec_brainseg.io.point_lists import Point, encode_markups
+from impec_brainseg.io.point_lists import Point
+from impec_brainseg.io.point_output import encode_markups
 from impec_brainseg.io.scans import scan_name
 from impec_brainseg.numerics.grid import Volume
 from impec_brainseg.options import Options

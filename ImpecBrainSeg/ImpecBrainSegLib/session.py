@@ -18,6 +18,7 @@ from impec_brainseg.result import subject_of
 from .markups import find_checklist
 from .outputs import Outputs
 from .settings import Settings
+from .volumes import grid_of
 from .worker import Worker
 
 
@@ -109,15 +110,26 @@ class Session:
         return outputs
 
     def outputs_to_ask(self) -> Outputs:
-        """For questions, which would otherwise download the result's atlas without asking."""
+        """For questions, which need the result's atlas, and a scan that still lies where it did."""
         name = subject_of(self.need_outputs().result).files.run["atlas"]["location"]
         if store.needs_install(name):
             raise InputError(f"This needs the {name} atlas. Choose it under Atlas, and press Install.")
-        return self.need_outputs()
+        outputs = self.need_outputs()
+        if not grid_of(outputs.scan).matches(subject_of(outputs.result).files.grid):
+            raise InputError("The scan has been moved or resampled since it was segmented. Press Apply again.")
+        return outputs
+
+    def choose_scan(self, node: Any) -> None:
+        """What was said about one scan's header or lesion must not carry over to the next."""
+        if self.scan and node is not self.scan:
+            self.settings.set("axes", "")
+            self.settings.set("voxel_size", "")
+            self.settings.set_node("Lesion", None)
+        self.settings.set_node("Scan", node)
 
     def show(self, outputs: Outputs) -> None:
         self._outputs = outputs
-        self.settings.set_node("Scan", outputs.scan)
+        self.choose_scan(outputs.scan)
 
     def with_atlas(self, then: Callable[[], None]) -> None:
         """Call `then` once the atlas is there. The first use shows the licence and asks."""

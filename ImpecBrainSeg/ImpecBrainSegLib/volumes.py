@@ -44,23 +44,35 @@ def check_rigid(node: Any) -> None:
         )
 
 
-def from_image_data(image: Any, to_ras: Any) -> Volume:
-    """A copy. Components become the leading axis."""
-    shape, first = image.GetDimensions()[::-1], np.eye(4)
+def _grid(image: Any, to_ras: Any) -> Grid:
+    first = np.eye(4)
     first[:3, 3] = image.GetExtent()[::2]
-    array = np.moveaxis(numpy_support.vtk_to_numpy(image.GetPointData().GetScalars()).reshape(*shape, -1), -1, 0)
-    return Volume(
-        np.array(array if len(array) > 1 else array[0], order="C"), grid_from_ras(shape, _array_of(to_ras) @ first)
-    )
+    return grid_from_ras(image.GetDimensions()[::-1], _array_of(to_ras) @ first)
 
 
-def volume_of(node: Any) -> Volume:
+def _voxels(image: Any) -> Array:
+    """A copy. Components become the leading axis."""
+    values = numpy_support.vtk_to_numpy(image.GetPointData().GetScalars())
+    array = np.moveaxis(values.reshape(*image.GetDimensions()[::-1], -1), -1, 0)
+    return np.array(array if len(array) > 1 else array[0], order="C")
+
+
+def from_image_data(image: Any, to_ras: Any) -> Volume:
+    return Volume(_voxels(image), _grid(image, to_ras))
+
+
+def grid_of(node: Any) -> Grid:
     image = node.GetImageData() if isinstance(node, slicer.vtkMRMLVolumeNode) else None
     if image is None or image.GetPointData().GetScalars() is None:
         raise InputError("No image was given. Choose a volume that holds one.")
     matrix = vtk.vtkMatrix4x4()
     node.GetIJKToRASMatrix(matrix)
-    return from_image_data(image, matrix)
+    return _grid(image, matrix)
+
+
+def volume_of(node: Any) -> Volume:
+    grid = grid_of(node)
+    return Volume(_voxels(node.GetImageData()), grid)
 
 
 def seen_from(scan_node: Any, node: Any, volume: Volume) -> Volume:

@@ -14,9 +14,10 @@ from .atlas.checksums import atlas_checksum, layer_checksum
 from .atlas.manifest import format_point
 from .atlas.model import AREAS, Atlas, Layer
 from .io import nifti, tsv
-from .io import result_files as names
+from .io import result_layout as names
 from .io.masks import Mask
-from .io.point_lists import Point, encode_markups
+from .io.point_lists import Point
+from .io.point_output import encode_markups
 from .io.scans import Scan
 from .numerics.grid import Volume
 from .numerics.mapping import Mapping

@@ -25,7 +25,8 @@ from .errors import InputError
 from .io.frames import flip_ras_lps
 from .io.images import ImageFile, ImageSource, open_image
 from .io.masks import read_mask
-from .io.result_files import THICKNESS_TABLE, ResultFiles
+from .io.result_files import ResultFiles
+from .io.result_layout import THICKNESS_TABLE
 from .numerics.grid import Array, Volume
 from .numerics.threads import use_threads
 from .report.quality import Quality

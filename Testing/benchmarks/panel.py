@@ -62,6 +62,8 @@ def measure(host, folder):
         for point in points.tolist():
             host.scene.GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCrosshairRAS(point)
     host.type(panel.results.search, "V2_L")
+    with timed("An area's target"):
+        panel.session.outputs.result.where(label="V1_R")
     with timed("An area's target and probability map"):
         host.type(panel.results.search, "V1_L")
 

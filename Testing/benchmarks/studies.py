@@ -1,19 +1,24 @@
-"""Templates of four mice judged on the fifth, and the throughput of `cohort`: `[templates] [cohort]`."""
+"""Templates of four mice judged on the fifth, and the throughput of `cohort`: `[templates] [ants] [cohort]`."""
 
+import os
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.running import measured, print_row
+from benchmarks.running import ENVIRONMENT, measured, print_row
 from impec_brainseg import load_atlas, segment
+from impec_brainseg.io.images import open_image
 from impec_brainseg.numerics.threads import use_threads
 from impec_brainseg.registration.fit import fit_volume
 from impec_brainseg.registration.landmark_fit import fit_points
+from impec_brainseg.study.population import population_layer
+from impec_brainseg.tissue.carry import vote_labels
 from support.measures import mean_dice
 from support.phantoms import labels
-from support.real_data import SOURCES, mouse_atlas, read, riken_path
+from support.real_data import SOURCES, atlas_of, mouse_atlas, read, riken_path
 
 
 def mice(kind, numbers):
@@ -55,6 +60,33 @@ def templates(folder):
     )
 
 
+def ants_template(folder):
+    """Of mice 1 to 4. It has no labels, so ours carry them to it, and ours segment mouse 5 with each template."""
+    os.environ.update(ENVIRONMENT)
+    import ants
+
+    images = [ants.image_read(str(path), pixeltype="float") for path in mice("T2w", range(1, 5))]
+    settings = {"type_of_transform": "SyN", "syn_metric": "CC", "syn_sampling": 2, "reg_iterations": (100, 70, 20)}
+    started = time.perf_counter()
+    mean = ants.build_template(images[0], images, iterations=2, output_dir=str(folder), **settings)
+    seconds = time.perf_counter() - started
+    ants.image_write(mean, str(folder / "ants.nii"))
+    theirs, carried = open_image(folder / "ants.nii").volume(), []
+    for single in map(mouse_atlas, range(1, 5)):
+        with use_threads(None):
+            mapping, _ = fit_volume(single, theirs, "ANTs' template")
+        carried.append(vote_labels(single.layers["structures"].labels, mapping.grid_to_atlas(theirs.grid)))
+    fused = population_layer(carried, np.mean(np.array(carried) > 0, axis=0) >= 0.5, theirs.grid, None).labels
+    print_row("Template, two iterations", "Dice on mouse 5", "Seconds")
+    both = {
+        "ANTsPy build_template": (atlas_of("ants", theirs, "T2w", fused), seconds),
+        "ours": build(folder / "ours", range(1, 5), "--iterations=2"),
+    }
+    for title, (atlas, seconds) in both.items():
+        found = labels(segment(*mice("T2w", [5]), atlas=atlas), "structures")
+        print_row(title, mean_dice(found, read("mouse5_dseg.nii.gz").array), seconds)
+
+
 def cohort(folder):
     load_atlas("marmoset")
     print_row("Scans", "Jobs", "Threads", "Seconds", "Peak MB of a process")
@@ -68,6 +100,6 @@ def cohort(folder):
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("templates", "cohort"):
+    for part in sys.argv[1:] or ("templates", "ants", "cohort"):
         with tempfile.TemporaryDirectory() as temporary:
-            {"templates": templates, "cohort": cohort}[part](Path(temporary))
+            {"templates": templates, "ants": ants_template, "cohort": cohort}[part](Path(temporary))

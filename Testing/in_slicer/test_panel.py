@@ -261,7 +261,20 @@ def test_questions_are_answered_in_the_panel(window, opened, phantom_result):
     ):
         window.press(button)
         assert volume_of(window.scene.GetFirstNodeByName(name)).array.max() > 1
+    questions.seed_label.text = "V1_L"
+    window.press(questions.seed)
+    assert dice(volume_of(window.scene.GetFirstNodeByName("V1_L seed")).array > 0, labels(phantom_result) == 1) > 0.8
     window.press(questions.cortex)
     window.finish_job()
     assert window.scene.GetFirstNodeByName("head pial L").GetPolyData().GetNumberOfPoints() > 1000
     assert 1 < questions.answer.mrmlTableNode().GetTable().GetValueByName(0, "thickness_mm").ToDouble() < 3.5
+
+
+def test_nothing_said_of_one_scan_is_used_on_another_or_after_it_has_moved(window, opened, scan):
+    window.type(opened.run.options["axes"], "LAS")
+    opened.session.scan.SetOrigin(9, 9, 9)
+    window.type(opened.results.search, "V1_L")
+    assert "Press Apply again" in opened.run.message.text
+    window.idle()
+    opened.inputs.scan.setCurrentNode(scan)
+    assert (opened.run.options["axes"].text, opened.results.export.enabled) == ("", False)

@@ -207,3 +207,18 @@ def test_a_seed_mask_lies_on_the_other_images_grid(phantom_folder, tmp_path):
     assert seed.grid.matches(grid)
     assert mean_dice(seed.array, truth("areas", grid) == 1) > 0.8
     assert move(grid.inverse, seed.filled_points()).min() > -0.5
+
+
+def test_a_warped_series_keeps_its_frames_and_their_interval(phantom_folder, tmp_path):
+    series = nib.load(
+        saved(Volume(np.stack([COARSE.points()[0], 2 * COARSE.points()[0]]), COARSE), tmp_path / "a.nii.gz")
+    )
+    series.header["pixdim"][4] = 1.5
+    series.header.set_xyzt_units("mm", "sec")
+    series.to_filename(tmp_path / "bold.nii")
+    run("warp", phantom_folder, tmp_path / "bold.nii", "--to", "atlas", "-o", tmp_path / "out.nii")
+    warped = nib.load(tmp_path / "out.nii")
+    assert (warped.header.get_zooms()[3], warped.header.get_xyzt_units()) == (1.5, ("mm", "sec"))
+    assert np.allclose(warped.get_fdata()[..., 1], 2 * warped.get_fdata()[..., 0], atol=1e-4)
+    slab = saved(phantom_scan().crop((slice(30, 40), slice(0, 100), slice(0, 76))), tmp_path / "slab.nii.gz")
+    assert "covers only" in run("stats", phantom_folder, slab).err

@@ -23,8 +23,7 @@ def index_of(layer, abbreviation, atlas=None):
 
 
 def saved(volume, path):
-    frames = map(volume.holding, volume.array.reshape(-1, *volume.grid.shape))
-    path.write_bytes(nifti.encode_frames(frames, volume.array.shape[:-3], volume.array.dtype, volume.grid))
+    path.write_bytes(nifti.encode(volume))
     return path
 
 

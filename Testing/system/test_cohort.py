@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from impec_brainseg import InputError, load_result
+from impec_brainseg import InputError, load_atlas, load_result
 from impec_brainseg.atlas.phantom import phantom_landmarks
 from impec_brainseg.io.study_input import read_study
 from support.command import refusal, rows_of, run
@@ -156,6 +156,11 @@ def test_a_dask_cluster_finishes_although_a_worker_is_killed(phantom_file, tmp_p
             )[0]
             os.killpg(busy.pid, signal.SIGKILL)
         assert (cohort.returncode, column(out / "status.tsv", "verdict")) == (0, ["pass"] * 3)
+        scans = [study / "a.nii.gz", study / "b.nii.gz"]
+        run("template", *scans, "--atlas=phantom", "--iterations=1", "--scheduler", address, "-o", tmp_path / "group")
+        assert load_atlas(tmp_path / "group").brain_mm3 == pytest.approx(
+            1.04**3 * load_atlas("phantom").brain_mm3, rel=0.06
+        )
     finally:
         for process in cluster:
             process.kill()

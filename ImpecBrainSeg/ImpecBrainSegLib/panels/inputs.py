@@ -21,7 +21,7 @@ class InputsPanel:
         self._session = session
         _, form = parts.section(layout, "Scan")
         self.scan = parts.selector(session, [SCALAR], "A T1w or T2w MRI of the head or of the brain.")
-        self.scan.connect("currentNodeChanged(vtkMRMLNode*)", session.action(self._choose_scan))
+        self.scan.connect("currentNodeChanged(vtkMRMLNode*)", session.action(session.choose_scan))
         self.sample = parts.button(session, "Load sample", "Load a real marmoset head to try.", self._load_sample)
         self.load_sample = session.action(self._load_sample)
         form.addRow("Scan:", parts.row(self.scan, self.sample))
@@ -40,9 +40,6 @@ class InputsPanel:
     def _atlases(self) -> list[str]:
         return list(dict.fromkeys([DEFAULT_ATLAS, *recipes(), self._session.atlas_name]))
 
-    def _choose_scan(self, node: Any) -> None:
-        self._session.settings.set_node("Scan", node)
-
     def _browse(self) -> None:
         if folder := qt.QFileDialog.getExistingDirectory(None, "Choose an atlas folder"):
             self._session.settings.set("atlas", store.load_atlas(folder).location)
@@ -55,7 +52,7 @@ class InputsPanel:
         def load() -> None:
             sample = real_sample(session.atlas_name)
             node = new_volume_node(session.scene, sample.name, open_image(sample.scan).volume())
-            session.settings.set_node("Scan", node)
+            session.choose_scan(node)
             views.show_scan(node)
 
         session.with_atlas(load)
@@ -65,7 +62,7 @@ class InputsPanel:
         if session.scan:
             self.scan.setCurrentNode(session.scan)
         elif self.scan.currentNode():
-            session.settings.set_node("Scan", self.scan.currentNode())
+            session.choose_scan(self.scan.currentNode())
         titles = [name + " (not installed)" * store.needs_install(name) for name in self._atlases()]
         parts.choose(self.atlas, titles, self._atlases().index(session.atlas_name))
         self.install.visible = store.needs_install(session.atlas_name)

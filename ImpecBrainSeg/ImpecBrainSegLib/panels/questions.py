@@ -13,7 +13,7 @@ from impec_brainseg.analysis.coordinates import describe_frames
 from impec_brainseg.errors import InputError
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.images import open_image
-from impec_brainseg.io.result_files import THICKNESS_TABLE
+from impec_brainseg.io.result_layout import THICKNESS_TABLE
 from impec_brainseg.numerics.grid import Volume
 from impec_brainseg.numerics.threads import use_threads
 from impec_brainseg.result import load_result, subject_of
@@ -67,6 +67,14 @@ class QuestionsPanel:
             session, "To scan", "Carry an atlas's image to the scan.", lambda: self._warp("scan")
         )
         form.addRow(parts.row(self.stats, self.myelin, self.to_atlas, self.to_scan))
+        self.seed_label, self.seed_threshold = qt.QLineEdit(), qt.QDoubleSpinBox()
+        self.seed_label.placeholderText = "V1_L"
+        self.seed_threshold.setRange(0.01, 1.0)
+        self.seed_threshold.singleStep, self.seed_threshold.value = 0.1, 0.5
+        self.seed = parts.button(
+            session, "Seed mask", "Where the label's score reaches this, on the image's grid.", self._seed
+        )
+        form.addRow("Label:", parts.row(self.seed_label, self.seed_threshold, self.seed))
         self.jacobian = parts.button(
             session, "Jacobian", "Local volume against the atlas's, in its space.", self._jacobian
         )
@@ -159,6 +167,12 @@ class QuestionsPanel:
         )
         if source.GetDisplayNode():
             node.GetDisplayNode().SetAndObserveColorNodeID(source.GetDisplayNode().GetColorNodeID())
+
+    def _seed(self) -> None:
+        label, reference = self.seed_label.text, self._chosen().image() if self.image.currentNode() else None
+        with parts.waiting():
+            mask = self._outputs.result.probability(label, reference=reference, threshold=self.seed_threshold.value)
+        self._add(f"{label} seed", Volume.of(mask), True, LABELMAP)
 
     def _jacobian(self) -> None:
         with parts.waiting():

@@ -12,7 +12,7 @@ import slicer
 from impec_brainseg.analysis.coordinates import describe_frames
 from impec_brainseg.errors import InputError
 from impec_brainseg.io.frames import flip_ras_lps
-from impec_brainseg.io.result_files import REPORT, RUN
+from impec_brainseg.io.result_layout import REPORT, RUN
 from impec_brainseg.labels import Label, search_labels
 from impec_brainseg.result import subject_of
 

@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 
 from ..errors import InputError
 from ..io.images import open_image
-from ..io.result_files import RUN, ResultFiles
+from ..io.result_files import ResultFiles
+from ..io.result_layout import RUN
 from ..labels import Label, Table, label_columns
 from ..numerics.grid import Array, Box, Volume
 from ..numerics.sampling import nearest

@@ -14,7 +14,7 @@ from ..cortex.streamlines import Streamlines, trace
 from ..cortex.surfaces import Surfaces, hemisphere_surfaces
 from ..errors import InputError
 from ..io import gifti, tsv
-from ..io import result_files as names
+from ..io import result_layout as names
 from ..io.images import ImageFile
 from ..io.result_files import ResultFiles
 from ..labels import Table, label_columns

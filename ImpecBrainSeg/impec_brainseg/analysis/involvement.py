@@ -7,7 +7,7 @@ import numpy as np
 from ..atlas.model import TISSUES
 from ..errors import InputError
 from ..io.masks import Mask
-from ..io.result_files import probability_file
+from ..io.result_layout import probability_file
 from ..labels import Label, label_columns
 from ..numerics.grid import Array, Grid
 from ..numerics.sampling import nearest

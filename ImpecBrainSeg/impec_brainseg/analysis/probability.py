@@ -8,7 +8,7 @@ from ..atlas.model import TISSUES
 from ..errors import InputError
 from ..io import nifti
 from ..io.images import ImageSource, open_image
-from ..io.result_files import probability_file
+from ..io.result_layout import probability_file
 from ..labels import Label, find_labels
 from ..numerics.grid import Volume, bounding_box
 from ..tissue.scores import spread_over

@@ -10,7 +10,7 @@ from scipy import ndimage
 from ..atlas.model import AREAS, TISSUES
 from ..errors import InputError
 from ..io.frames import flip_ras_lps
-from ..io.result_files import probability_file
+from ..io.result_layout import probability_file
 from ..labels import Label, find_labels, label_columns
 from ..numerics.grid import Array, Volume, bounding_box, move
 from ..numerics.sampling import nearest

@@ -117,7 +117,7 @@ def atlas_files(atlas: Atlas) -> dict[str, bytes]:
         files[layers[name]["table"]] = format_labels(layer.table)
         for part, ranks in vars(layer.population).items() if layer.population else ():
             layers[name][f"population_{part}"] = file = f"seg-{name}_population-{part}.nii.gz"
-            files[file] = nifti.encode_frames(map(layer.labels.holding, ranks), (len(ranks),), ranks.dtype, atlas.grid)
+            files[file] = nifti.encode(layer.labels.holding(ranks), atlas.grid)
     if atlas.flat_map is not None:
         ras = np.ascontiguousarray(flip_ras_lps(atlas.flat_map.T).T, np.float32)
         files[_FLAT_MAP] = nifti.encode(Volume(ras, Grid(ras.shape, np.eye(4))))

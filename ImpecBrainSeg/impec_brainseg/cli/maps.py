@@ -70,7 +70,8 @@ def _probability(subject: "Subject", arguments: argparse.Namespace) -> None:
 def _warp(subject: "Subject", arguments: argparse.Namespace) -> None:
     from ..analysis.warp import warp_image, warp_points
     from ..io.images import extension, open_image
-    from ..io.point_lists import encode_points, read_points
+    from ..io.point_lists import read_points
+    from ..io.point_output import encode_points
     from ..io.staging import check_new_file, publish
 
     source, path = Path(arguments.file), Path(arguments.output)
@@ -79,11 +80,12 @@ def _warp(subject: "Subject", arguments: argparse.Namespace) -> None:
         points = warp_points(subject, read_points(source), arguments.to)
         publish(path.parent, {path.name: encode_points(points, path.name)})
         return
+    image = open_image(source)
     output, reference = _output(subject, arguments), arguments.reference and open_image(arguments.reference)
-    warped = warp_image(
-        subject, open_image(source), arguments.to, reference.grid if reference else None, arguments.kind
+    warped = warp_image(subject, image, arguments.to, reference.grid if reference else None, arguments.kind)
+    output.write(
+        warped, arguments.reference or (subject.files.encoder.header if arguments.to == "scan" else None), image.header
     )
-    output.write(warped, arguments.reference or (subject.files.encoder.header if arguments.to == "scan" else None))
 
 
 def _jacobian(subject: "Subject", arguments: argparse.Namespace) -> None:

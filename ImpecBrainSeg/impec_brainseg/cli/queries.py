@@ -109,6 +109,7 @@ def _involvement(subject: "Subject", arguments: argparse.Namespace) -> None:
 
 def _stats(subject: "Subject", arguments: argparse.Namespace) -> None:
     from ..analysis import stats
+    from ..analysis.overlap import check_overlap
     from ..io.image_output import ImageOutput
     from ..io.images import open_image
     from ..numerics.grid import Volume
@@ -118,6 +119,8 @@ def _stats(subject: "Subject", arguments: argparse.Namespace) -> None:
     output = arguments.output and ImageOutput(Path(arguments.output), arguments.overwrite)
     layer = arguments.layer and subject.check_layer(arguments.layer)
     image = opened_image(subject, arguments)
+    if (share := check_overlap(subject, image.grid, image.name)) < 0.98:
+        say(f"warning: {image.name} covers only {share:.0%} of the brain. If it should cover all, try --align.")
     if output:
         found = stats.seed_correlation(subject, image, arguments.seed)
         output.write(Volume(found.array, open_image(arguments.image).grid), arguments.image)
@@ -151,7 +154,7 @@ def _write_correlations(series: "Series", path: Path, overwrite: bool) -> None:
 
 def _cortex(subject: "Subject", arguments: argparse.Namespace) -> None:
     from ..analysis.cortex import measure_cortex
-    from ..io.result_files import THICKNESS_TABLE
+    from ..io.result_layout import THICKNESS_TABLE
     from ..io.staging import check_writable
 
     check_writable(result_folder(arguments))

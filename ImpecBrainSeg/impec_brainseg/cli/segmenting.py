@@ -49,7 +49,7 @@ def add_commands(commands: Commands) -> None:
 
 def run_file(arguments: argparse.Namespace) -> Path:
     """Where `segment` puts its run.json."""
-    from ..io.result_files import RUN
+    from ..io.result_layout import RUN
     from ..io.scans import scan_name
 
     name = scan_name(arguments.scan, arguments.name)
@@ -88,7 +88,7 @@ def _demo(arguments: argparse.Namespace) -> int:
 
 
 def _finish(result: "Result", folder: Path, overwrite: bool) -> int:
-    from ..io.result_files import REPORT
+    from ..io.result_layout import REPORT
     from ..report.quality import FAIL
 
     result.save(folder, overwrite)

@@ -117,13 +117,14 @@ def _animals(arguments: argparse.Namespace) -> list["Animal"]:
                 )
     return [
         Animal(
-            {arguments.contrast: Path(scan)} | {name: Path(files[number]) for name, *files in arguments.also},
+            {arguments.contrast: Path(scan).absolute()}
+            | {name: Path(files[number]).absolute() for name, *files in arguments.also},
             {
-                name: Path(files[number % len(files)])
+                name: Path(files[number % len(files)]).absolute()
                 for name, *files in arguments.labels
                 if len(files) == count or number + 1 == arguments.sharp
             },
-            Path(arguments.masks[number]) if arguments.masks else None,
+            Path(arguments.masks[number]).absolute() if arguments.masks else None,
         )
         for number, scan in enumerate(arguments.scans)
     ]

@@ -28,13 +28,11 @@ class ImageOutput:
             raise InputError(f"{path.name} has no known extension. End it in {', '.join((*_NIFTI, *_OTHERS))}.")
         check_new_file(path, overwrite)
 
-    def write(self, volume: Volume, like: ImageSource | Header | None = None) -> None:
-        """`like` is the file, or the header, whose grid the volume lies on. A leading axis becomes the fourth."""
+    def write(self, volume: Volume, like: ImageSource | Header | None = None, timing: Header | None = None) -> None:
+        """`like` is the file, or the header, whose grid the volume lies on. `timing` is as for `nifti.encode`."""
         if self._kind in _NIFTI:
             header = open_image(like).header if isinstance(like, str | os.PathLike | sitk.Image) else like
-            frames = map(volume.holding, volume.array.reshape(-1, *volume.grid.shape))
-            count, dtype = volume.array.shape[:-3], volume.array.dtype
-            self.write_nifti(nifti.encode_frames(frames, count, dtype, volume.grid, header, self._description), {})
+            self.write_nifti(nifti.encode(volume, None, header, self._description, timing), {})
             return
         with tempfile.TemporaryDirectory() as folder:
             sitk.WriteImage(volume.image(), os.path.join(folder, f"image{self._kind}"), useCompression=True)

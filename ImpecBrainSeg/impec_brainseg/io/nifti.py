@@ -78,9 +78,20 @@ def read_frames(stream: IO[bytes], header: Header, name: str) -> Iterator[Array]
         yield frame
 
 
-def encode(volume: Volume, whole: Grid | None = None, like: Header | None = None, description: str = "") -> bytes:
-    """The .nii.gz of a volume, padded to the grid it was cut from. `like` is that grid's original header."""
-    return encode_frames([volume], (), volume.array.dtype, whole or volume.grid, like, description)
+def encode(
+    volume: Volume,
+    whole: Grid | None = None,
+    like: Header | None = None,
+    description: str = "",
+    timing: Header | None = None,
+) -> bytes:
+    """The .nii.gz of a volume, padded to the grid it was cut from. A leading axis becomes the fourth.
+
+    `like` is that grid's original header, and `timing` the header of the series that the frames come from.
+    """
+    frames = map(volume.holding, volume.array if volume.array.ndim == 4 else [volume.array])
+    count, dtype = volume.array.shape[:-3], volume.array.dtype
+    return encode_frames(frames, count, dtype, whole or volume.grid, like, description, timing)
 
 
 def encode_frames(
@@ -90,14 +101,19 @@ def encode_frames(
     whole: Grid,
     like: Header | None = None,
     description: str = "",
+    timing: Header | None = None,
 ) -> bytes:
     """The .nii.gz of frames that are made one at a time. `count` is the fourth axis's length, or () for none."""
     stored = np.dtype(np.uint8 if np.dtype(dtype) == bool else dtype)
     header = nifti_header.placed_header(whole, like)
     sizes = [*whole.shape[::-1], *count]
     header["dim"] = [len(sizes), *sizes, *[1] * (7 - len(sizes))]
-    if like is None or not count:
-        header["pixdim"][4:] = 1
+    header["pixdim"][4:], header["xyzt_units"] = 1, header["xyzt_units"] & 7
+    if count and timing is not None:
+        header["pixdim"][4], header["xyzt_units"] = (
+            timing["pixdim"][4],
+            header["xyzt_units"] | timing["xyzt_units"] & 56,
+        )
     header["datatype"] = next(code for code, kind in _TYPES.items() if np.dtype(kind) == stored)
     header["sizeof_hdr"], header["bitpix"], header["vox_offset"] = nifti_header.SIZE, 8 * stored.itemsize, _FIRST_VOXEL
     header["scl_slope"], header["descrip"], header["magic"] = 1, description.encode("ascii", "replace")[:79], b"n+1"

@@ -1,4 +1,4 @@
-"""A result's files: their names, and what they hold. The same bytes serve in memory, in a folder and in a scene."""
+"""A result as its files. The same bytes serve in memory, in a folder and in a scene."""
 
 import io
 import zipfile
@@ -13,77 +13,25 @@ from ..errors import InputError
 from ..labels import Label
 from ..numerics.grid import Array, Grid, Volume
 from ..numerics.mapping import Mapping as SpaceMapping
-from . import nifti, transforms, tsv
+from . import transforms, tsv
 from .files import check_format, check_readable, decode, encode_json, parse_json, read_text
 from .images import ImageFile, open_nifti_bytes
-from .label_tables import format_labels, parse_labels
-from .nifti_header import Header
+from .label_tables import parse_labels
 from .point_lists import Point, parse_points
-from .segmentations import encode_segmentation
+from .result_layout import (
+    ATLAS_TO_SCAN,
+    LANDMARKS,
+    MASK,
+    RUN,
+    SCAN_TO_ATLAS,
+    VOLUMES,
+    Encoder,
+    corrected_file,
+    labels_file,
+)
 from .staging import check_writable, publish, recover
 
 FORMAT = 1
-RUN = "run.json"
-MASK = "desc-brain_mask.nii.gz"
-CONFIDENCE = "seg-areas_confidence.nii.gz"
-ATLAS_TO_SCAN, SCAN_TO_ATLAS = "from-atlas_to-scan_xfm.h5", "from-scan_to-atlas_xfm.h5"
-LANDMARKS = "landmarks.mrk.json"
-VOLUMES = "volumes.tsv"
-REPORT = "report.html"
-THICKNESS, DEPTH = "desc-cortex_thickness.nii.gz", "desc-cortex_depth.nii.gz"
-THICKNESS_TABLE, PROFILES = "seg-areas_thickness.tsv", "seg-areas_profiles"
-COLUMNS, COLUMN_CONFIDENCE = "columns", "seg-columns_confidence.nii.gz"
-VOLUME_COLUMNS = ("layer", "index", "name", "hemisphere", "volume_mm3", "abbreviation", "cut")
-SYNTHETIC = "SYNTHETIC: labelled with a generated atlas"
-
-
-def alphanumeric(text: str) -> str:
-    """As BIDS wants the values in a file's name."""
-    return "".join(letter for letter in text if letter.isascii() and letter.isalnum()) or "x"
-
-
-def labels_file(layer: str, extension: str = ".nii.gz") -> str:
-    return f"seg-{layer}_dseg{extension}"
-
-
-def probability_file(tissue: str) -> str:
-    return f"label-{alphanumeric(tissue)}_probseg.nii.gz"
-
-
-def corrected_file(contrast: str, atlas_name: str = "") -> str:
-    return f"space-{alphanumeric(atlas_name)}_" * bool(atlas_name) + f"desc-preproc_{contrast}.nii.gz"
-
-
-def surface_file(side: str, kind: str) -> str:
-    return f"hemi-{side}_" * bool(side) + f"{kind}.gii"
-
-
-def flat_map_file(kind: str) -> str:
-    return f"desc-{kind}_flatmap.png"
-
-
-class Encoder:
-    """Turns crops of a scan's grid into files that overlay the scan."""
-
-    def __init__(self, grid: Grid, header: Header | None, synthetic: bool) -> None:
-        self._grid, self.header, self.description = grid, header, SYNTHETIC * synthetic
-
-    def image(self, volume: Volume) -> bytes:
-        return nifti.encode(volume, self._grid, self.header, self.description)
-
-    def layer(self, name: str, labels: Volume, table: tuple[Label, ...]) -> dict[str, bytes]:
-        return {
-            labels_file(name): self.image(labels),
-            labels_file(name, ".tsv"): format_labels(table),
-            labels_file(name, ".seg.nrrd"): encode_segmentation(labels, self._grid, table),
-        }
-
-
-def transform_files(mapping: SpaceMapping) -> dict[str, bytes]:
-    return {
-        ATLAS_TO_SCAN: transforms.encode_transform(transforms.atlas_images_to_scan(mapping)),
-        SCAN_TO_ATLAS: transforms.encode_transform(transforms.scan_images_to_atlas(mapping)),
-    }
 
 
 class ResultFiles:
@@ -196,6 +144,10 @@ class ResultFiles:
     def write(self, folder: Path, overwrite: bool) -> Path:
         """Returns the path of run.json."""
         files = {f"{self.name}_{suffix}": data for suffix, data in self.files.items()}
+        if any(Path(file).name != file for file in files):
+            raise InputError(
+                f"The files of {self.name!r} have paths for names, so it is damaged. Segment the scan again."
+            )
         earlier = check_output(folder, self.name, overwrite)
         if foreign := [file for file in files if (folder / file).exists() and file not in earlier]:
             raise InputError(

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..errors import InputError
 from .files import read_names
 from .images import extension, stem
-from .result_files import RUN, alphanumeric
+from .result_layout import RUN, alphanumeric
 
 _POINT_ENDINGS = (".mrk.json", "_landmarks.mrk.json", ".fcsv", "_landmarks.fcsv")
 _COLUMNS = {

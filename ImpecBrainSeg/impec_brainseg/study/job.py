@@ -11,7 +11,8 @@ from pathlib import Path
 from ..errors import InputError
 from ..io.files import check_readable, sha256
 from ..io.images import stem
-from ..io.result_files import RUN, ResultFiles, check_output, read_run
+from ..io.result_files import ResultFiles, check_output, read_run
+from ..io.result_layout import RUN
 from ..io.staging import recover
 from ..options import Options
 

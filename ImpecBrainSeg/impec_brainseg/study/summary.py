@@ -13,7 +13,8 @@ from ..atlas.model import Atlas
 from ..errors import InputError
 from ..io import tsv
 from ..io.files import encode_json, parse_json, read_text
-from ..io.result_files import REPORT, RUN, VOLUME_COLUMNS, VOLUMES, read_run
+from ..io.result_files import read_run
+from ..io.result_layout import REPORT, RUN, VOLUME_COLUMNS, VOLUMES
 from ..io.staging import publish
 from ..io.study_input import Entry
 from ..report.markup import Html, bullets, page, picture, table, tag

@@ -12,24 +12,24 @@ from typing import Any
 import numpy as np
 
 from ..atlas.checksums import atlas_checksum
-from ..atlas.creation import layer_of
 from ..atlas.folder import MANIFEST, check_atlas_output, read_atlas, write_atlas
-from ..atlas.model import Atlas, Layer, Population, cut_to_brain
+from ..atlas.model import Atlas, cut_to_brain
 from ..errors import InputError
 from ..io import nifti, tsv
 from ..io.files import check_readable, encode_json, parse_json, read_text, sha256
 from ..io.images import open_image
-from ..numerics.grid import Array, Grid, Volume, mean_scale, move
+from ..numerics.grid import Array, Volume, mean_scale, move
 from ..numerics.sampling import sample
 from .animals import Animal, Carried, Carrying, Fitting, carry_animal, fit_animal
 from .mean_shape import mean_shape, template_grid, to_midline
+from .population import population_layer
 from .workers import Mapper
 
 STATE, _PROGRESS = ".template-state", "progress.json"
 CONVERGENCE = "convergence.tsv"
 SETTLED_VOXELS = 0.05
+FINEST = 0.01  # Of the brain's size. The last grid is finer than the scans', or their labels would be rounded twice.
 MARGIN = 0.3  # Of the brain's size: room for the head, which the search uses.
-RANKS = 4
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,7 @@ def build_template(plan: Plan, folder: Path, overwrite: bool, mapper: Mapper, te
     spacing_mm = float(
         np.median([mean_scale(open_image(next(iter(one.scans.values()))).grid.matrix) for one in plan.animals])
     )
+    final_mm = float(np.clip(FINEST * reference.size_mm, spacing_mm / 2, spacing_mm))
     while True:
         fits = _all(
             mapper,
@@ -83,7 +84,9 @@ def build_template(plan: Plan, folder: Path, overwrite: bool, mapper: Mapper, te
             )
         )
         is_last = len(history) >= plan.iterations or (moved_mm < SETTLED_VOXELS * spacing_mm and len(history) > 1)
-        grid = template_grid(shape.to_scan(points), spacing_mm, MARGIN * reference.size_mm, plan.symmetric)
+        grid = template_grid(
+            shape.to_scan(points), final_mm if is_last else spacing_mm, MARGIN * reference.size_mm, plan.symmetric
+        )
         tasks = [
             Carrying(one, reference, mapping, shape, grid, is_last, plan.threads)
             for one, (mapping, _) in zip(plan.animals, fits, strict=True)
@@ -165,25 +168,10 @@ def _averaged(plan: Plan, carried: Sequence[Carried], brain: Volume, reference: 
     }
     mask = mean([brain.array if one.brain is None else one.brain for one in carried]) > 0.5
     layers = {
-        name: _population_layer([one.labels[name] for one in carried], mask, brain.grid, plan.tables.get(name))
+        name: population_layer([one.labels[name] for one in carried], mask, brain.grid, plan.tables.get(name))
         for name in carried[0].labels
     }
     if not mask.any():
         raise InputError("The scans have no brain in common. Check them, and give masks or --atlas.")
     cut_mask, cut_layers = cut_to_brain(brain.holding(mask), layers)
     return replace(reference, name=plan.name, templates=templates, mask=cut_mask, layers=cut_layers, location="")
-
-
-def _population_layer(labels: Sequence[Array], mask: Array, grid: Grid, table: Path | None) -> Layer:
-    """The most probable label, and behind it the next few with their shares of the animals."""
-    votes = np.stack([one[mask] for one in labels])
-    counts = np.stack([(votes == vote).sum(0) for vote in votes]).astype(np.float32)
-    counts[votes == 0] -= 0.5  # A tie with the background goes to the label.
-    ranks = np.zeros((min(RANKS, len(votes)), *grid.shape), np.min_scalar_type(int(votes.max())))
-    shares: Any = np.zeros(ranks.shape, np.float32)
-    for rank, share in zip(ranks, shares, strict=True):
-        best, most = (np.take_along_axis(array, counts.argmax(0)[None], 0)[0] for array in (votes, counts))
-        rank[mask], share[mask] = best * (most > 0), most * (best > 0) / len(votes)
-        counts[votes == best] = 0
-    listed = layer_of(Volume(ranks.reshape(-1, *grid.shape[1:]), grid), table).table
-    return Layer(Volume(ranks[0], grid), listed, Population(ranks, shares) if len(votes) > 1 else None)
