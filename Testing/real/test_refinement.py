@@ -50,15 +50,14 @@ def test_thinning_is_found_and_no_tissue_loses(marmoset, tmp_path):
             dice(labels(result, "tissues") == tissue, one.truth("tissues") == tissue) for result in (plain, refined)
         )
         assert after > before - 0.02
-    refined.cortex()
-    thickness_mm = open_image(refined.save(tmp_path).with_name("scan_desc-cortex_thickness.nii.gz")).volume().array
-    thin, twin = (
-        ball(one.grid, one.to_scan((anomalies.PATCH_CENTRE * [side, 1, 1])[:, None])[:, 0], 2) & (thickness_mm > 0)
-        for side in (1, -1)
-    )
-    assert np.median(thickness_mm[twin]) - np.median(thickness_mm[thin]) == pytest.approx(
-        anomalies.THINNING_MM, abs=0.3
-    )
+    healthy = Simulation(marmoset, one.recipe)
+    patch, medians_mm = ball(one.grid, one.to_scan(anomalies.PATCH_CENTRE[:, None])[:, 0], 2), []
+    for result in (refined, segment(healthy.scan.image(), one.clicks(), marmoset, refine=True)):
+        result.cortex()
+        file = result.save(tmp_path, overwrite=True).with_name("scan_desc-cortex_thickness.nii.gz")
+        thickness_mm = open_image(file).volume().array
+        medians_mm.append(np.median(thickness_mm[patch & (thickness_mm > 0)]))
+    assert medians_mm[1] - medians_mm[0] == pytest.approx(anomalies.THINNING_MM, abs=0.3)
 
 
 @pytest.fixture(scope="module")

@@ -78,7 +78,7 @@ def table_view(session: Session) -> Any:
 
 @contextmanager
 def waiting() -> Iterator[None]:
-    qt.QApplication.setOverrideCursor(qt.QCursor(qt.Qt.WaitCursor))
+    qt.QApplication.setOverrideCursor(qt.Qt.WaitCursor)
     try:
         yield
     finally:

@@ -13,7 +13,7 @@ from .parcels import Parcels
 MOST_CLASSES = 80
 # Sigmas, as parts of the brain's size. The near one is the registration's error; the far one lets a ventricle grow.
 NEAR, FAR = 1 / 130, 1 / 25
-FAR_SHARE = 0.1
+FAR_SHARE = 0.15
 OWN_ODDS = 1.5  # Added to the prior of the atlas's own class. Blurring alone would vote thin structures away.
 LEAST_AFFINITY = -5.0
 DARKEST = 0.1  # Of the median. It keeps the logarithm of fluid's noise from counting as much as all else.

@@ -24,8 +24,9 @@ ITERATIONS = 7
 MARKOV_WEIGHT = 0.04  # Per neighbour. More erases the thin sheets of fluid.
 MARKOV_VOXEL = 1 / 57  # Of the brain's size: neighbours further away than this count for less.
 BIAS_SIGMA = 0.2  # of the brain's size
-DEGREES = 4.0  # Of Student's t, whose tails let a voxel unlike any class go to the nearest, not the widest.
-PURE_FLUID = -1.5  # The log likelihood, against a perfect fit, of fluid that is purer than the template's.
+SURFACE_SIGMA = 0.04  # Of the brain's size. Voxels about two of these deep are interior.
+DEGREES = 5.0  # Of Student's t, whose tails let a voxel unlike any class go to the nearest, not the widest.
+PURE_FLUID = 3.0  # The most log likelihood that a voxel earns as fluid, at one for each spread that it is purer.
 LEAST_SPREAD = 0.02
 GROWTH_STEPS = 12
 
@@ -64,7 +65,8 @@ class _Model:
     """What stays fixed. `log_prior` and `expected` are (voxels, classes); `trusted` is 0 in a lesion.
 
     `purer` is, for each class, the sign in which it may stray from the template freely: wide fluid is darker in T1w,
-    and brighter in T2w, than the thin sheets that an average of many brains shows.
+    and brighter in T2w, than the thin sheets that an average of many brains shows. That holds for `interior`
+    voxels only: at the surface, skull and scalp look pure too.
     """
 
     voxels: _Voxels
@@ -74,6 +76,7 @@ class _Model:
     trusted: Array
     coupling: Array
     purer: Array
+    interior: Array
 
 
 def refine(
@@ -104,6 +107,7 @@ def refine(
             np.float32
         ),
         purer=(classes.is_fluid * pair.signed * {"T1w": -1, "T2w": 1}.get(start.pose.contrast, 0)).astype(np.float32),
+        interior=regrid(voxels.mask, voxels.mask.grid, SURFACE_SIGMA * atlas.size_mm * scale).array[inside] > 0.98,
     )
     values = nearest(pair.scan, points)
     measured, bias = classes.logarithm(values, values), np.zeros(len(values), np.float32)
@@ -159,9 +163,9 @@ def _expect(
         around = sum(strength * before.take(beside, 0) for strength, beside in neighbours)
         errors = values[part, None] - offset - slope * model.expected[part]
         surprise = 1 + np.square(errors / spread) / np.float32(DEGREES)
-        energy = np.maximum(
-            -(DEGREES + 1) / 2 * np.log(surprise), np.where(errors * model.purer > 0, PURE_FLUID, np.float32(-99))
-        )
+        purity = errors * model.purer / spread * model.interior[part, None]
+        as_fluid = np.where(purity > 0, np.minimum(purity - 1.5, PURE_FLUID), np.float32(-99))
+        energy = np.maximum(-(DEGREES + 1) / 2 * np.log(surprise), as_fluid)
         energy = (
             (energy - np.log(spread)) * model.trusted[part, None]
             + model.log_prior[part]
