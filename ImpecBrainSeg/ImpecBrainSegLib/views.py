@@ -39,7 +39,6 @@ def show_layer(outputs: Outputs, layer: str, fill: bool, opacity: float, in_3d: 
             display.SetOpacity2DOutline(1.0 if fill else min(1.0, 2 * opacity))
             display.SetVisibility3D(in_3d)
             if in_3d and not node.GetSegmentation().ContainsRepresentation(SURFACE):
-                node.GetSegmentation().SetConversionParameter("Joint smoothing", "1")  # It leaves no gaps.
                 node.CreateClosedSurfaceRepresentation()
                 aim_cameras(node)
         display.SetVisibility(name == layer)

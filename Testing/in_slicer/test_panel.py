@@ -214,7 +214,7 @@ def test_a_result_is_styled_searched_reported_and_exported(window, opened, phant
     shown = [name for name, node in outputs.segmentations.items() if node.GetDisplayNode().GetVisibility()]
     display = outputs.segmentations["regions"].GetDisplayNode()
     assert (shown, display.GetVisibility2DFill(), display.GetOpacity2DFill()) == (["regions"], False, 0.2)
-    assert outputs.segmentations["regions"].GetClosedSurfaceInternalRepresentation("motor_L").GetNumberOfPoints() > 100
+    assert outputs.segmentations["regions"].GetClosedSurfaceInternalRepresentation("motor_L").GetNumberOfPolys() > 100
     window.type(results.search, "a10 right")
     target = [phantom_result.where(label="A10_R")[0][f"scan_{axis}"] for axis in "RAS"]
     assert window.views["sagittal"].get_view_node().GetSliceToRAS().GetElement(0, 3) == pytest.approx(
