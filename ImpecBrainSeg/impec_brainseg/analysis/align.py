@@ -33,7 +33,7 @@ def mean_frame(image: ImageFile) -> Volume:
 def aligned(subject: Subject, image: ImageFile) -> ImageFile:
     """The image with its grid moved onto the scan. Its voxels are untouched."""
     brain, moving = subject.files.brain, mean_frame(image)
-    size_mm = float(np.count_nonzero(brain.array) * brain.grid.voxel_mm3) ** (1 / 3)
+    size_mm = brain.filled_mm3 ** (1 / 3)
     around = brain.grid.with_spacing(brain.grid.spacing_mm, 2 * RIM * size_mm)
     compared = Volume(regrid(brain, around, RIM * size_mm, zero_outside=True).array > ndtr(-1), around)
     pair = Pair(Template(subject.files.corrected, compared, size_mm), moving, signed=False)
@@ -58,8 +58,7 @@ def aligned(subject: Subject, image: ImageFile) -> ImageFile:
             return replace(image, placement=replace(image.placement, grid=image.grid.moved(np.linalg.inv(found[0][0]))))
     raise InputError(
         f"{image.name} could not be aligned to {subject.files.name}. Check that it shows the same animal, "
-        "with the same "
-        "voxel units. If it is turned by more than about 30 degrees, align it roughly first."
+        "with the same voxel units. If it is turned by more than about 30 degrees, align it roughly first."
     )
 
 

@@ -26,7 +26,7 @@ def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
             f"{mask.name} does not overlap the brain in {files.name}. Check that it was drawn on that scan."
         )
     voxel_mm3 = brain.grid.moved(files.header_to_true).voxel_mm3
-    mask_mm3 = np.count_nonzero(mask.volume.array) * mask.volume.grid.moved(files.header_to_true).voxel_mm3
+    mask_mm3 = mask.volume.moved(files.header_to_true).filled_mm3
     reached = subject.atlas.grid.box_around(subject.in_atlas[:, covered > 0], TRUNCATE_SIGMAS * subject.sigma_mm)
 
     def layer_rows(layer: str) -> list[dict[str, Any]]:

@@ -24,7 +24,7 @@ def myelin_map(subject: Subject, second: ImageFile) -> Volume:
     other = resample(mean_frame(second), brain.grid)
     inside = (brain.array > 0) & (other.array > 0)
     if files.run["options"]["bias_correction"]:
-        size_mm = float(np.count_nonzero(brain.array) * brain.grid.voxel_mm3) ** (1 / 3)
+        size_mm = brain.filled_mm3 ** (1 / 3)
         other = corrected(other, estimate_bias(other, brain, size_mm))
     own = files.corrected.array[brain.box_in(files.grid)]
     if np.count_nonzero(inside) < 2 or np.corrcoef(own[inside], other.array[inside])[0, 1] > 0.7:

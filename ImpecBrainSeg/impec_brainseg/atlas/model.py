@@ -93,7 +93,7 @@ class Atlas:
 
     @cached_property
     def brain_mm3(self) -> float:
-        return np.count_nonzero(self.mask.array) * self.mask.grid.voxel_mm3
+        return self.mask.filled_mm3
 
     @property
     def size_mm(self) -> float:

@@ -176,6 +176,11 @@ class Volume:
         array[_last_axes(self.box_in(whole))] = self.array
         return Volume(array, whole)
 
+    @property
+    def filled_mm3(self) -> float:
+        """The volume of the non-zero voxels."""
+        return float(np.count_nonzero(self.array) * self.grid.voxel_mm3)
+
     def filled_points(self) -> Array:
         """The centres of the non-zero voxels, as (3, N), in the array's order."""
         return move(self.grid.matrix, np.array(np.nonzero(self.array), dtype=np.float64))

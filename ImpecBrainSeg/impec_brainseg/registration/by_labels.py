@@ -73,7 +73,7 @@ def register_labels(
     codes = np.zeros((CODE_LENGTH, int(max(one.array.max() for one in labels)) + 1), np.float32)
     random = np.random.default_rng(0).normal(size=(CODE_LENGTH, len(used)))
     codes[:, used] = random / np.linalg.norm(random, axis=0)
-    size_mm = float(np.count_nonzero(brains[0].array) * brains[0].grid.voxel_mm3) ** (1 / 3)
+    size_mm = brains[0].filled_mm3 ** (1 / 3)
     fixed, moving = (_channels(brain, one, codes, size_mm / 72) for brain, one in zip(brains, labels, strict=True))
     near = coarsen(fixed.holding(fixed.array[0]), size_mm / 72, more_sigma_mm=size_mm / 40)
     return fit_field(

@@ -14,12 +14,11 @@ from ..progress import Advance, silent
 from ..tissue.bias import corrected, estimate_bias
 from .classic import landmark_pose, register_classic
 from .deformable import fit_field
-from .landmark_fit import review
 from .linear import fit_affine
 from .mimic import mimicking
 from .pair import Level, Pair, scan_near_brain
 from .poses import FAIR_MATCH, PoseFinder
-from .start import Start, paired_points
+from .start import Start, usable_points
 from .templates import Templates
 
 BRIGHTEST = (
@@ -83,9 +82,7 @@ def register(prepared: Prepared, start: Start, atlas: Atlas, method: str, advanc
             pair = mimicking(pair, atlas, fit_field(pair, pose, lambda _: advance(0)))
         return fit_field(pair, fit_affine(pair, pose), advance)
     if start.trusted:
-        clicks = {name: move(start.header_to_true, point) for name, point in start.clicks.items()}
-        clicks.pop(review(clicks, atlas.landmarks, atlas.size_mm).wrong, None)
-        pose = landmark_pose(*paired_points(clicks, atlas))
+        pose = landmark_pose(*usable_points(start.clicks, start.header_to_true, atlas))
     # ITK's measure is squared, so the template's dark rim would chase the skull.
     return register_classic(replace(pair, template=replace(pair.template, compared=atlas.mask)), pose, advance)
 

@@ -41,7 +41,7 @@ class Search:
         fine = coarsen(scan, self._voxel_mm / 2.5)
         threshold = tissue_threshold(fine.array[::2, ::2, ::2])
         tissue = fine.holding(fine.array > threshold)
-        self.tissue_mm3: float = np.count_nonzero(tissue.array) * fine.grid.voxel_mm3
+        self.tissue_mm3 = tissue.filled_mm3
         corners = fine.grid.corners()
         shape = np.ceil(np.ptp(corners, axis=1) / self._voxel_mm).astype(int) + 1
         grid = Grid(tuple(shape.tolist()), affine(np.eye(3) * self._voxel_mm, corners.min(1)))

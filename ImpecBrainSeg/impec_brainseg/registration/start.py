@@ -1,6 +1,6 @@
 """Where the brain is, how large the header's millimetres are, and which template suits the scan."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -110,17 +110,19 @@ def _from_search(finder: PoseFinder, to_true: Array) -> Start | None:
     return Start(pose, to_true, {}, False, ()) if pose else None
 
 
-def _poses_of(positions: Mapping[str, Array], to_true: Array, atlas: Atlas) -> Iterator[Array]:
+def usable_points(positions: Mapping[str, Array], to_true: Array, atlas: Atlas) -> tuple[Array, Array]:
+    """`paired_points` in true millimetres, without a click that is plainly wrong."""
     in_true = {name: move(to_true, point) for name, point in positions.items()}
     judged = review(in_true, atlas.landmarks, atlas.size_mm)
     in_true.pop(judged.wrong, None)
-    yield from (fit_points(*paired_points(in_true, atlas), scaled) for scaled in (False, True))
+    return paired_points(in_true, atlas)
 
 
 def _from_clicks(finder: PoseFinder, clicks: Clicks, to_true: Array, atlas: Atlas) -> Start | None:
     # A list in the other frame fits the atlas just as well, so only the image can tell.
     readings = [clicks.positions, {name: move(RAS_LPS, point) for name, point in clicks.positions.items()}]
-    pose = finder.best([pose for points in readings for pose in _poses_of(points, to_true, atlas)])
+    pairs = [usable_points(points, to_true, atlas) for points in readings]
+    pose = finder.best([fit_points(*pair, scaled) for pair in pairs for scaled in (False, True)])
     if not pose:
         return None
 

@@ -107,11 +107,6 @@ def drawn(planes: Sequence[Plane], draw: Callable[[Array], Array]) -> Image.Imag
     return strip([lettered(draw(plane.points), plane.letters) for plane in planes])
 
 
-def checkered(first: Array, second: Array, squares: int = 24) -> Array:
-    rows, columns = np.indices(first.shape[:2]) // squares
-    return np.where(((rows + columns) % 2 == 0)[..., None], first, second)
-
-
 def spot(
     volume: Volume,
     centre: Array,

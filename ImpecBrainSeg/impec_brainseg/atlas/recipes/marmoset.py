@@ -123,7 +123,7 @@ def _mirrored(array: Array) -> Array:
 
 
 def _register(recipe: Fields, brain: Volume, riken: Volume, advance: Advance) -> mapping.Mapping:
-    size_mm = (np.count_nonzero(brain.array) * brain.grid.voxel_mm3) ** (1 / 3)
+    size_mm = brain.filled_mm3 ** (1 / 3)
     pair = Pair(Template(brain, brain.holding(brain.array > 0), size_mm), riken)
     landmarks = np.array([landmark.position for landmark in parse_landmarks(recipe)])
     start = fit_points(landmarks.T, flip_ras_lps(recipe.get("sample", dict)["landmarks"]).T)
