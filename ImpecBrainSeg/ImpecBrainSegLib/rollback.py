@@ -13,10 +13,12 @@ def no_stray_nodes(scene: Any) -> Iterator[None]:
     try:
         yield
     except BaseException:
-        for node_id in set(_ids(scene)) - before:
+        added = [node_id for node_id in _ids(scene) if node_id not in before]
+        # Display nodes go last. A view keeps a pointer to one that leaves before its segmentation, and then crashes.
+        for node_id in sorted(added, key=lambda one: scene.GetNodeByID(one).IsA("vtkMRMLDisplayNode")):
             if node := scene.GetNodeByID(node_id):
                 scene.RemoveNode(node)
-        for item in set(_top_items(tree)) - items:
+        for item in sorted(set(_top_items(tree)) - items):
             tree.RemoveItem(item)
         raise
 

@@ -20,6 +20,7 @@ def host(_application, monkeypatch):
     """An empty scene. Qt and VTK only print what a slot raises, so that is collected here."""
     raised = []
     monkeypatch.setattr(sys, "excepthook", lambda kind, error, trace: raised.append(error))
+    _application.scene.GetSubjectHierarchyNode()  # Slicer makes a new one after each close.
     yield _application
     _application.close_module()
     _application.scene.Clear()

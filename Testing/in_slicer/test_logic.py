@@ -86,9 +86,7 @@ def test_a_scan_under_a_rigid_transform_works_and_under_a_mirror_is_refused(host
         logic.process(scan, None, "phantom")
 
 
-def test_bad_input_leaves_no_node(host, logic, scan, monkeypatch, phantom_folder):
-    from ImpecBrainSegLib import outputs
-
+def test_bad_input_leaves_no_node(host, logic, scan):
     swapped, empty = (
         clicks(host.scene, phantom_landmarks() * [-1, 1, 1]),
         host.scene.AddNewNodeByClass("vtkMRMLScalarVolumeNode"),
@@ -102,11 +100,29 @@ def test_bad_input_leaves_no_node(host, logic, scan, monkeypatch, phantom_folder
     ):
         with pytest.raises(InputError, match=cause):
             logic.process(*arguments, atlas="phantom")
-    monkeypatch.setattr(outputs, "set_rows", lambda *_: 1 / 0)
+    assert host.scene.GetNumberOfNodes() == before
+
+
+@pytest.mark.parametrize("step", ["set_colors", "set_segments", "set_rows"])
+def test_a_fault_while_adding_a_result_is_undone_in_an_order_that_views_survive(
+    window, logic, monkeypatch, phantom_folder, step
+):
+    from ImpecBrainSegLib import outputs
+
+    scene, too_early = window.scene, []
+
+    @vtk.calldata_type(vtk.VTK_OBJECT)
+    def leaving(caller, event, node):
+        if node.IsA("vtkMRMLDisplayNode") and (owner := node.GetDisplayableNode()) and owner.GetScene():
+            too_early.append(node.GetID())
+
+    before, observer = scene.GetNumberOfNodes(), scene.AddObserver(scene.NodeAboutToBeRemovedEvent, leaving)
+    monkeypatch.setattr(outputs, step, lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         logic.open(phantom_folder)
-    assert host.scene.GetNumberOfNodes() == before
-    assert not host.scene.GetSubjectHierarchyNode().GetItemByName("head IMPEC")
+    scene.RemoveObserver(observer)
+    assert (scene.GetNumberOfNodes(), too_early) == (before, [])
+    assert not scene.GetSubjectHierarchyNode().GetItemByName("head IMPEC")
 
 
 def test_a_saved_scene_still_gives_probabilities_and_the_whole_folder(
