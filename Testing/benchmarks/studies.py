@@ -1,16 +1,15 @@
 """Templates of four mice judged on the fifth, and the throughput of `cohort`: `[templates] [ants] [cohort]`."""
 
-import os
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.running import ENVIRONMENT, measured, print_row
+from benchmarks.running import measured, print_row
 from impec_brainseg import load_atlas, segment
 from impec_brainseg.io.images import open_image
+from impec_brainseg.numerics.sampling import resample
 from impec_brainseg.numerics.threads import use_threads
 from impec_brainseg.registration.fit import fit_volume
 from impec_brainseg.registration.landmark_fit import fit_points
@@ -60,29 +59,30 @@ def templates(folder):
     )
 
 
-def ants_template(folder):
-    """Of mice 1 to 4. It has no labels, so ours carry them to it, and ours segment mouse 5 with each template."""
-    os.environ.update(ENVIRONMENT)
-    import ants
-
-    images = [ants.image_read(str(path), pixeltype="float") for path in mice("T2w", range(1, 5))]
-    settings = {"type_of_transform": "SyN", "syn_metric": "CC", "syn_sampling": 2, "reg_iterations": (100, 70, 20)}
-    started = time.perf_counter()
-    mean = ants.build_template(images[0], images, iterations=2, output_dir=str(folder), **settings)
-    seconds = time.perf_counter() - started
-    ants.image_write(mean, str(folder / "ants.nii"))
-    theirs, carried = open_image(folder / "ants.nii").volume(), []
+def labelled(image):
+    """An atlas from a template that has no labels: those of mice 1 to 4 are carried to it, and vote."""
+    carried = []
     for single in map(mouse_atlas, range(1, 5)):
         with use_threads(None):
-            mapping, _ = fit_volume(single, theirs, "ANTs' template")
-        carried.append(vote_labels(single.layers["structures"].labels, mapping.grid_to_atlas(theirs.grid)))
-    fused = population_layer(carried, np.mean(np.array(carried) > 0, axis=0) >= 0.5, theirs.grid, None).labels
+            mapping, _ = fit_volume(single, image, "the template")
+        carried.append(vote_labels(single.layers["structures"].labels, mapping.grid_to_atlas(image.grid)))
+    fused = population_layer(carried, np.mean(np.array(carried) > 0, axis=0) >= 0.5, image.grid, None).labels
+    return atlas_of("labelled", image, "T2w", fused)
+
+
+def ants_template(folder):
+    """Of mice 1 to 4. The last row takes away our finer grid and our own labels, so that only the images differ."""
+    theirs, scans = folder / "ants.nii", mice("T2w", range(1, 5))
+    their_seconds, _ = measured("-m", "benchmarks.ants_template", theirs, 2, *scans)
+    ours, our_seconds = build(folder / "ours", range(1, 5), "--iterations=2")
+    image, finer = open_image(theirs).volume(), ours.templates["T2w"]
+    coarser = resample(finer, finer.grid.with_spacing(image.grid.spacing_mm))
     print_row("Template, two iterations", "Dice on mouse 5", "Seconds")
-    both = {
-        "ANTsPy build_template": (atlas_of("ants", theirs, "T2w", fused), seconds),
-        "ours": build(folder / "ours", range(1, 5), "--iterations=2"),
-    }
-    for title, (atlas, seconds) in both.items():
+    for title, atlas, seconds in (
+        ("ANTsPy build_template", labelled(image), their_seconds),
+        ("ours", ours, our_seconds),
+        ("ours, on ANTs' voxel and labelled as it is", labelled(coarser), ""),
+    ):
         found = labels(segment(*mice("T2w", [5]), atlas=atlas), "structures")
         print_row(title, mean_dice(found, read("mouse5_dseg.nii.gz").array), seconds)
 
