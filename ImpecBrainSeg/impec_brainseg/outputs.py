@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 import SimpleITK as sitk
 
-from .atlas.checksums import atlas_checksum, layer_checksum
+from .atlas.checksums import atlas_checksum, layer_checksums
 from .atlas.manifest import format_point
 from .atlas.model import AREAS, Atlas, Layer
 from .io import nifti, tsv
@@ -58,7 +58,7 @@ class Run:
 
 def describe(run: Run) -> dict[str, Any]:
     """run.json, but for its times."""
-    atlas, start = run.atlas, run.start
+    atlas, start, of_layers = run.atlas, run.start, layer_checksums(run.atlas)
     return {
         "versions": {
             "impec-brainseg": __version__,
@@ -79,8 +79,8 @@ def describe(run: Run) -> dict[str, Any]:
         "atlas": {
             "name": atlas.name,
             "location": atlas.location,
-            "sha256": atlas_checksum(atlas),
-            "layers": {name: layer_checksum(layer) for name, layer in atlas.layers.items()},
+            "sha256": atlas_checksum(atlas, of_layers),
+            "layers": of_layers,
             "licence": atlas.licence,
             "credits": atlas.credits,
             "synthetic": atlas.synthetic,

@@ -67,7 +67,7 @@ def alignment_picture(subject: Subject, image: ImageFile) -> bytes:
     files, volume = subject.files, mean_frame(image)
     layer, pose = outlines_of(files), files.mapping.atlas_to_scan
     labels, colors = layer.labels, pictures.palette(layer.table)
-    white = pictures.white_level(volume, files.brain.filled_points()[:, ::17])
+    white = pictures.white_level(volume, files.brain.filled_points(every=17))
 
     def draw(points: Array) -> Array:
         in_scan = move(pose, points)

@@ -23,7 +23,7 @@ class Frames:
 
     def __init__(self, subject: Subject) -> None:
         self._mapping, to_true, atlas = subject.files.mapping, subject.files.header_to_true, subject.atlas
-        brain = atlas.mask.filled_points()[:, ::101]
+        brain = atlas.mask.filled_points(every=101)
         self.to_stereotaxic = np.linalg.inv(fit_points(brain, move(to_true, self._mapping.to_scan(brain)))) @ to_true
         self.to_acpc: Array | None = None
         if atlas.anterior_commissure is not None and atlas.posterior_commissure is not None:

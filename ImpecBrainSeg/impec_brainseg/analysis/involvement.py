@@ -10,7 +10,6 @@ from ..io.masks import Mask
 from ..io.result_layout import probability_file
 from ..labels import Label, label_columns
 from ..numerics.grid import Array, Grid
-from ..numerics.sampling import nearest
 from ..numerics.separable import TRUNCATE_SIGMAS
 from ..numerics.threads import thread_map
 from .overlap import voxel_means
@@ -20,7 +19,7 @@ from .subject import Subject
 def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
     """A row for each label; in each layer the most covered come first."""
     files, brain = subject.files, subject.files.brain
-    covered = voxel_means(mask.volume, brain.grid, nearest).padded_to(brain.grid).array
+    covered = voxel_means(mask.volume, brain.grid).padded_to(brain.grid).array
     if not (covered * brain.array).any():
         raise InputError(
             f"{mask.name} does not overlap the brain in {files.name}. Check that it was drawn on that scan."

@@ -1,13 +1,12 @@
 """Moving a volume onto another image's voxels, which may be coarser or finer."""
 
 import itertools
-from collections.abc import Callable
 
 import numpy as np
 
 from ..errors import InputError
 from ..io.images import ImageFile
-from ..numerics.grid import Array, Grid, Volume, affine
+from ..numerics.grid import Grid, Volume, affine
 from ..numerics.sampling import nearest, sample
 from .subject import Subject
 
@@ -16,7 +15,7 @@ MOST_SAMPLES = 4  # along each axis of a voxel
 
 def check_overlap(subject: Subject, grid: Grid, name: str) -> float:
     """The share of the brain that a grid covers."""
-    points = subject.files.brain.filled_points()[:, ::5]
+    points = subject.files.brain.filled_points(every=5)
     share = float(grid.contains(points).mean())
     if not share:
         apart_mm = np.linalg.norm(grid.centre - points.mean(1))
@@ -27,12 +26,14 @@ def check_overlap(subject: Subject, grid: Grid, name: str) -> float:
     return share
 
 
-def voxel_means(volume: Volume, target: Grid, read: Callable[[Volume, Array], Array] = sample) -> Volume:
-    """The mean over each of the target's voxels, in the part of it that the volume reaches."""
+def voxel_means(volume: Volume, target: Grid) -> Volume:
+    """The mean over each of the target's voxels, in the part of it that the volume reaches.
+
+    A mask's voxels are read as boxes, which takes at least two samples along each axis.
+    """
+    read, fewest = (nearest, 2) if volume.array.dtype == bool else (sample, 1)
     part = target.crop(target.box_around(volume.grid.corners()))
-    counts = np.clip(
-        np.rint(part.spacing_mm / volume.grid.spacing_mm.min()), 1 + (read is nearest), MOST_SAMPLES
-    ).astype(int)
+    counts = np.clip(np.rint(part.spacing_mm / volume.grid.spacing_mm.min()), fewest, MOST_SAMPLES).astype(int)
     shifts = list(itertools.product(*[(np.arange(count) + 0.5) / count - 0.5 for count in counts]))
     total = np.zeros(part.shape, np.float32)
     for shift in shifts if part.size else ():

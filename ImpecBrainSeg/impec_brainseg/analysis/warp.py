@@ -39,7 +39,7 @@ def warp_image(subject: Subject, image: ImageFile, to: str, reference: Grid | No
         raise InputError(f"--kind cannot be {kind!r}. Choose one of {', '.join(KINDS)}.")
     back = towards(subject, SCAN if to == ATLAS else ATLAS)
     target = reference or (subject.atlas.grid if to == ATLAS else subject.files.grid)
-    brain = subject.files.brain.filled_points()[:, ::7]
+    brain = subject.files.brain.filled_points(every=7)
     in_source, in_target = (brain, subject.files.mapping.to_atlas(brain))[:: 1 if to == ATLAS else -1]
     for grid, points, name, space in (
         (image.grid, in_source, image.name, SCAN if to == ATLAS else ATLAS),

@@ -24,8 +24,13 @@ def layer_checksum(layer: Layer) -> str:
     return _of_volume(layer.labels, "<u4")
 
 
-def atlas_checksum(atlas: Atlas) -> str:
+def layer_checksums(atlas: Atlas) -> dict[str, str]:
+    return dict(zip(atlas.layers, thread_map(layer_checksum, atlas.layers.values()), strict=True))
+
+
+def atlas_checksum(atlas: Atlas, of_layers: dict[str, str] | None = None) -> str:
+    """`of_layers` are the layers' checksums, where the caller has them already."""
     parts = thread_map(lambda volume: _of_volume(volume, "<f4"), [*atlas.templates.values(), atlas.mask])
-    parts += [f"{layer_checksum(layer)} {layer.table}" for layer in atlas.layers.values()]
+    parts += [f"{own} {atlas.layers[name].table}" for name, own in (of_layers or layer_checksums(atlas)).items()]
     parts += [f"{mark.id} {np.round(mark.position, 4).tolist()}" for mark in atlas.landmarks]
     return hashlib.sha256(repr([*atlas.templates, *atlas.layers, *parts]).encode()).hexdigest()

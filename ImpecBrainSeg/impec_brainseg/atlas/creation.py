@@ -14,6 +14,7 @@ from ..io.color_tables import read_color_table
 from ..io.images import open_image
 from ..io.landmarks import Landmark, match_points
 from ..io.point_lists import read_points
+from ..io.result_layout import is_alphanumeric
 from ..io.segmentations import read_segments
 from ..labels import Label
 from ..numerics.grid import Array, Grid, Volume, bounding_box
@@ -37,7 +38,7 @@ class LayerFiles:
     def parse(cls, text: str) -> "LayerFiles":
         """From NAME=FILE[,TABLE]."""
         name, _, rest = text.partition("=")
-        if not re.fullmatch("[A-Za-z0-9]+", name) or not rest:
+        if not is_alphanumeric(name) or not rest:
             raise InputError(
                 f"{text!r} is not a layer. Give NAME=FILE or NAME=FILE,TABLE, with letters and digits in NAME."
             )

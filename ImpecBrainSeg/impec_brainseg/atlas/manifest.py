@@ -1,13 +1,13 @@
 """The fields of atlas.json, checked as they are read. Its points are RAS millimetres."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
 from ..errors import InputError
 from ..io.frames import flip_ras_lps
 from ..io.landmarks import Landmark
+from ..io.result_layout import is_alphanumeric
 from ..numerics.grid import Array
 
 _KINDS = {str: "text", list: "a list", dict: "an object", bool: "true or false"}
@@ -41,7 +41,7 @@ class Fields:
     def named(self, key: str, default: Any = _REQUIRED) -> "Fields":
         """An object whose keys become parts of file names."""
         names = self.get(key, dict, default)
-        if not all(re.fullmatch("[A-Za-z0-9]+", name) for name in names):
+        if not all(map(is_alphanumeric, names)):
             raise self.wrong(key, "named with letters and digits only")
         if len({name.lower() for name in names}) < len(names):
             raise self.wrong(key, "named differently by more than letter case")

@@ -50,10 +50,11 @@ def add_commands(actions: Commands) -> None:
 def _create(arguments: argparse.Namespace) -> None:
     from ..atlas.creation import LayerFiles, create_atlas
     from ..atlas.folder import check_atlas_output, write_atlas
+    from ..io.result_layout import is_alphanumeric
 
     folder, contrasts = Path(arguments.folder), arguments.contrast or ["T1w"]
     check_atlas_output(folder, arguments.overwrite)
-    if len(set(contrasts)) != len(arguments.template) or not all(one.isascii() and one.isalnum() for one in contrasts):
+    if len(set(contrasts)) != len(arguments.template) or not all(map(is_alphanumeric, contrasts)):
         raise InputError("Give each --template its own --contrast, in letters and digits, such as T1w and T2w.")
     facts = {
         "name": arguments.name or folder.absolute().name,

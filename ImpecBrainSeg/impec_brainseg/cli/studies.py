@@ -90,6 +90,7 @@ def _cohort(arguments: argparse.Namespace) -> int:
 
 
 def _animals(arguments: argparse.Namespace) -> list["Animal"]:
+    from ..io.result_layout import is_alphanumeric
     from ..study.animals import Animal
 
     count, alone = len(arguments.scans), arguments.sharp is not None
@@ -107,10 +108,8 @@ def _animals(arguments: argparse.Namespace) -> list["Animal"]:
         ("--masks", [["x", *(arguments.masks or arguments.scans)]]),
     ):
         for name, *files in groups:
-            if not (name.isascii() and name.isalnum()) or len(files) not in (
-                count,
-                1 if alone and flag == "--labels" else count,
-            ):
+            only_sharp = alone and flag == "--labels" and len(files) == 1
+            if not is_alphanumeric(name) or not (len(files) == count or only_sharp):
                 raise InputError(
                     f"{flag} needs {'a name of letters and digits, then ' * (flag != '--masks')}"
                     f"one file for each of the {count} scans."

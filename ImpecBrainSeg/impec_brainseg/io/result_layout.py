@@ -24,9 +24,14 @@ VOLUME_COLUMNS = ("layer", "index", "name", "hemisphere", "volume_mm3", "abbrevi
 SYNTHETIC = "SYNTHETIC: labelled with a generated atlas"
 
 
+def is_alphanumeric(text: str) -> bool:
+    """Whether a name can be a value in a BIDS file name as it is."""
+    return text.isascii() and text.isalnum()
+
+
 def alphanumeric(text: str) -> str:
     """As BIDS wants the values in a file's name. Names in other scripts stay distinct."""
-    kept = "".join(letter for letter in text if letter.isascii() and letter.isalnum())
+    kept = "".join(filter(is_alphanumeric, text))
     return kept if kept and text.isascii() else f"{kept}x{zlib.crc32(text.encode('utf-8', 'replace')):08x}"
 
 

@@ -181,6 +181,7 @@ class Volume:
         """The volume of the non-zero voxels."""
         return float(np.count_nonzero(self.array) * self.grid.voxel_mm3)
 
-    def filled_points(self) -> Array:
-        """The centres of the non-zero voxels, as (3, N), in the array's order."""
-        return move(self.grid.matrix, np.array(np.nonzero(self.array), dtype=np.float64))
+    def filled_points(self, every: int = 1) -> Array:
+        """The centres of the non-zero voxels, or of every nth, as (3, N), in the array's order."""
+        places = np.flatnonzero(self.array.astype(bool, copy=False))[::every]
+        return move(self.grid.matrix, np.array(np.unravel_index(places, self.grid.shape), dtype=np.float64))

@@ -21,9 +21,8 @@ from .poses import FAIR_MATCH, PoseFinder
 from .start import Start, usable_points
 from .templates import Templates
 
-BRIGHTEST = (
-    1.5  # Of the brain's 99th percentile. Fat and vessels are clipped here, or their blur would flood the cortex.
-)
+# Of the brain's 99th percentile. Fat and vessels are clipped here, or their blur would flood the cortex.
+BRIGHTEST = 1.5
 MIMIC_ROUNDS = 2
 MOST_REVERSED = 0.1  # Where more of the correlation than this is negative, the scan has another contrast.
 
@@ -33,7 +32,6 @@ class Prepared:
     """In true millimetres. `gain` is the bias correction, if one was made."""
 
     pair: Pair
-    atlas_to_scan: Array
     gain: Volume | None
 
     @property
@@ -54,10 +52,10 @@ def prepare(
     if bias_correction:
         gain = estimate_bias(near, atlas.mask.moved(pose), atlas.size_mm * mean_scale(pose), excluded)
         near = corrected(near, gain)
-    brain = sample(near, move(pose, atlas.mask.filled_points()[:, ::29]))
+    brain = sample(near, move(pose, atlas.mask.filled_points(every=29)))
     near = near.holding(np.minimum(near.array, np.float32(BRIGHTEST * np.percentile(brain, 99) or np.inf)))
     pair = Pair(template, near, excluded, start.pose.signed)
-    return Prepared(replace(pair, signed=pair.signed and reversed_share(pair, pose) < MOST_REVERSED), pose, gain)
+    return Prepared(replace(pair, signed=pair.signed and reversed_share(pair, pose) < MOST_REVERSED), gain)
 
 
 def check_lesion(lesion: Mask | None, start: Start, atlas: Atlas) -> None:
@@ -75,7 +73,7 @@ def reversed_share(pair: Pair, atlas_to_scan: Array) -> float:
 
 def register(prepared: Prepared, start: Start, atlas: Atlas, method: str, advance: Advance) -> Mapping:
     """The mapping between the atlas and the scan's true millimetres."""
-    pair, pose = prepared.pair, prepared.atlas_to_scan
+    pair, pose = prepared.pair, start.pose.atlas_to_scan
     if method == "fast":
         for _ in range(0 if pair.signed else MIMIC_ROUNDS):
             pose = fit_affine(pair, pose)

@@ -33,7 +33,7 @@ class Measures:
 
 
 def measure(pair: Pair, mapping: Mapping, start: Start, atlas: Atlas) -> Measures:
-    points = atlas.mask.filled_points()[:, ::11]
+    points = atlas.mask.filled_points(every=11)
     change = sample(jacobian(mapping.forward), points)
     ratio = float(change.mean()) * mean_scale(mapping.atlas_to_scan) ** 3
     on_left = points[0] > points[0].mean()

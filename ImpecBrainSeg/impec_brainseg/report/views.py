@@ -25,7 +25,7 @@ class Views:
 
     def __init__(self, scan: Volume, mapping: Mapping, atlas: Atlas, layers: MappingOf[str, Layer]) -> None:
         self._scan, self._mapping, self._atlas, self._layers = scan, mapping, atlas, layers
-        self._brain = atlas.mask.filled_points()[:, ::97]
+        self._brain = atlas.mask.filled_points(every=97)
         self._white = pictures.white_level(scan, mapping.to_scan(self._brain))
 
     def _in_scan(self, points: Array) -> Array:

@@ -81,7 +81,7 @@ def carry_animal(task: Carrying) -> Carried:
     animal, reference = task.animal, task.reference
     with use_threads(task.threads):
         points, images = task.mapping.to_scan(task.shape.grid_to_atlas(task.grid)), {}
-        in_brain = task.mapping.to_scan(reference.mask.filled_points()[:, ::7])
+        in_brain = task.mapping.to_scan(reference.mask.filled_points(every=7))
         for contrast in animal.scans:
             scan = animal.scan(contrast)
             scan = corrected(

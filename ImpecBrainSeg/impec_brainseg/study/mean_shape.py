@@ -30,7 +30,7 @@ def mean_shape(mappings: Sequence[Mapping], brain_points: Array, symmetric: bool
 
 def to_midline(reference: Atlas) -> Array:
     """The least rigid move that puts a brain's plane of symmetry at R = 0."""
-    points = reference.mask.filled_points()[:, ::23]
+    points = reference.mask.filled_points(every=23)
     mapping, _ = fit_volume(reference, next(iter(reference.templates.values())).moved(MIRROR), "The mirrored brain")
     reflection = MIRROR @ fit_points(points, mapping.to_scan(points))
     normal = np.linalg.eigh(reflection[:3, :3] + reflection[:3, :3].T)[1][:, 0]

@@ -68,7 +68,7 @@ def build_template(plan: Plan, folder: Path, overwrite: bool, mapper: Mapper, te
             fit_animal,
             [Fitting(one, reference, pose, plan.threads) for one, pose in zip(plan.animals, poses, strict=True)],
         )
-        points = reference.mask.filled_points()[:, ::11]
+        points = reference.mask.filled_points(every=11)
         shape = mean_shape([mapping for mapping, _ in fits], points, plan.symmetric)
         moved_mm = float(np.sqrt(np.mean(np.sum((shape.to_scan(points) - points) ** 2, 0))))
         history.append(

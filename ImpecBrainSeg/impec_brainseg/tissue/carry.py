@@ -11,7 +11,7 @@ from .parcels import Parcels
 
 def brain_box(mask: Volume, mapping: Mapping, scan_grid: Grid) -> Grid:
     """The part of the scan's grid that the atlas's brain can reach."""
-    sparse = mask.filled_points()[:, ::13].astype(np.float32)
+    sparse = mask.filled_points(every=13).astype(np.float32)
     scale = np.linalg.norm(mapping.atlas_to_scan[:3, :3], 2)
     margin_mm = 4 * scale * mask.grid.spacing_mm.max() + scan_grid.spacing_mm.max()
     return scan_grid.crop(scan_grid.box_around(mapping.to_scan(sparse.astype(float)), margin_mm))

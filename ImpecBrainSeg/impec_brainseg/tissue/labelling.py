@@ -58,9 +58,9 @@ def volume_rows(
     atlas: Atlas, whole: Parcels, carried: Parcels, mapping: Mapping, scan_grid: Grid, voxel_mm3: float
 ) -> list[dict[str, Any]]:
     """A row for each label of each layer. `whole` are the atlas's own parcels."""
-    some = slice(None, None, 7)
-    parcel = whole.volume.array[whole.volume.array > 0][some]
-    unseen = ~scan_grid.contains(mapping.to_scan(whole.volume.filled_points()[:, some]))
+    every = 7
+    parcel = whole.volume.array[whole.volume.array > 0][::every]
+    unseen = ~scan_grid.contains(mapping.to_scan(whole.volume.filled_points(every)))
     rows = []
     for name, layer in atlas.layers.items():
         length = max(label.index for label in layer.table) + 1

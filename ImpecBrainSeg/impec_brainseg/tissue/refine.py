@@ -91,7 +91,7 @@ def refine(
     """A lesion keeps its labels, and counts for nothing in the model."""
     voxels, classes, pair = _Voxels.of(labelling.mask), Classes(atlas, parcels), prepared.pair
     inside, points = voxels.mask.array, move(start.header_to_true, voxels.mask.filled_points())
-    scale = mean_scale(prepared.atlas_to_scan) / mean_scale(start.header_to_true)
+    scale = mean_scale(start.pose.atlas_to_scan) / mean_scale(start.header_to_true)
     spacing_mm, carried = voxels.mask.grid.spacing_mm / scale, labelling.parcels.volume.array[inside]
     model = _Model(
         voxels,
