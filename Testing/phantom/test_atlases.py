@@ -8,7 +8,7 @@ from impec_brainseg import load_atlas, load_result
 from impec_brainseg.atlas.checksums import atlas_checksum
 from impec_brainseg.atlas.folder import write_atlas
 from impec_brainseg.atlas.phantom import phantom_scan
-from impec_brainseg.numerics.grid import Volume, affine
+from impec_brainseg.numerics.grid import Volume, affine, bounding_box
 from support.command import refusal, run
 from support.measures import mean_dice
 from support.phantoms import GRID, ball, labels, saved, truth
@@ -146,6 +146,20 @@ def test_two_balls_compare_as_geometry_says(tmp_path):
     assert (row["index"], whole["abbreviation"]) == ("5", "all")
     far = saved(phantom_scan().holding(truth("areas")).moved(affine(np.eye(3), (300, 0, 0))), tmp_path / "far.nii.gz")
     assert "do not overlap" in refusal("atlas", "compare", files[0], far)
+
+
+def test_labels_beyond_a_cropped_map_still_count(tmp_path):
+    small, large = (Volume(ball(GRID, GRID.centre, radius), GRID) for radius in (5, 10))
+    files = saved(small.crop(bounding_box(small.array)), tmp_path / "a.nii.gz"), saved(large, tmp_path / "b.nii.gz")
+    for order in (files, files[::-1]):
+        assert float(run("atlas", "compare", *order).rows[0]["jaccard"]) == pytest.approx(1 / 8, rel=0.03)
+
+
+def test_results_whose_numbers_mean_other_labels_are_not_compared(phantom_folder, tmp_path):
+    other = shutil.copytree(phantom_folder, tmp_path / "other")
+    table = other / "head_seg-tissues_dseg.tsv"
+    table.write_text(table.read_text().replace("GM", "fat"))
+    assert "1 is GM in the first result and fat in the second" in refusal("atlas", "compare", phantom_folder, other)
 
 
 def test_a_result_agrees_with_itself(phantom_folder):

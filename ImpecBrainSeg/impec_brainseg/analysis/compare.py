@@ -11,10 +11,11 @@ from scipy.spatial import KDTree
 
 from ..errors import InputError
 from ..io.images import open_image
+from ..io.limits import check_size
 from ..io.result_files import ResultFiles
 from ..io.result_layout import RUN
 from ..labels import Label, Table, label_columns
-from ..numerics.grid import Array, Box, Volume
+from ..numerics.grid import Array, Box, Grid, Volume, move
 from ..numerics.sampling import nearest
 
 PLAIN = "labels"
@@ -39,27 +40,51 @@ def _read(path: Path) -> _Side:
 
 
 def compare(first: Path, second: Path, layer: str | None) -> list[dict[str, Any]]:
-    """On the first's grid. Each layer ends with a row, `all`, for its labels together and their share in dispute."""
+    """On the first's voxels. Each layer ends with a row, `all`, for its labels together and their share in dispute."""
     one, other = _read(first), _read(second)
     choices = [
         name for name in one.tables or other.tables if all(name in side.tables for side in (one, other) if side.tables)
     ]
+    if one.tables and other.tables and not choices:
+        raise InputError(f"{first.name} and {second.name} share no layer. Give two of their label maps instead.")
     if (layer and layer not in choices) or (bool(one.tables) != bool(other.tables) and not layer):
         raise InputError(
             f"Say which layer to compare with --layer: {', '.join(choices) or 'two label maps have none'}."
         )
     rows = []
     for name in [layer] if layer else choices or [PLAIN]:
+        _check_meanings(name, one, other)
         ours, theirs = (side.layers.get(name) or side.layers[PLAIN] for side in (one, other))
         if not theirs.grid.matches(ours.grid):
-            if not ours.grid.contains(theirs.filled_points()).any():
+            points = theirs.filled_points()
+            if not ours.grid.contains(points).any():
                 raise InputError(
                     f"{first.name} and {second.name} do not overlap. Carry one to the other's space with `warp`."
                 )
+            ours = ours.padded_to(_widened(ours.grid, points))
             theirs = ours.holding(nearest(theirs, ours.grid.points()))
         to_true = one.header_to_true if one.tables else other.header_to_true
         rows += _layer_rows(name, ours.moved(to_true), theirs.array, one.tables.get(name) or other.tables.get(name, ()))
     return rows
+
+
+def _check_meanings(layer: str, one: _Side, other: _Side) -> None:
+    names = {label.index: label.abbreviation for label in one.tables.get(layer, ())}
+    for label in other.tables.get(layer, ()):
+        if names.get(label.index, label.abbreviation) != label.abbreviation:
+            raise InputError(
+                f"In {layer}, {label.index} is {names[label.index]} in the first result and {label.abbreviation} in "
+                "the second. Use one atlas for both, or give their label maps to compare them by number."
+            )
+
+
+def _widened(grid: Grid, points: Array) -> Grid:
+    """Slicer crops a segmentation to its segments, and the other map's labels beyond that crop count too."""
+    index = np.rint(move(grid.inverse, points)).astype(int)
+    low, high = np.minimum(index.min(1), 0), np.maximum(index.max(1) + 1, grid.shape)
+    wider = grid.crop(tuple(map(slice, low.tolist(), high.tolist())))
+    check_size(wider.shape[::-1], "A grid that holds both maps")
+    return wider
 
 
 def _layer_rows(layer: str, first: Volume, second: Array, table: Table) -> list[dict[str, Any]]:
