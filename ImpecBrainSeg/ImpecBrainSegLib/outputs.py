@@ -149,9 +149,18 @@ def _show_as_heat(node: Any) -> None:
 
 def add_result(scan: Any, result: Result, keep: bool = False) -> Outputs:
     """Show a result of a scan, in place of any earlier one. Answers from that one go too, unless `keep`."""
+    earlier = Outputs.find(scan)
+    try:
+        return _fill(scan, earlier, result, keep)
+    except BaseException:
+        if earlier:  # Its nodes would otherwise show parts of two results.
+            _fill(scan, earlier, earlier.result, keep=True)
+        raise
+
+
+def _fill(scan: Any, earlier: Outputs | None, result: Result, keep: bool) -> Outputs:
     scene, files = scan.GetScene(), subject_of(result).files
     with no_stray_nodes(scene):
-        earlier = Outputs.find(scan)
         record = earlier._record if earlier else scene.AddNewNodeByClass("vtkMRMLTextNode")
         record.SetName(f"{scan.GetName()} result files")
         record.SetAttribute(_FORMAT, str(FORMAT))
@@ -160,11 +169,11 @@ def add_result(scan: Any, result: Result, keep: bool = False) -> Outputs:
         record.SetForceCreateStorageNode(record.CreateStorageNodeAlways)
         outputs = Outputs(record, result)
         current = [*_add_layers(outputs, files), *_add_maps(outputs, files), *_add_cortex(outputs, files)]
+        record.SetText(base64.b64encode(files.packed()).decode())
         for role, node in outputs._by_name("").items():
             if node not in current and not keep:
                 record.RemoveNodeReferenceIDs(_OWN + role)
                 scene.RemoveNode(node)
-        record.SetText(base64.b64encode(files.packed()).decode())
     return outputs
 
 

@@ -125,6 +125,25 @@ def test_a_fault_while_adding_a_result_is_undone_in_an_order_that_views_survive(
     assert not scene.GetSubjectHierarchyNode().GetItemByName("head IMPEC")
 
 
+def test_a_second_run_that_fails_halfway_leaves_the_first_whole(logic, scan, monkeypatch):
+    from ImpecBrainSegLib import outputs
+
+    first, set_rows = logic.process(scan, None, "phantom"), outputs.set_rows
+    before = array(first.labelmaps["areas"])
+
+    def fail_once(*_):
+        monkeypatch.setattr(outputs, "set_rows", set_rows)
+        assert (array(first.labelmaps["areas"]) != before).any()
+        raise MemoryError
+
+    monkeypatch.setattr(outputs, "set_rows", fail_once)
+    with pytest.raises(MemoryError):
+        logic.process(scan, None, "phantom", bias_correction=False)
+    kept = logic.outputs(scan)
+    assert (array(kept.labelmaps["areas"]) == before).all()
+    assert (labels(kept.result) == before).all()
+
+
 def test_a_saved_scene_still_gives_probabilities_and_the_whole_folder(
     host, logic, phantom_folder, phantom_result, tmp_path
 ):
