@@ -122,6 +122,11 @@ class Result:
         with use_threads(None):
             return time_series(self._subject, self._opened(image, align), layer).rows()
 
+    def correlations(self, image: ImageSource, *, layer: str = AREAS, align: bool = False) -> list[dict[str, Any]]:
+        """The matrix of Pearson's correlations between the labels' time series, with a row for each label."""
+        with use_threads(None):
+            return time_series(self._subject, self._opened(image, align), layer).correlation_rows()
+
     def seed_correlation(self, image: ImageSource, seed: str, *, align: bool = False) -> sitk.Image:
         """On a 4D image's own grid, each voxel's correlation with a label's mean series."""
         with use_threads(None):

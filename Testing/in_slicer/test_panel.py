@@ -11,7 +11,7 @@ from impec_brainseg import load_result
 from impec_brainseg.atlas.phantom import phantom_landmarks, phantom_scan
 from impec_brainseg.io.frames import flip_ras_lps
 from support.measures import dice
-from support.phantoms import GRID, ball, labels
+from support.phantoms import GRID, ball, labels, saved, truth
 from support.real_data import RIKEN_LANDMARKS, riken_cortex
 
 
@@ -268,6 +268,37 @@ def test_questions_are_answered_in_the_panel(window, opened, phantom_result):
     window.finish_job()
     assert window.scene.GetFirstNodeByName("head pial L").GetPolyData().GetNumberOfPoints() > 1000
     assert 1 < questions.answer.mrmlTableNode().GetTable().GetValueByName(0, "thickness_mm").ToDouble() < 3.5
+
+
+def test_a_misplaced_series_is_aligned_and_gives_its_planted_signal(window, opened, scan, tmp_path):
+    from impec_brainseg.numerics.grid import Volume, affine
+    from ImpecBrainSegLib.volumes import volume_of
+
+    grid, series = GRID.with_spacing(1.0), opened.series
+    signal, in_v1 = np.sin(np.arange(20) / 2), truth("areas", grid) % 1000 == 1
+    noise = np.random.default_rng(0).normal(0, 1, (20, *grid.shape))
+    bold = (phantom_scan("T2w", grid).array + noise + 5 * signal[:, None, None, None] * in_v1).astype(np.float32)
+    window.answers.append(saved(Volume(bold[0], grid), tmp_path / "one.nii.gz"))
+    window.press(series.open)
+    assert ("holds one volume" in opened.run.message.text, series.means.enabled) == (True, False)
+    window.answers.append(saved(Volume(bold, grid.moved(affine(np.eye(3), (3, 2, 0)))), tmp_path / "bold.nii.gz"))
+    series.align.checked = True
+    window.press(series.open)
+    window.press(series.means)
+    means = series.answer.mrmlTableNode().GetTable().GetColumnByName("V1_R")
+    assert np.polyfit(signal, [means.GetValue(row) for row in range(20)], 1)[0] == pytest.approx(5, abs=0.7)
+    series.layer.setCurrentText("regions")
+    window.press(series.correlate)
+    table = series.answer.mrmlTableNode().GetTable()
+    row = table.GetColumnByName("abbreviation").LookupValue("occipital_L")
+    assert table.GetValueByName(row, "occipital_R").ToDouble() > 0.95
+    series.seed_label.text = "V1_L"
+    window.press(series.seed)
+    shown = window.scene.GetNodeByID(window.views["axial"].get_foreground_volume_id())
+    assert dice(volume_of(shown).array > 0.85, in_v1) > 0.95
+    assert shown.GetDisplayNode().GetColorNode()
+    opened.inputs.scan.setCurrentNode(scan)
+    assert (series.means.enabled, series.about.text) == (False, "")
 
 
 def test_nothing_said_of_one_scan_is_used_on_another_or_after_it_has_moved(window, opened, scan):

@@ -39,12 +39,10 @@ def review_of(session: Session) -> Review:
 def _guide(atlas: Atlas, landmark: Landmark) -> Any:
     template = next(iter(atlas.templates.values()))
     white = pictures.white_level(template, atlas.mask.filled_points(every=997))
-    pixmap = qt.QPixmap()
     picture = pictures.spot(
         template, landmark.position, lambda points: points, 0.5 * atlas.size_mm, white, as_in_slicer=True
     )
-    pixmap.loadFromData(qt.QByteArray(pictures.encoded(picture)))
-    return pixmap
+    return parts.pixmap(pictures.encoded(picture))
 
 
 class LandmarksPanel:

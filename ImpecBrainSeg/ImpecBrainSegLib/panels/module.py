@@ -12,6 +12,7 @@ from .landmarks import LandmarksPanel
 from .questions import QuestionsPanel
 from .results import ResultsPanel
 from .run import RunPanel
+from .series import SeriesPanel
 
 
 class ModulePanel:
@@ -22,6 +23,7 @@ class ModulePanel:
         self.run = RunPanel(session, layout)
         self.results = ResultsPanel(session, layout)
         self.questions = QuestionsPanel(session, layout)
+        self.series = SeriesPanel(session, layout)
         layout.addStretch(1)
         # Scene events come in the middle of others' work, and in bursts: one redraw follows when Slicer is idle.
         self._timer = qt.QTimer()

@@ -69,6 +69,12 @@ def choose(combo: Any, titles: Sequence[str], index: int) -> None:
     combo.currentIndex = index
 
 
+def pixmap(png: bytes) -> Any:
+    made = qt.QPixmap()
+    made.loadFromData(qt.QByteArray(png))
+    return made
+
+
 def table_view(session: Session) -> Any:
     view = slicer.qMRMLTableView()
     view.setMRMLScene(session.scene)

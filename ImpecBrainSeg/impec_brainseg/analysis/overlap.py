@@ -11,6 +11,7 @@ from ..numerics.sampling import nearest, sample
 from .subject import Subject
 
 MOST_SAMPLES = 4  # along each axis of a voxel
+WHOLE = 0.98  # An image that covers this much of the brain needs no remark.
 
 
 def check_overlap(subject: Subject, grid: Grid, name: str) -> float:
@@ -24,6 +25,11 @@ def check_overlap(subject: Subject, grid: Grid, name: str) -> float:
             "Check that it is the same animal and that its header is right; `stats --align` registers an image first."
         )
     return share
+
+
+def coverage_notes(subject: Subject, image: ImageFile) -> list[str]:
+    share = check_overlap(subject, image.grid, image.name)
+    return [f"{image.name} covers only {share:.0%} of the brain. If it should cover all, align it."] * (share < WHOLE)
 
 
 def voxel_means(volume: Volume, target: Grid) -> Volume:

@@ -1,5 +1,6 @@
 """An image's values by label. Labels go to the image's voxels, which are never interpolated."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,13 +50,19 @@ class Series:
     table: tuple[Label, ...]
     means: Array
 
+    @property
+    def names(self) -> list[str]:
+        return [label.abbreviation for label in self.table]
+
+    def _columns(self, values: Array) -> dict[str, float | None]:
+        return {name: None if math.isnan(one) else one for name, one in zip(self.names, values.tolist(), strict=True)}
+
     def rows(self) -> list[dict[str, Any]]:
-        names = [label.abbreviation for label in self.table]
-        return [
-            {"volume": number}
-            | {name: None if np.isnan(mean) else mean for name, mean in zip(names, means, strict=True)}
-            for number, means in enumerate(self.means.tolist(), 1)
-        ]
+        return [{"volume": number, **self._columns(means)} for number, means in enumerate(self.means, 1)]
+
+    def correlation_rows(self) -> list[dict[str, Any]]:
+        matrix = zip(self.names, self.correlations(), strict=True)
+        return [{"abbreviation": name, **self._columns(row)} for name, row in matrix]
 
     def correlations(self) -> Array:
         """Pearson's, between labels; NaN for one that is absent or constant."""

@@ -109,7 +109,7 @@ def _involvement(subject: "Subject", arguments: argparse.Namespace) -> None:
 
 def _stats(subject: "Subject", arguments: argparse.Namespace) -> None:
     from ..analysis import stats
-    from ..analysis.overlap import check_overlap
+    from ..analysis.overlap import coverage_notes
     from ..io.image_output import ImageOutput
     from ..io.images import open_image
     from ..numerics.grid import Volume
@@ -119,8 +119,8 @@ def _stats(subject: "Subject", arguments: argparse.Namespace) -> None:
     output = arguments.output and ImageOutput(Path(arguments.output), arguments.overwrite)
     layer = arguments.layer and subject.check_layer(arguments.layer)
     image = opened_image(subject, arguments)
-    if (share := check_overlap(subject, image.grid, image.name)) < 0.98:
-        say(f"warning: {image.name} covers only {share:.0%} of the brain. If it should cover all, try --align.")
+    for note in coverage_notes(subject, image):
+        say(f"warning: {note}")
     if output:
         found = stats.seed_correlation(subject, image, arguments.seed)
         output.write(Volume(found.array, open_image(arguments.image).grid), arguments.image)
@@ -138,13 +138,9 @@ def _write_correlations(series: "Series", path: Path, overwrite: bool) -> None:
     from ..io.staging import check_new_file, publish
     from ..report import pictures, plots
 
-    names, matrix = [label.abbreviation for label in series.table], series.correlations()
-    rows = [
-        {"abbreviation": name} | dict(zip(names, row, strict=True))
-        for name, row in zip(names, matrix.tolist(), strict=True)
-    ]
+    rows = series.correlation_rows()
     files = {
-        f"{path.stem}.png": pictures.encoded(plots.matrix_picture(matrix, names)),
+        f"{path.stem}.png": pictures.encoded(plots.matrix_picture(series.correlations(), series.names)),
         path.name: tsv.format_table(rows, list(rows[0])).encode(),
     }
     for name in files:

@@ -1,0 +1,126 @@
+"""Time series by label. A series is read from its file, one volume at a time, and never enters the scene whole."""
+
+from pathlib import Path
+from typing import Any
+
+import qt
+
+from impec_brainseg.analysis import stats
+from impec_brainseg.analysis.align import aligned, mean_frame
+from impec_brainseg.analysis.overlap import coverage_notes
+from impec_brainseg.errors import InputError
+from impec_brainseg.io.images import ImageFile, open_image, stem
+from impec_brainseg.numerics.grid import Volume
+from impec_brainseg.numerics.threads import use_threads
+from impec_brainseg.report import pictures, plots
+from impec_brainseg.result import subject_of
+
+from .. import views
+from ..outputs import Outputs, first_layer, own_node
+from ..session import Session
+from ..tables import set_rows
+from ..volumes import SCALAR, set_volume
+from . import parts
+
+PICTURE_PIXELS = 420
+_DIVERGING = "vtkMRMLColorTableNodefMRI"
+
+
+class SeriesPanel:
+    def __init__(self, session: Session, layout: Any) -> None:
+        self._session = session
+        self._opened: tuple[Outputs, ImageFile] | None = None
+        self.box, form = parts.section(layout, "Time series", collapsed=True)
+        self.align = qt.QCheckBox("Align it to the scan")
+        self.open = parts.button(session, "Open...", "Choose a 4D image, such as fMRI or dynamic PET.", self._open)
+        form.addRow("Series:", parts.row(self.align, self.open))
+        self.about = parts.text(form)
+        self.layer = qt.QComboBox()
+        self.means = parts.button(session, "Means", "Each label's mean in each volume.", self._means)
+        self.correlate = parts.button(session, "Correlations", "Between the labels' means.", self._correlate)
+        form.addRow("Layer:", parts.row(self.layer, self.means, self.correlate))
+        self.seed_label = qt.QLineEdit()
+        self.seed_label.placeholderText = "V1_L"
+        self.seed = parts.button(session, "Seed map", "Each voxel's correlation with this label's mean.", self._seed)
+        form.addRow("Seed:", parts.row(self.seed_label, self.seed))
+        self.answer, self.picture = parts.table_view(session), qt.QLabel()
+        form.addRow(self.answer)
+        form.addRow(self.picture)
+        self._forget()
+        session.listeners.append(self._redraw)
+
+    def _forget(self) -> None:
+        self._opened, self.answer.visible, self.picture.visible = None, False, False
+        parts.say(self.about, "")
+
+    @property
+    def _image(self) -> ImageFile:
+        assert self._opened
+        return self._opened[1]
+
+    def _open(self) -> None:
+        outputs = self._session.outputs_to_ask()
+        if not (path := qt.QFileDialog.getOpenFileName(None, "Open a time series", "", "All files (*)")):
+            return
+        self._forget()
+        with parts.waiting(), use_threads(None):
+            subject, image = subject_of(outputs.result), open_image(path)
+            if image.frame_count < 2:
+                raise InputError(f"{image.name} holds one volume. Load it, and press Statistics under Questions.")
+            image = aligned(subject, image) if self.align.checked else image
+            notes, mean = coverage_notes(subject, image), mean_frame(image)
+        self._opened = outputs, image
+        self._overlay("series_mean", "mean", mean)
+        about = f"{image.name}: {image.frame_count} volumes. Check that their mean, now shown, lies on the scan."
+        parts.say(self.about, "\n".join([about, *notes]))
+
+    def _node(self, role: str, kind: str, title: str) -> Any:
+        return own_node(self._session.outputs_to_ask(), role, kind, f"{stem(Path(self._image.name))} {title}")
+
+    def _overlay(self, role: str, title: str, volume: Volume) -> Any:
+        node = self._node(role, SCALAR, title)
+        set_volume(node, volume)
+        views.show_overlay(node)
+        return node
+
+    def _series(self) -> stats.Series:
+        with parts.waiting():
+            subject = subject_of(self._session.outputs_to_ask().result)
+            return stats.time_series(subject, self._image, self.layer.currentText)
+
+    def _show(self, role: str, title: str, rows: list[dict[str, Any]]) -> None:
+        node = self._node(role, "vtkMRMLTableNode", f"{self.layer.currentText} {title}")
+        set_rows(node, rows)
+        self.answer.setMRMLTableNode(node)
+        self.answer.visible, self.picture.visible = True, False
+
+    def _means(self) -> None:
+        self._show("series_means", "means", self._series().rows())
+
+    def _correlate(self) -> None:
+        series = self._series()
+        self._show("series_correlations", "correlations", series.correlation_rows())
+        picture = plots.matrix_picture(series.correlations(), series.names)
+        picture.thumbnail((PICTURE_PIXELS, 2 * PICTURE_PIXELS))
+        self.picture.setPixmap(parts.pixmap(pictures.encoded(picture)))
+        self.picture.visible = True
+
+    def _seed(self) -> None:
+        subject, label = subject_of(self._session.outputs_to_ask().result), self.seed_label.text
+        with parts.waiting():
+            found = stats.seed_correlation(subject, self._image, label)
+        display = self._overlay("series_seed", f"correlation with {label}", found).GetDisplayNode()
+        display.SetAndObserveColorNodeID(_DIVERGING)
+        display.AutoWindowLevelOff()
+        display.SetWindowLevelMinMax(-1, 1)
+
+    def _redraw(self) -> None:
+        outputs = self._session.outputs
+        if self._opened and self._opened[0] != outputs:
+            self._forget()
+        self.box.enabled = bool(outputs) and not self._session.worker
+        for widget in (self.layer, self.means, self.correlate, self.seed_label, self.seed):
+            widget.enabled = bool(self._opened)
+        layers = subject_of(outputs.result).files.layers if outputs else []
+        chosen = next((one for one in (self.layer.currentText, first_layer(layers)) if one in layers), None)
+        parts.choose(self.layer, layers, layers.index(chosen) if chosen else -1)
