@@ -5,13 +5,14 @@ import SimpleITK as sitk
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from impec_brainseg import InputError, load_atlas
+from impec_brainseg import InputError, load_atlas, load_result, segment
 from impec_brainseg.analysis.align import aligned
 from impec_brainseg.atlas.phantom import phantom_landmarks, phantom_scan, phantom_to_atlas
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.images import open_image
 from impec_brainseg.io.point_lists import read_points
-from impec_brainseg.numerics.grid import Volume, affine, move
+from impec_brainseg.io.result_layout import THICKNESS
+from impec_brainseg.numerics.grid import Volume, affine, bounding_box, move
 from impec_brainseg.numerics.sampling import nearest, resample
 from impec_brainseg.result import subject_of
 from support.command import refusal, rows_of, run
@@ -111,7 +112,7 @@ def test_statistics_recover_planted_values_and_say_where_there_are_none(phantom_
     )
 
 
-def test_planted_time_series_come_back_with_their_correlations(phantom_folder, tmp_path):
+def test_planted_time_series_come_back_with_their_correlations(phantom_folder, phantom_result, tmp_path):
     rng, areas = np.random.default_rng(0), truth("areas", COARSE)
     signal = np.sin(np.arange(40) / 2)
     series = (
@@ -134,6 +135,7 @@ def test_planted_time_series_come_back_with_their_correlations(phantom_folder, t
     assert np.corrcoef([float(row["V1_R"]) for row in rows], signal)[0, 1] > 0.99
     first = rows_of((tmp_path / "c.tsv").read_text())[0]
     assert (round(float(first["V1_R"]), 1), round(float(first["PE_L"]), 1)) == (1, -1)
+    assert phantom_result.correlations(file)[0]["PE_L"] == pytest.approx(float(first["PE_L"]))
     assert (tmp_path / "c.png").read_bytes()[1:4] == b"PNG"
     seed = nib.load(tmp_path / "seed.nii").get_fdata().T
     assert np.median(seed[areas == 1001]) > 0.9 > 0.1 > abs(np.median(seed[areas == 0]))
@@ -222,3 +224,49 @@ def test_a_warped_series_keeps_its_frames_and_their_interval(phantom_folder, tmp
     assert np.allclose(warped.get_fdata()[..., 1], 2 * warped.get_fdata()[..., 0], atol=1e-4)
     slab = saved(phantom_scan().crop((slice(30, 40), slice(0, 100), slice(0, 76))), tmp_path / "slab.nii.gz")
     assert "covers only" in run("stats", phantom_folder, slab).err
+
+
+@pytest.fixture(scope="module")
+def slab_result():
+    """The top of the brain is cut off."""
+    box = (slice(0, int(np.nonzero(truth("tissues"))[0].max()) - 9), slice(0, 100), slice(0, 76))
+    return segment(phantom_scan().crop(box).image(), phantom_landmarks(), "phantom")
+
+
+def test_a_slabs_face_is_not_taken_for_the_brains_surface(slab_result):
+    true_mm = Volume(ndimage.distance_transform_edt(truth("tissues") > 0, 0.5) - 0.25, GRID)
+    rows = [slab_result.where(label=f"{row['layer']}:{row['abbreviation']}")[0] for row in slab_result.volumes]
+    rows = [row for row in rows if row["scan_R"] is not None]
+    for row in rows:
+        point = flip_ras_lps(coordinates(row, "scan"))
+        assert row["depth_mm"] in (None, pytest.approx(nearest(true_mm, point), abs=0.6)), row
+    assert 0 < sum(row["depth_mm"] is None for row in rows) < len(rows) / 2
+    assert slab_result.where(label="thalamus_L")[0]["depth_from_above_mm"] is None
+
+
+def test_a_scan_cropped_to_the_brain_keeps_its_depths(phantom_result):
+    tight = segment(phantom_scan().crop(bounding_box(truth("tissues"))).image(), phantom_landmarks(), "phantom")
+    for name in ("thalamus_L", "PE_L", "V1_R"):
+        for column in ("depth_mm", "depth_from_above_mm"):
+            assert tight.where(label=name)[0][column] == pytest.approx(
+                phantom_result.where(label=name)[0][column], abs=1
+            )
+
+
+def test_a_slabs_face_is_not_taken_for_the_pial_surface(slab_result, phantom_folder):
+    whole = load_result(phantom_folder)
+    maps = []
+    for result in (slab_result, whole):
+        result.cortex()
+        maps.append(subject_of(result).files.open(THICKNESS).volume().array)
+    cut, expected = maps[0], maps[1][: len(maps[0])]
+    both = (cut > 0) & (expected > 0)
+    both[:-4] = False
+    assert np.count_nonzero(both) > 100
+    assert np.mean(np.abs(cut - expected)[both] > 0.4) < 0.1
+
+
+def test_an_eight_bit_scan_is_not_taken_for_a_mask(phantom_result):
+    scan = phantom_scan()
+    with pytest.raises(InputError, match="Threshold it"):
+        phantom_result.involvement(scan.holding((scan.array / scan.array.max() * 255).astype(np.uint8)).image())

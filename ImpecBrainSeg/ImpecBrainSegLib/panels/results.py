@@ -122,7 +122,10 @@ class ResultsPanel:
             name, row = self._target()
             views.show_overlay(self._outputs.probability(name))
         views.jump_to(self._session.scene, row["world"])
-        depths = f"{row['depth_mm']:.1f} mm from the brain's surface, {row['depth_from_above_mm']:.1f} mm from above"
+        depths = ", ".join(
+            f"depth {whence} beyond the scan" if row[column] is None else f"{row[column]:.1f} mm {whence}"
+            for column, whence in (("depth_mm", "from the brain's surface"), ("depth_from_above_mm", "from above"))
+        )
         parts.say(
             self.target, "\n".join([f"Target: score {row['score']:.2f}, {depths}", *describe_frames(row, "\n    ")])
         )

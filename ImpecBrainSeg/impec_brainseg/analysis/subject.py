@@ -1,13 +1,17 @@
 """A result together with its atlas: what every question starts from."""
 
+import itertools
 from functools import cached_property
+
+import numpy as np
 
 from ..atlas.checksums import layer_checksum
 from ..atlas.model import Atlas, Layer
 from ..atlas.store import AtlasSource, load_atlas
 from ..errors import InputError
 from ..io.result_files import ResultFiles
-from ..numerics.grid import Array, mean_scale
+from ..numerics.grid import Array, Volume, mean_scale
+from ..numerics.sampling import nearest
 from ..tissue.scores import Scores
 
 
@@ -54,6 +58,18 @@ class Subject:
     def in_atlas(self) -> Array:
         """Where each voxel of the brain's box lies in the atlas."""
         return self.files.mapping.grid_to_atlas(self.files.brain.grid)
+
+    @cached_property
+    def cut_faces(self) -> Volume:
+        """The brain's voxels on the scan's faces, where the atlas has it go on for more than a voxel."""
+        brain = self.files.brain
+        cut = np.zeros(brain.grid.shape, bool)
+        for axis, (end, steps) in itertools.product(range(3), ((0, -1.5), (-1, 1.5))):
+            face = np.zeros_like(cut)
+            np.moveaxis(face, axis, 0)[end] = np.moveaxis(brain.array, axis, 0)[end] > 0
+            beyond = brain.holding(face).filled_points() + steps * brain.grid.matrix[:3, axis, None]
+            cut[face] |= nearest(self.atlas.mask, self.files.mapping.to_atlas(beyond))
+        return brain.holding(cut)
 
     @property
     def true_scale(self) -> float:

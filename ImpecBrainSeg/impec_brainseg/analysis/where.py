@@ -40,9 +40,11 @@ class Locator:
         return self._true_points(areas), areas.array[areas.array > 0]
 
     @cached_property
-    def _surface(self) -> Array:
+    def _surface(self) -> tuple[Array, Array]:
+        """The brain's outermost voxels, and which of them only end it because the scan does."""
         brain = self._files.brain
-        return self._true_points(brain.holding((brain.array > 0) & ~ndimage.binary_erosion(brain.array)))
+        outermost = (brain.array > 0) & ~ndimage.binary_erosion(brain.array)
+        return self._true_points(brain.holding(outermost)), self._subject.cut_faces.array[outermost]
 
     def _distances_mm(self, points: Array, point: Array) -> Array:
         offsets = points - move(self._frames.to_stereotaxic, point).astype(np.float32)[:, None]
@@ -99,13 +101,10 @@ class Locator:
             point = self._target(layer, label)
             figures: Row = dict.fromkeys(("score", "depth_mm", "depth_from_above_mm"))
             if point is not None:
-                half_voxel_mm = self._files.grid.spacing_mm.min() * self._subject.true_scale / 2
                 above_mm = self._depth_from_above_mm(point)
                 figures = {
                     "score": round(self._scores(layer, label, point).get(label, 0.0), 3),
-                    "depth_mm": round(
-                        min(float(self._distances_mm(self._surface, point).min() + half_voxel_mm), above_mm), 2
-                    ),
+                    "depth_mm": self._depth_mm(point, above_mm),
                     "depth_from_above_mm": above_mm,
                 }
             rows.append(label_columns(layer, label) | figures | self._frames.columns(point))
@@ -125,9 +124,19 @@ class Locator:
         deep = points[:, inside_mm >= 0.85 * inside_mm.max()]
         return np.asarray(deep[:, np.linalg.norm(deep.T - points.mean(1), axis=1).argmin()])
 
-    def _depth_from_above_mm(self, point: Array) -> float:
-        """How far a vertical needle travels from where it first meets the brain."""
+    def _depth_mm(self, point: Array, above_mm: float | None) -> float | None:
+        """To the nearest point of the surface. None if a slab's face is nearer: the surface may be just beyond."""
+        points, is_cut = self._surface
+        distances_mm = self._distances_mm(points, point)
+        if is_cut[distances_mm.argmin()]:
+            return None
+        half_voxel_mm = self._files.grid.spacing_mm.min() * self._subject.true_scale / 2
+        return round(min(float(distances_mm.min() + half_voxel_mm), np.inf if above_mm is None else above_mm), 2)
+
+    def _depth_from_above_mm(self, point: Array) -> float | None:
+        """How far a vertical needle travels from where it first meets the brain. None if that is outside the scan."""
         heights_mm = np.arange(0, 2, 0.001) * self._subject.atlas.size_mm
         up = np.linalg.inv(self._frames.to_stereotaxic)[:3, 2]
         inside = nearest(self._files.brain, point[:, None] + up[:, None] * heights_mm) > 0
-        return round(float(heights_mm[inside].max(initial=0)), 2)
+        depth_mm = float(heights_mm[inside].max(initial=0))
+        return None if nearest(self._subject.cut_faces, point + up * depth_mm) else round(depth_mm, 2)

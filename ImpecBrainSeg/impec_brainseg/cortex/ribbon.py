@@ -24,6 +24,6 @@ def build_ribbon(areas: Volume, table: Table, gray: Volume, white: Volume, voxel
 
     by_side = np.stack([fine(gray.array * (side == number)) for number in SIDES.values()])
     cortex = Volume(by_side.sum(0), grid)
-    return Ribbon(
-        cortex, fine(white.array), fine(gray.array * (side == elsewhere)), by_side.argmax(0).astype(np.uint8) + 1
-    )
+    # Beyond the grid nothing is known. Were it pial, the cortex would thin out towards the face of a slab.
+    other = fine(gray.array * (side == elsewhere)) + 1 - fine(np.ones_like(gray.array))
+    return Ribbon(cortex, fine(white.array), other, by_side.argmax(0).astype(np.uint8) + 1)

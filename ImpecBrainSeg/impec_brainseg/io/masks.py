@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.grid import Volume, bounding_box
 from .images import ImageSource, open_image
+from .intensities import is_label_map
 from .segmentations import read_segments
 
 
@@ -37,7 +38,7 @@ def read_mask(source: ImageSource, segment: str = "") -> Mask:
             raise InputError(f"{image.name} has no named segments. Give the value to use, such as 1, not {segment!r}.")
         if array.dtype.kind == "f" and array.min() >= 0 and 0 < array.max() <= 1:
             inside = array >= array.max() / 2  # It was interpolated.
-        elif array.min() < 0 or len(np.unique(array[array != 0][:200_000])) > 255:
+        elif array.min() < 0 or not (segment or is_label_map(array) or len(np.unique(array)) < 20):
             raise InputError(f"{image.name} looks like an image, not a mask. Threshold it first.")
         else:
             inside = array == int(segment) if segment else array != 0
