@@ -1,6 +1,7 @@
 """What a label is, and finding one by what a user calls it."""
 
 import difflib
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -41,6 +42,7 @@ def label_columns(layer: str, label: Label | None) -> dict[str, Any]:
     }
 
 
+@functools.lru_cache(1 << 15)  # The panel searches every spelling of every label at each key press.
 def _plain(text: str) -> str:
     return " ".join("".join(c if c.isalnum() else " " for c in text.casefold()).split())
 

@@ -10,8 +10,10 @@ import numpy as np
 
 from benchmarks.running import print_row
 from impec_brainseg import load_atlas, segment
+from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.report.pictures import stacked, strip
 from slicer_host.application import Host
+from support.phantoms import ball
 from support.real_data import RIKEN_LANDMARKS
 from support.simulation import Recipe, Simulation
 
@@ -45,6 +47,8 @@ def draw(host, folder):
 
 
 def measure(host, folder):
+    from ImpecBrainSegLib.volumes import LABELMAP, new_volume_node
+
     one = Simulation(load_atlas("marmoset"), Recipe(11))
     host.answers.append(segment(one.scan.image(), one.clicks()).save(folder))
     panel = host.open_module()
@@ -64,8 +68,25 @@ def measure(host, folder):
     host.type(panel.results.search, "V2_L")
     with timed("An area's target"):
         panel.session.outputs.result.where(label="V1_R")
-    with timed("An area's target and probability map"):
-        host.type(panel.results.search, "V1_L")
+    names = ("V1_L", "A4ab_R", "TE1_L", "PE_R", "A10_L")
+    with timed("Each key press in the search", sum(map(len, names))):
+        for name in names:
+            for length in range(1, len(name) + 1):
+                panel.results.search.text = name[:length]
+    panel.results.search.text = "V"
+    with timed("An area's target and probability map", 10):
+        for row in range(10):
+            panel.results.matches.currentRow = row
+    for title, name in (("The first involvement of a 4 mm lesion", "A4ab_L"), ("The next, beside it", "A3b_L")):
+        (target,) = panel.session.outputs.result.where(label=name)
+        lesion = ball(one.grid, flip_ras_lps([target[f"scan_{axis}"] for axis in "RAS"]), 2)
+        panel.questions.mask.nodes.setCurrentNode(new_volume_node(host.scene, name, one.scan.holding(lesion), LABELMAP))
+        host.idle()
+        with timed(title):
+            host.press(panel.questions.cover)
+    panel.questions.image.setCurrentNode(panel.session.scan)
+    with timed("Statistics of an image on the scan's grid"):
+        host.press(panel.questions.stats)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import qt
 
 from impec_brainseg.analysis import stats
@@ -23,7 +24,21 @@ from ..volumes import SCALAR, set_volume
 from . import parts
 
 PICTURE_PIXELS = 420
-_DIVERGING = "vtkMRMLColorTableNodefMRI"
+FAINTEST = 0.2  # Weaker correlations are left clear, or noise would hide the scan.
+
+
+def _set_diverging(colors: Any) -> None:
+    """From -1 to 1, as in the picture of the matrix."""
+    correlations = np.linspace(-1, 1, 256)
+    modifying = colors.StartModify()
+    colors.SetTypeToUser()
+    colors.SetHideFromEditors(False)
+    colors.SetNumberOfColors(len(correlations))
+    for index, (r, rgb) in enumerate(
+        zip(correlations, plots.colored(correlations, -1, 1, plots.DIVERGING), strict=True)
+    ):
+        colors.SetColor(index, f"{r:.3f}", *(rgb / 255), float(abs(r) >= FAINTEST))
+    colors.EndModify(modifying)
 
 
 class SeriesPanel:
@@ -41,7 +56,9 @@ class SeriesPanel:
         form.addRow("Layer:", parts.row(self.layer, self.means, self.correlate))
         self.seed_label = qt.QLineEdit()
         self.seed_label.placeholderText = "V1_L"
-        self.seed = parts.button(session, "Seed map", "Each voxel's correlation with this label's mean.", self._seed)
+        self.seed = parts.button(
+            session, "Seed map", f"Each voxel's correlation with this label's mean, shown from {FAINTEST}.", self._seed
+        )
         form.addRow("Seed:", parts.row(self.seed_label, self.seed))
         self.answer, self.picture = parts.table_view(session), qt.QLabel()
         form.addRow(self.answer)
@@ -110,7 +127,9 @@ class SeriesPanel:
         with parts.waiting():
             found = stats.seed_correlation(subject, self._image, label)
         display = self._overlay("series_seed", f"correlation with {label}", found).GetDisplayNode()
-        display.SetAndObserveColorNodeID(_DIVERGING)
+        colors = self._node("series_colors", "vtkMRMLColorTableNode", "correlation colors")
+        _set_diverging(colors)
+        display.SetAndObserveColorNodeID(colors.GetID())
         display.AutoWindowLevelOff()
         display.SetWindowLevelMinMax(-1, 1)
 

@@ -27,14 +27,17 @@ def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
     voxel_mm3 = brain.grid.moved(files.header_to_true).voxel_mm3
     mask_mm3 = mask.volume.moved(files.header_to_true).filled_mm3
     reached = subject.atlas.grid.box_around(subject.in_atlas[:, covered > 0], TRUNCATE_SIGMAS * subject.sigma_mm)
+    touched = np.flatnonzero(covered)
+    shares = covered.reshape(-1)[touched]
 
     def layer_rows(layer: str) -> list[dict[str, Any]]:
-        table, rows = files.table(layer), []
-        labels, length = files.labels(layer).array.reshape(-1), max(label.index for label in table) + 1
-        whole, part = (np.bincount(labels, weights, length) for weights in (None, covered.reshape(-1)))
-        near = _labels_near(subject, layer, covered, subject.atlas.grid.crop(reached))
+        table, rows, everywhere = files.table(layer), [], files.labels(layer).array.reshape(-1)
+        labels, whole = everywhere[touched], np.bincount(everywhere, minlength=max(one.index for one in table) + 1)
+        part = np.bincount(labels, shares, len(whole))
+        near = _labels_near(subject, layer, subject.atlas.grid.crop(reached)) if labels.any() else []
+        scored = _score_weighted(subject, layer, near, covered)
         for label in sorted(table, key=lambda label: -part[label.index]):
-            weighted, share = _score_weighted(subject, layer, label, covered) if label.index in near else (0.0, 0.0)
+            weighted, share = scored.get(label, (0.0, 0.0))
             figures = {
                 "volume_mm3": part[label.index] * voxel_mm3,
                 "share_of_label": part[label.index] / max(whole[label.index], 1),
@@ -49,21 +52,27 @@ def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
     return [row for rows in thread_map(layer_rows, files.layers) for row in rows]
 
 
-def _labels_near(subject: Subject, layer: str, covered: Array, reached: Grid) -> set[int]:
+def _labels_near(subject: Subject, layer: str, reached: Grid) -> list[Label]:
     """The labels whose scores can reach the mask."""
-    if not covered[subject.files.labels(layer).array > 0].any():
-        return set()
     labels = subject.atlas_layer(layer).labels
-    box = labels.grid.box_around(reached.corners())
-    return set(np.flatnonzero(np.bincount(labels.array[box].reshape(-1))).tolist())
+    present = set(np.flatnonzero(np.bincount(labels.array[labels.grid.box_around(reached.corners())].reshape(-1))))
+    return [label for label in subject.files.table(layer) if label.index in present]
 
 
-def _score_weighted(subject: Subject, layer: str, label: Label, covered: Array) -> tuple[float, float]:
-    """The label's scores summed over the mask, in voxels, and as a share of their sum everywhere."""
-    if layer == TISSUES:
-        scores = subject.files.in_brain(probability_file(label.abbreviation)).array
-    else:
-        points, scores = subject.scores(layer).of(label)
-        covered = covered[subject.files.labels(layer).array > 0][points]
-    weighted = float(np.sum(scores * covered, dtype=float))
-    return weighted, weighted / (float(scores.sum(dtype=float)) or 1)
+def _score_weighted(
+    subject: Subject, layer: str, labels: list[Label], covered: Array
+) -> dict[Label, tuple[float, float]]:
+    """Each label's scores summed over the mask, in voxels, and as a share of their sum everywhere."""
+    found = {}
+    covered = covered.reshape(-1) if layer == TISSUES else covered[subject.files.labels(layer).array > 0]
+    touched = np.flatnonzero(covered)
+    for label in labels:
+        if layer == TISSUES:
+            scores = subject.files.in_brain(probability_file(label.abbreviation)).array.reshape(-1)
+            weighted, total = np.sum(scores[touched] * covered[touched], dtype=float), scores.sum(dtype=float)
+        else:
+            points, scores = subject.scores(layer).of(label, touched)
+            weighted = np.sum(scores * covered[points], dtype=float)
+            total = weighted and subject.scores(layer).sum_of(label)
+        found[label] = float(weighted), float(weighted / (total or 1))
+    return found

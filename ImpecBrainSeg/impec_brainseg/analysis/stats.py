@@ -19,8 +19,10 @@ def _labels_on(subject: Subject, image: ImageFile, layers: list[str]) -> tuple[B
     """The image's box round the brain, and each layer's labels there."""
     check_overlap(subject, image.grid, image.name)
     box = image.grid.box_around(subject.files.brain.grid.corners())
-    points = image.grid.crop(box).points(float)
-    return box, {layer: nearest(subject.files.labels(subject.check_layer(layer)), points) for layer in layers}
+    brain, part = subject.files.brain, image.grid.crop(box)
+    maps = [subject.files.labels(subject.check_layer(layer)).array for layer in layers]
+    carried = nearest(brain.holding(np.stack(maps)), part.points(float)) if maps else ()
+    return box, dict(zip(layers, carried, strict=True))
 
 
 def label_statistics(subject: Subject, image: ImageFile) -> list[dict[str, Any]]:

@@ -13,7 +13,7 @@ from ..numerics.separable import TRUNCATE_SIGMAS, apply_matrices
 from ..numerics.threads import thread_map
 
 LATTICE = 0.4  # Of sigma: the spacing at which blurred masks are kept. Interpolating there errs by under 0.005.
-_OPPOSITE = {"L": "R", "R": "L", "": None}
+_OPPOSITE = {"L": "R", "R": "L", "": "no side"}
 
 
 class Scores:
@@ -35,6 +35,8 @@ class Scores:
             nodes = to_grid[axis, axis] * np.arange(lattice.shape[axis]) + to_grid[axis, 3]
             sigmas = (nodes[:, None] - np.arange(grid.shape[axis])) * spacing_mm / sigma_mm
             self._gaussians.append(np.where(abs(sigmas) < TRUNCATE_SIGMAS, np.exp(-(sigmas**2) / 2), 0).astype("f4"))
+        self._blurs: dict[Label, tuple[Array, Array] | None] = {}
+        self._sums: dict[Label, float] = {}
         self._on_side, self._total = {}, np.ones(len(own), np.float32)
         for side in {label.hemisphere for label in layer.table}:
             self._on_side[side] = here = np.isin(own, [one.index for one in layer.table if one.hemisphere == side])
@@ -53,15 +55,26 @@ class Scores:
         first = np.array([[max(row[0] - 1, 0)] for row in rows], np.float32)
         return apply_matrices(reached, self._layer.weight([label.index], box)), first
 
-    def of(self, label: Label, points: Array | None = None) -> tuple[Array, Array]:
-        """The numbers of the points that a label reaches, or of those given, and its scores there."""
-        if not (blurred := self._blurred(label)):
+    def of(self, label: Label, among: Array | None = None) -> tuple[Array, Array]:
+        """The numbers of the points that a label reaches, of all or of those given, and its scores there."""
+        if label not in self._blurs:
+            self._blurs[label] = self._blurred(label)
+        if not (blurred := self._blurs[label]):
             return np.zeros(0, np.intp), np.zeros(0, np.float32)
         values, first = blurred
-        if points is None:
-            near = ((self._index >= first - 0.5) & (self._index <= first + np.array(values.shape)[:, None])).all(0)
-            points = np.flatnonzero(near & ~self._on_side.get(_OPPOSITE[label.hemisphere] or "-", np.False_))
+        some = slice(None) if among is None else among
+        index, last = self._index[:, some], first + np.array(values.shape, np.float32)[:, None]
+        near = ((index >= first - 0.5) & (index <= last)).all(0)
+        if (opposite := _OPPOSITE[label.hemisphere]) in self._on_side:
+            near &= ~self._on_side[opposite][some]
+        points = np.flatnonzero(near) if among is None else among[near]
         return points, np.minimum(linear(values, self._index[:, points] - first) / self._total[points], 1)
+
+    def sum_of(self, label: Label) -> float:
+        """A label's scores summed over all points."""
+        if label not in self._sums:
+            self._sums[label] = float(self.of(label)[1].sum(dtype=float))
+        return self._sums[label]
 
     def summed(self, labels: Sequence[Label]) -> Array:
         total = np.zeros(len(self._own), np.float32)

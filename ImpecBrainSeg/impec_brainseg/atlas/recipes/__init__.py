@@ -1,5 +1,6 @@
 """Recipes: for each atlas, a JSON file of sources and facts, and a module of the same name that assembles it."""
 
+import functools
 import importlib
 import json
 from collections.abc import Mapping
@@ -41,6 +42,7 @@ class Recipe:
         return atlas
 
 
+@functools.cache
 def recipes() -> dict[str, Recipe]:
     paths = sorted(_FOLDER.glob("*.json"))
     contents = {path.stem: json.loads(path.read_bytes()) for path in paths}
