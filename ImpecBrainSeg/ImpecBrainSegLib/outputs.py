@@ -22,6 +22,7 @@ from impec_brainseg.io import result_layout as names
 from impec_brainseg.io.files import check_format
 from impec_brainseg.io.result_files import ResultFiles
 from impec_brainseg.numerics.grid import Volume
+from impec_brainseg.numerics.threads import use_threads
 from impec_brainseg.result import Result, subject_of
 
 from .models import set_surface
@@ -96,7 +97,8 @@ class Outputs:
 
     def probability(self, label: str) -> Any:
         """The volume node that shows one label's probability. The next call reuses it."""
-        volume = probability(subject_of(self.result), label)
+        with use_threads(None):
+            volume = probability(subject_of(self.result), label)
         node = self._volume("score", f"{label} probability", volume)
         _show_as_heat(node)
         return node

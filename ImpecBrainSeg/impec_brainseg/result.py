@@ -102,7 +102,8 @@ class Result:
         """What lies at an R, A, S `point` of the scan, or a target inside a `label`, in four frames."""
         if (point is None) == (label is None):
             raise InputError("Give either a point or a label.")
-        return self._locator.of_label(str(label)) if point is None else self._locator.at_point(point)
+        with use_threads(None):
+            return self._locator.of_label(str(label)) if point is None else self._locator.at_point(point)
 
     def involvement(self, mask: ImageSource, *, segment: str = "") -> list[dict[str, Any]]:
         """How much of each label a mask covers. `segment` picks one, by name or value, from a file that has several."""
@@ -146,11 +147,13 @@ class Result:
         rows = np.asarray(points, float)
         if rows.shape[-1:] != (3,) or not np.isfinite(rows).all():
             raise InputError("The points must be rows of three numbers: R, A and S in millimetres.")
-        return flip_ras_lps(towards(self._subject, to)(np.ascontiguousarray(flip_ras_lps(rows).T)).T)
+        with use_threads(None):
+            return flip_ras_lps(towards(self._subject, to)(np.ascontiguousarray(flip_ras_lps(rows).T)).T)
 
     def jacobian(self, *, relative: bool = False) -> sitk.Image:
         """On the atlas's grid, the animal's volume for each unit of the atlas's. `relative` leaves out overall size."""
-        return jacobian_map(self._subject, relative).image()
+        with use_threads(None):
+            return jacobian_map(self._subject, relative).image()
 
     def myelin(self, image: ImageSource, *, align: bool = False) -> sitk.Image:
         """The T1w/T2w ratio in the brain, from the scan and an image of the other weighting."""

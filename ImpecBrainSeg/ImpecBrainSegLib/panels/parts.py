@@ -8,6 +8,8 @@ import ctk
 import qt
 import slicer
 
+from impec_brainseg.numerics.threads import use_threads
+
 from ..session import Session
 
 COLORS = {"pass": "#1f8a2f", "warn": "#c77700", "fail": "#d9362b"}
@@ -84,9 +86,11 @@ def table_view(session: Session) -> Any:
 
 @contextmanager
 def waiting() -> Iterator[None]:
+    """For work in Slicer's own process, which gets the same threads, and so the same sums, as in a terminal."""
     qt.QApplication.setOverrideCursor(qt.Qt.WaitCursor)
     try:
-        yield
+        with use_threads(None):
+            yield
     finally:
         qt.QApplication.restoreOverrideCursor()
 

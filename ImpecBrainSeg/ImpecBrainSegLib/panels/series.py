@@ -12,7 +12,6 @@ from impec_brainseg.analysis.overlap import coverage_notes
 from impec_brainseg.errors import InputError
 from impec_brainseg.io.images import ImageFile, open_image, stem
 from impec_brainseg.numerics.grid import Volume
-from impec_brainseg.numerics.threads import use_threads
 from impec_brainseg.report import pictures, plots
 from impec_brainseg.result import subject_of
 
@@ -80,7 +79,7 @@ class SeriesPanel:
         if not (path := qt.QFileDialog.getOpenFileName(None, "Open a time series", "", "All files (*)")):
             return
         self._forget()
-        with parts.waiting(), use_threads(None):
+        with parts.waiting():
             subject, image = subject_of(outputs.result), open_image(path)
             if image.frame_count < 2:
                 raise InputError(f"{image.name} holds one volume. Load it, and press Statistics under Questions.")
