@@ -270,6 +270,17 @@ def test_questions_are_answered_in_the_panel(window, opened, phantom_result):
     assert 1 < questions.answer.mrmlTableNode().GetTable().GetValueByName(0, "thickness_mm").ToDouble() < 3.5
 
 
+def test_labels_whose_colours_were_deleted_are_still_carried(window, opened):
+    from ImpecBrainSegLib.volumes import volume_of
+
+    regions = opened.session.outputs.labelmaps["regions"]
+    window.scene.RemoveNode(regions.GetDisplayNode().GetColorNode())
+    opened.questions.image.setCurrentNode(regions)
+    window.press(opened.questions.to_atlas)
+    carried = window.scene.GetFirstNodeByName(f"{regions.GetName()} in atlas")
+    assert set(np.unique(volume_of(carried).array)) == set(np.unique(volume_of(regions).array))
+
+
 def test_a_misplaced_series_is_aligned_and_gives_its_planted_signal(window, opened, scan, tmp_path):
     from impec_brainseg.numerics.grid import Volume, affine
     from ImpecBrainSegLib.volumes import volume_of

@@ -15,7 +15,6 @@ from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.images import open_image
 from impec_brainseg.io.result_layout import THICKNESS_TABLE
 from impec_brainseg.numerics.grid import Volume
-from impec_brainseg.numerics.threads import use_threads
 from impec_brainseg.result import load_result, subject_of
 
 from .. import markups, views
@@ -137,7 +136,7 @@ class QuestionsPanel:
 
     def _align(self) -> None:
         volume, name = self._chosen(), self.image.currentNode().GetName()
-        with parts.waiting(), use_threads(None):
+        with parts.waiting():
             grid = aligned(subject_of(self._outputs.result), open_image(volume.image())).grid
         self.image.setCurrentNode(self._add(f"{name} aligned", Volume(volume.array, grid), True))
 
@@ -165,8 +164,8 @@ class QuestionsPanel:
         node = self._add(
             f"{source.GetName()} in {to}", Volume.of(warped), to == "scan", LABELMAP if is_labels else SCALAR
         )
-        if source.GetDisplayNode():
-            node.GetDisplayNode().SetAndObserveColorNodeID(source.GetDisplayNode().GetColorNodeID())
+        if (display := source.GetDisplayNode()) and (colors := display.GetColorNodeID()):
+            node.GetDisplayNode().SetAndObserveColorNodeID(colors)
 
     def _seed(self) -> None:
         label, reference = self.seed_label.text, self._chosen().image() if self.image.currentNode() else None
