@@ -107,6 +107,8 @@ def test_statistics_recover_planted_values_and_say_where_there_are_none(phantom_
         [own.mean(), np.median(own), own.std(ddof=1), own.size]
     )
     assert (rows["2"]["mean"], rows["2"]["count"]) == ("n/a", "0")
+    reordered = phantom_result.stats(sitk.DICOMOrient(values.image(), "PIR"))
+    assert reordered == phantom_result.stats(values.image())
     assert "does not overlap" in refusal(
         "stats", phantom_folder, saved(values.moved(affine(np.eye(3), (200, 0, 0))), tmp_path / "far.nii.gz")
     )

@@ -11,38 +11,52 @@ from ..io.images import ImageFile
 from ..labels import Label, find_labels, label_columns
 from ..numerics.grid import Array, Box, Volume
 from ..numerics.sampling import nearest
+from ..numerics.threads import thread_map
 from .overlap import check_overlap
 from .subject import Subject
 
 
 def _labels_on(subject: Subject, image: ImageFile, layers: list[str]) -> tuple[Box, dict[str, Array]]:
     """The image's box round the brain, and each layer's labels there."""
-    check_overlap(subject, image.grid, image.name)
-    box = image.grid.box_around(subject.files.brain.grid.corners())
-    brain, part = subject.files.brain, image.grid.crop(box)
+    brain = subject.files.brain
     maps = [subject.files.labels(subject.check_layer(layer)).array for layer in layers]
-    carried = nearest(brain.holding(np.stack(maps)), part.points(float)) if maps else ()
+    if image.grid.matches(subject.files.grid):
+        return brain.box_in(subject.files.grid), dict(zip(layers, maps, strict=True))
+    check_overlap(subject, image.grid, image.name)
+    box = image.grid.box_around(brain.grid.corners())
+    carried = nearest(brain.holding(np.stack(maps)), image.grid.crop(box).points(float)) if maps else ()
     return box, dict(zip(layers, carried, strict=True))
+
+
+def _figures(values: Array) -> dict[str, Any]:
+    ordered, count = np.sort(values).astype(float), len(values)
+    return {
+        "mean": float(ordered.mean()) if count else None,
+        "median": float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else None,
+        "sd": float(ordered.std(ddof=1)) if count > 1 else None,
+        "count": count,
+    }
 
 
 def label_statistics(subject: Subject, image: ImageFile) -> list[dict[str, Any]]:
     """Voxels that are not finite are left out. The deviation is the sample's."""
     box, layers = _labels_on(subject, image, subject.files.layers)
-    values, rows = image.volume().array[box], []
-    for layer, labels in layers.items():
-        used = (labels > 0) & np.isfinite(values)
-        order = np.argsort(labels[used], kind="stable")
-        indices, ordered = labels[used][order], values[used][order].astype(float)
-        for label in subject.files.table(layer):
-            own = ordered[slice(*np.searchsorted(indices, (label.index, label.index + 1)))]
-            figures = {
-                "mean": float(own.mean()) if own.size else None,
-                "median": float(np.median(own)) if own.size else None,
-                "sd": float(own.std(ddof=1)) if own.size > 1 else None,
-                "count": own.size,
-            }
-            rows.append(label_columns(layer, label) | figures)
-    return rows
+    values = image.volume().array[box]
+    finite = np.isfinite(values)
+
+    def layer_rows(layer: str) -> list[dict[str, Any]]:
+        table, used = subject.files.table(layer), (layers[layer] > 0) & finite
+        labels = layers[layer][used]
+        order = np.argsort(labels, kind="stable")
+        ends, ordered = (
+            np.searchsorted(labels[order], [(one.index, one.index + 1) for one in table]),
+            values[used][order],
+        )
+        return [
+            label_columns(layer, one) | _figures(ordered[slice(*own)]) for one, own in zip(table, ends, strict=True)
+        ]
+
+    return [row for rows in thread_map(layer_rows, layers) for row in rows]
 
 
 @dataclass(frozen=True, eq=False)
