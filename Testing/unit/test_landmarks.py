@@ -45,6 +45,7 @@ FILES = {
     "no names": lines([""] * 7, separator=" ").encode(),
     "names in words, reversed": lines(SPOKEN[::-1], RAS[::-1], "\t").encode(),
     "title and header": ("Animal 7\n\nlabel,R,A,S\n" + lines(IDS)).encode("utf-8-sig"),
+    "a row of units": ("label,R,A,S\n,(mm),(mm),(mm)\n" + lines("abcdefg")).encode(),
     "LPS columns": ("label,l,p,s\n" + lines(IDS, LPS)).encode(),
     "German spreadsheet": ("Name;x;y;z\r\n" + lines(IDS, RAS, ";", ",").replace("\n", "\r\n")).encode("cp1252"),
     "UTF-16": lines(IDS, separator="\t").encode("utf-16"),

@@ -151,7 +151,7 @@ def _row_point(row: dict[str, str], system: str, where: str) -> Point | None:
     texts = [row.get(axis, "") for axis in "xyz"]
     values = [value for value in map(_number, texts) if value is not None]
     is_blank = all(text.lower() in _BLANKS for text in texts)
-    if is_blank and "x" not in row:
+    if (is_blank and "x" not in row) or all(text.lower().strip("()[]") == "mm" for text in texts):
         return None
     if not is_blank and len(values) < 3:
         raise InputError(f"{where}: {' '.join(texts).strip()!r} is not three coordinates. Correct that line.")
