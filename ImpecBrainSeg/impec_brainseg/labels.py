@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -44,7 +45,7 @@ def label_columns(layer: str, label: Label | None) -> dict[str, Any]:
 
 @functools.lru_cache(1 << 15)  # The panel searches every spelling of every label at each key press.
 def _plain(text: str) -> str:
-    return " ".join("".join(c if c.isalnum() else " " for c in text.casefold()).split())
+    return " ".join("".join(c if c.isalnum() else " " for c in unicodedata.normalize("NFC", text).casefold()).split())
 
 
 def _spellings(label: Label) -> Iterable[str]:

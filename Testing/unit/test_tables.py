@@ -6,7 +6,8 @@ from impec_brainseg import InputError
 from impec_brainseg.atlas.phantom import phantom_atlas
 from impec_brainseg.io import tsv
 from impec_brainseg.io.color_tables import read_color_table
-from impec_brainseg.labels import find_labels, search_labels
+from impec_brainseg.io.result_layout import alphanumeric
+from impec_brainseg.labels import Label, find_labels, search_labels
 from impec_brainseg.options import Options
 
 TABLES = {name: layer.table for name, layer in phantom_atlas().layers.items()}
@@ -26,6 +27,8 @@ def test_text_survives_a_table_and_is_never_a_formula(text):
         "LabelValue,Name,Color_R,Color_G,Color_B,Color_A\n7,left pole,10,20,30,255\n",
         "Atlas 2\nIndex;Name;Color\r\n7;left pole;#0a141e\r\n",
         '# ITK-SnAP\n    0   0  0  0   0 0 0 "Clear"\n    7  10 20 30   1 1 1 "left pole"\n',
+        "index\tabbreviation\tcolor\n7\tleft pole\t#0a141e\n",
+        'id,name,color\n7,"left\npole",#0a141e\n',
         "color,name,index\n#0a141e,left pole,7\n",
         "# Color table\n0 zero 0 0 0 0\n7 left pole 10 20 30 255\n",
     ],
@@ -72,3 +75,18 @@ def test_a_western_code_page_is_read_and_another_is_refused(tmp_path):
     (tmp_path / "t.csv").write_text("index,name\n1,\u6d77\u9a6c", "gbk")
     with pytest.raises(InputError, match=r"line 2.*UTF-8"):
         read_color_table(tmp_path / "t.csv")
+
+
+def test_a_table_whose_names_are_not_clear_is_refused(tmp_path):
+    (tmp_path / "t.csv").write_text("index,Gebiet\n1,pole")
+    assert read_color_table(tmp_path / "t.csv")[0].name == "pole"
+    (tmp_path / "t.csv").write_text("index,Gebiet,Lappen\n1,pole,frontal")
+    with pytest.raises(InputError, match="no column of names"):
+        read_color_table(tmp_path / "t.csv")
+
+
+def test_an_accent_means_the_same_however_it_is_stored():
+    joined, apart = "r\xe9gion", "re\u0301gion"
+    assert alphanumeric(joined) == alphanumeric(apart) != alphanumeric("r\xe8gion")
+    label = Label(1, joined, "r", "", "#ffffff")
+    assert find_labels({"areas": [label]}, apart) == ("areas", [label])

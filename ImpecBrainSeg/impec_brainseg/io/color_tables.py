@@ -38,7 +38,7 @@ def read_color_table(path: Path) -> list[Label]:
         ]
     else:
         lines = [line.strip(" ") for line in read_names(path) if line.strip() and not _COMMENT.match(line)]
-        rows = _with_header(lines) or _without_header(lines)
+        rows = _with_header(lines, path.name) or _without_header(lines)
     labels = [_label(row) for row in rows if re.fullmatch(r"0*[1-9]\d*(\.0*)?", row.get("index", ""))]
     if not labels:
         raise InputError(
@@ -51,18 +51,30 @@ def read_color_table(path: Path) -> list[Label]:
     return labels
 
 
-def _with_header(lines: list[str]) -> list[dict[str, str]]:
+def _places(header: list[str]) -> dict[str, int]:
+    """The column of each meaning. Abbreviations serve as names where there are none."""
+    places: dict[str, int] = {}
+    for meaning, spellings in _COLUMNS.items():
+        free = [header.index(one) for one in spellings if one in header and header.index(one) not in places.values()]
+        places |= {meaning: free[0]} if free else {}
+    return {"name": places["abbreviation"]} | places if "abbreviation" in places else places
+
+
+def _with_header(lines: list[str], file_name: str) -> list[dict[str, str]]:
+    lacks_names = False
     for start, delimiter in ((start, delimiter) for start in range(min(len(lines), 5)) for delimiter in "\t;,"):
-        header, *rows = csv.reader(lines[start:], delimiter=delimiter)
-        names, places = [name.strip().lower() for name in header], dict[str, int]()
-        for meaning, spellings in _COLUMNS.items():
-            free = [names.index(one) for one in spellings if one in names and names.index(one) not in places.values()]
-            places |= {meaning: free[0]} if free else {}
+        header, *rows = csv.reader((f"{line}\n" for line in lines[start:]), delimiter=delimiter)
+        header = [name.strip().lower() for name in header]
+        places = _places(header)
         if "index" in places and "name" in places:
             cells = [
                 {meaning: row[place].strip() for meaning, place in places.items() if place < len(row)} for row in rows
             ]
             return [{meaning: text for meaning, text in row.items() if text != "n/a"} for row in cells]
+        is_header = "index" in places and not any(map(str.isdecimal, header))
+        lacks_names |= is_header and (len(places) > 1 or sum(map(bool, header)) > 2)
+    if lacks_names:
+        raise InputError(f"{file_name} has no column of names. Head the one that holds them with `name`.")
     return []
 
 

@@ -1,5 +1,6 @@
 """The names of a result's files, and how each is encoded."""
 
+import unicodedata
 import zlib
 
 from ..labels import Label
@@ -31,6 +32,7 @@ def is_alphanumeric(text: str) -> bool:
 
 def alphanumeric(text: str) -> str:
     """As BIDS wants the values in a file's name. Names in other scripts stay distinct."""
+    text = unicodedata.normalize("NFC", text)  # macOS may store an accent apart from its letter.
     kept = "".join(filter(is_alphanumeric, text))
     return kept if kept and text.isascii() else f"{kept}x{zlib.crc32(text.encode('utf-8', 'replace')):08x}"
 
