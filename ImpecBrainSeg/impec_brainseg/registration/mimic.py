@@ -33,9 +33,8 @@ def mimicking(pair: Pair, atlas: Atlas, mapping: Mapping) -> Pair:
     features, every = _features(atlas), 11
     points = mapping.to_scan(atlas.mask.filled_points(every))
     seen = pair.scan.grid.contains(points)
-    weights = np.linalg.lstsq(features[:, ::every][:, seen].T.astype(float), sample(pair.scan, points[:, seen]), 1e-4)[
-        0
-    ]
+    predictors = features[:, ::every][:, seen].T.astype(float)
+    weights = np.linalg.lstsq(predictors, sample(pair.scan, points[:, seen]), 1e-4)[0]
     image = np.zeros(atlas.mask.grid.shape, np.float32)
     image[atlas.mask.array] = weights.astype(np.float32) @ features
     return replace(pair, template=replace(pair.template, image=atlas.mask.holding(image)), signed=True)
