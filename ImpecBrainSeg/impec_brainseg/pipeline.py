@@ -9,7 +9,7 @@ from .labelling.masked import filling
 from .labelling.presence import presence_of
 from .labelling.refine import refine
 from .labelling.scan_labels import label_scan, with_probabilities
-from .numerics.threads import use_threads
+from .numerics.threads import together, use_threads
 from .options import Options
 from .preparation.inputs import Inputs, Request, read_inputs
 from .progress import Progress, Stages, silent
@@ -106,5 +106,5 @@ def finish(inputs: Inputs, fit: Fit, stage: Stages) -> ResultFiles:
         run = Run(inputs, fit, labelling, presence)
         record = describe(run)
     with stage(WRITE):
-        files = encode(run) | {REPORT: result_page(run, record)}
-    return ResultFiles.of(inputs.scan.name, files, record | {"seconds": stage.seconds})
+        files, report = together(lambda: encode(run), lambda: result_page(run, record))
+    return ResultFiles.of(inputs.scan.name, files | {REPORT: report}, record | {"seconds": stage.seconds})

@@ -8,7 +8,7 @@ from ..atlas.model import TISSUES
 from ..errors import InputError
 from ..io.images.masks import Mask
 from ..labels import Label, label_columns
-from ..numerics.grid import Array, Grid
+from ..numerics.grid import Array, Grid, picked
 from ..numerics.separable import TRUNCATE_SIGMAS
 from ..numerics.threads import thread_map
 from ..result.layout import probability_file
@@ -26,7 +26,7 @@ def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
         )
     voxel_mm3 = brain.grid.moved(files.header_to_true).voxel_mm3
     mask_mm3 = mask.volume.moved(files.header_to_true).filled_mm3
-    reached = subject.atlas_grid.box_around(subject.in_atlas[:, covered > 0], TRUNCATE_SIGMAS * subject.sigma_mm)
+    reached = subject.atlas_grid.box_around(picked(subject.in_atlas, covered > 0), TRUNCATE_SIGMAS * subject.sigma_mm)
     has_atlas_labels = subject.has_atlas_labels
     touched = np.flatnonzero(covered)
     shares = covered.reshape(-1)[touched]

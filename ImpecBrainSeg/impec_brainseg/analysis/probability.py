@@ -7,7 +7,7 @@ import numpy as np
 from ..atlas.model import TISSUES
 from ..errors import InputError
 from ..io.images import nifti
-from ..io.images.deflate import gzip_voxels
+from ..io.images.deflate import gzipped, packed_voxels
 from ..io.images.opening import ImageSource, open_image
 from ..labelling.scores import spread_over
 from ..labels import Label, find_labels
@@ -58,4 +58,4 @@ def all_probabilities(subject: Subject, layer: str) -> bytes:
 
     grid = brain.grid.crop(box)
     facts = nifti.Facts(description=subject.files.encoder.description)
-    return gzip_voxels(nifti.head(grid, (len(table),), np.float32, facts), frames(), grid)
+    return gzipped(nifti.head(grid, (len(table),), np.float32, facts), packed_voxels(frames(), grid))

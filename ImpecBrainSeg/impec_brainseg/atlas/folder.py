@@ -1,6 +1,7 @@
 """The atlas folder: atlas.json beside NIfTI volumes and TSV tables. Reading one checks all of it."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..io.places import check_writable
 from ..io.staging import publish
 from ..io.tables.label_tables import format_labels, parse_labels
 from ..numerics.grid import Array, Grid, Volume
-from ..numerics.threads import thread_map
+from ..numerics.threads import together
 from .manifest import Fields, format_landmarks, format_point, parse_landmarks
 from .model import FA, Atlas, Layer, Population, cut_to_brain
 from .validation import check_atlas
@@ -55,7 +56,10 @@ def read_atlas(folder: Path) -> Atlas:
         return image.labels() if name in label_maps else image.volume()
 
     names = [*images.values(), *label_maps]
-    volumes = dict(zip(names, thread_map(read, names), strict=True))
+    *found, flat_map = together(
+        *(partial(read, name) for name in names), partial(_read_flat_map, folder, fields.get("flat_map", str, ""))
+    )
+    volumes = dict(zip(names, found, strict=True))
     grid = volumes[names[0]].grid
     for name, volume in volumes.items():
         if not volume.grid.matches(grid):
@@ -84,7 +88,7 @@ def read_atlas(folder: Path) -> Atlas:
         posterior_commissure=fields.point("posterior_commissure"),
         score_sigma_mm=fields.length("score_sigma_mm"),
         synthetic=fields.get("synthetic", bool, False),
-        flat_map=_read_flat_map(folder, fields.get("flat_map", str, "")),
+        flat_map=flat_map,
         location=str(folder.resolve()),
         channels=_read_channels(folder, fields.named("channels", {}), grid),
     )
@@ -120,7 +124,7 @@ def _read_flat_map(folder: Path, name: str) -> Array | None:
     ras = open_image(_inside(folder, name)).volume().array
     if len(ras) != 3:
         raise InputError(f"{folder / name} is not a flat map: it needs three slices, of R, A and S. Replace it.")
-    return flip_ras_lps(ras.T).T
+    return np.asarray(ras * flip_ras_lps(np.ones(3))[:, None, None])
 
 
 def atlas_files(atlas: Atlas) -> dict[str, bytes]:

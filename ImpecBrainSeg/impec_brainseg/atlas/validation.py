@@ -4,6 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..numerics.grid import move
+from ..numerics.patches import runs
 from .model import Atlas, Layer
 
 LARGEST_INDEX = 65535  # Slicer's colour tables hold a row for every index up to the largest.
@@ -25,7 +26,7 @@ def _check_layer(layer: Layer, place: str) -> None:
     listed = [label.index for label in layer.table]
     if max(*listed, layer.labels.array.max()) > LARGEST_INDEX:
         raise InputError(f"{place} has an index above {LARGEST_INDEX}. Renumber its labels.")
-    present = np.flatnonzero(np.bincount(layer.labels.array.reshape(-1))[1:]) + 1
+    present = np.flatnonzero(np.bincount(runs(layer.labels.array)[0])[1:]) + 1
     if layer.population:
         present = np.setdiff1d(np.union1d(present, layer.population.labels), [0])
     if not present.size:
@@ -33,9 +34,10 @@ def _check_layer(layer: Layer, place: str) -> None:
     if unlisted := np.setdiff1d(present, listed).tolist():
         shown = ", ".join(map(str, unlisted[:10]))
         raise InputError(f"{place}: the label map has values that its table lacks ({shown}). Add them to the table.")
-    sides = layer.lookup({label.index: " LR".index(label.hemisphere or " ") for label in layer.table})[::2, ::2, ::2]
+    sparse = Layer(layer.labels.holding(layer.labels.array[::3, ::3, ::3]), layer.table)
+    sides = sparse.lookup({label.index: " LR".index(label.hemisphere or " ") for label in layer.table})
     if (sides == 1).any() and (sides == 2).any():
-        left, right = (move(layer.labels.grid.matrix, 2 * np.mean(np.nonzero(sides == side), 1)) for side in (1, 2))
+        left, right = (move(layer.labels.grid.matrix, 3 * np.mean(np.nonzero(sides == side), 1)) for side in (1, 2))
         towards_left = (left - right) / (np.linalg.norm(left - right) or 1)
         if towards_left[0] < -0.7:
             raise InputError(f"{place}: the left labels lie on the right. Correct the table's sides or the header.")

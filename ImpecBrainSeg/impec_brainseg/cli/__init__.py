@@ -84,5 +84,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Names in any script must print under any locale.
             stream.reconfigure(errors="backslashreplace", **({} if stream.isatty() else {"encoding": "utf-8"}))
+    if "numpy" not in sys.modules:  # BLAS is held to one thread anyway, and its others would spin while they wait.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = build_parser().parse_args(argv)
     return exit_code(lambda: arguments.run(arguments))

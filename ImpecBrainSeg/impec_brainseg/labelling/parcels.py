@@ -7,6 +7,7 @@ import numpy as np
 
 from ..atlas.model import Atlas
 from ..numerics.grid import Array, Volume
+from ..numerics.patches import looked_up
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +22,18 @@ class Parcels:
 
     @classmethod
     def of(cls, atlas: Atlas) -> "Parcels":
-        inside = np.flatnonzero(atlas.mask.array)
-        values = {name: layer.labels.array.reshape(-1)[inside] for name, layer in atlas.layers.items()}
+        mask = atlas.mask.array.reshape(-1)
+        maps = {name: layer.labels.array.reshape(-1) for name, layer in atlas.layers.items()}
+        changes = np.any([one[1:] != one[:-1] for one in (mask, *maps.values())], axis=0)
+        starts = np.flatnonzero(np.append(True, changes))  # One voxel stands for each run of equal ones.
+        inside = starts[mask[starts]]
+        values = {name: labels[inside] for name, labels in maps.items()}
         parcel = np.zeros(len(inside), np.intp)
         for labels in values.values():
             parcel = _ranks(parcel * (int(labels.max()) + 1) + labels)
-        array = np.zeros(atlas.mask.grid.shape, np.min_scalar_type(parcel.max() + 1))
-        array.reshape(-1)[inside] = parcel + 1
+        of_runs = np.zeros(len(starts), np.min_scalar_type(parcel.max() + 1))
+        of_runs[mask[starts]] = parcel + 1
+        array = np.repeat(of_runs, np.diff(starts, append=len(mask))).reshape(atlas.mask.grid.shape)
         indices = {name: np.zeros(parcel.max() + 2, labels.dtype) for name, labels in values.items()}
         for name, labels in values.items():
             indices[name][parcel + 1] = labels
@@ -37,7 +43,7 @@ class Parcels:
         return Parcels(self.volume.holding(self.volume.array * mask.array), self.indices)
 
     def layer(self, name: str) -> Volume:
-        return self.volume.holding(self.indices[name][self.volume.array])
+        return self.volume.holding(looked_up(self.indices[name], self.volume.array))
 
 
 def _ranks(codes: Array) -> Array:

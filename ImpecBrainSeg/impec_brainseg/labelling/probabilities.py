@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..atlas.model import Layer
-from ..numerics.grid import Volume
+from ..numerics.grid import Volume, picked
 from ..numerics.sampling import sample
 from ..numerics.separable import VOXEL_SIGMA, blur
 from .slabs import AtlasPoints
@@ -24,7 +24,7 @@ def tissue_probabilities(
     maps = np.zeros((len(layer.table), *carried.grid.shape), np.float16)
     for rows, points in in_atlas:
         inside = carried.array[rows] > 0
-        shares = sample(blurred, points[:, inside]) + np.float32(1e-6) * (indices == carried.array[rows][inside])
+        shares = sample(blurred, picked(points, inside)) + np.float32(1e-6) * (indices == carried.array[rows][inside])
         bounds = np.rint(np.cumsum(shares, 0) * (STEPS / shares.sum(0))) / STEPS
         for one, share in zip(maps, np.diff(bounds, axis=0, prepend=np.float32(0)), strict=True):
             one[rows][inside] = share

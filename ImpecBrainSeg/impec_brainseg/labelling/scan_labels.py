@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..atlas.model import AREAS, TISSUES, Atlas
-from ..numerics.grid import Grid, Volume, mean_scale
+from ..numerics.grid import Grid, Volume, mean_scale, picked
 from ..numerics.mapping import Mapping
 from .carry import brain_box, carry
 from .highest_score import by_highest_score
@@ -60,7 +60,7 @@ def area_confidence(atlas: Atlas, labelling: Labelling) -> Volume:
     confidence, scores = np.zeros(areas.grid.shape, np.float16), None
     for rows, points in labelling.in_atlas:
         cortex = areas.array[rows] > 0
-        where = points[:, cortex], areas.array[rows][cortex]
+        where = picked(points, cortex), areas.array[rows][cortex]
         scores = scores.at(*where) if scores else Scores(atlas.layers[AREAS], atlas.blur_mm, *where)
         confidence[rows][cortex] = scores.of_own()
     return areas.holding(confidence)

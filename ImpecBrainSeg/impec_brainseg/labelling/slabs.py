@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..numerics.grid import Array, Grid, Volume
+from ..numerics.grid import Array, Grid, Volume, picked
 from ..numerics.mapping import Mapping
 from ..numerics.sampling import sample
 from ..numerics.separable import regrid
@@ -32,9 +32,8 @@ class AtlasPoints:
             if self._lattice.matches(self._grid):
                 yield rows, self._points[:, rows]
             else:
-                slab = self._grid.crop((rows, *(slice(0, size) for size in rest)))
-                yield rows, regrid(Volume(self._points, self._lattice), slab).array
+                yield rows, regrid(Volume(self._points, self._lattice), self._grid.slab(rows)).array
 
     def of(self, mask: Array) -> Array:
         """(3, N), for a mask's voxels."""
-        return np.concatenate([points[:, mask[rows]] for rows, points in self], axis=1)
+        return np.concatenate([picked(points, mask[rows]) for rows, points in self], axis=1)

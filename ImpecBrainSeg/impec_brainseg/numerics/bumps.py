@@ -2,11 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from .grid import Array, Grid
+from .grid import Array, Grid, move
 
 SPACING = 1.2  # In sigmas. Bumps this close sum to a field with no trace of their lattice.
 _PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
@@ -32,69 +32,97 @@ def _bumps_along(places: Array, half_mm: float, sigma_mm: float) -> Array:
     return np.asarray(bumps / np.sqrt(np.sqrt(np.pi) / SPACING), np.float32)
 
 
+class Basis:
+    """Bumps read on one grid. `matrices` are, for each size, the three that take its heights along the grid's axes."""
+
+    def __init__(self, matrices: Sequence[Sequence[Array]]) -> None:
+        self.matrices = matrices
+        self.shapes = [tuple(matrix.shape[1] for matrix in three) for three in matrices]
+        self.parts = _one_after_another(map(math.prod, self.shapes))
+        # The first axis is done last and for all sizes at once, since that product is by far the largest.
+        self._along_k = np.hstack([three[0] for three in matrices])
+        self._slices = _one_after_another(shape[0] for shape in self.shapes)
+        self._shape = tuple(len(matrix) for matrix in matrices[0])
+
+    def field(self, heights: Array) -> Array:
+        """(components, ...) from (components, N)."""
+        count = len(heights)
+        slices = np.empty((count, self._along_k.shape[1], *self._shape[1:]), np.float32)
+        for (_, along_j, along_i), part, shape, own in self._sizes():
+            rows = heights[:, part].reshape(-1, shape[2]) @ along_i.T
+            np.matmul(along_j, rows.reshape(count, *shape[:2], -1), out=slices[:, own])
+        return np.asarray(self._along_k @ slices.reshape(*slices.shape[:2], -1)).reshape(count, *self._shape)
+
+    def gathered(self, values: Array) -> Array:
+        """The transpose of `field`."""
+        count = len(values)
+        slices = (self._along_k.T @ values.reshape(count, self._shape[0], -1)).reshape(count, -1, *self._shape[1:])
+        return np.hstack(
+            [
+                ((along_j.T @ slices[:, own]).reshape(-1, len(along_i)) @ along_i).reshape(count, -1)
+                for (_, along_j, along_i), _, _, own in self._sizes()
+            ]
+        )
+
+    def _sizes(self) -> Iterator[tuple[Sequence[Array], slice, tuple[int, ...], slice]]:
+        return zip(self.matrices, self.parts, self.shapes, self._slices, strict=True)
+
+
+def _one_after_another(counts: Iterable[int]) -> list[slice]:
+    return [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(counts)])]
+
+
 class Bumps:
-    """On the nodes of a grid. `heights` are (3, N) millimetres, and `spreads` their (N,) prior deviations."""
+    """Over the nodes of a grid. `heights` are (3, N) millimetres, and `spreads` their (N,) prior deviations."""
 
     def __init__(self, nodes: Grid, sizes: Sequence[tuple[float, float]]) -> None:
         """`sizes` are pairs of a sigma and of the field's deviation at that size."""
         self.nodes = nodes
         self._sigmas = [sigma for sigma, _ in sizes]
-        self._matrices = self._matrices_on(nodes)
-        self.shapes = [tuple(matrix.shape[1] for matrix in three) for three in self._matrices]
-        counts = [math.prod(shape) for shape in self.shapes]
-        self.parts = [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(counts)])]
+        self.on_nodes = self.on(nodes)
+        self._squared = Basis([[np.square(matrix) for matrix in three] for three in self.on_nodes.matrices])
+        counts = [math.prod(shape) for shape in self.on_nodes.shapes]
         self.spreads = np.repeat([spread for _, spread in sizes], counts).astype(np.float32)
         self.heights = np.zeros((3, len(self.spreads)), np.float32)
 
-    def _matrices_on(self, grid: Grid) -> list[list[Array]]:
+    def on(self, grid: Grid) -> Basis:
+        """`grid` has the nodes' axes."""
         halves_mm = (self.nodes.extent_mm - self.nodes.spacing_mm) / 2
+        firsts_mm = move(self.nodes.inverse, grid.matrix[:3, 3]) * self.nodes.spacing_mm - halves_mm
         places = [
-            (np.arange(count) - (count - 1) / 2) * step for count, step in zip(grid.shape, grid.spacing_mm, strict=True)
+            first + np.arange(count) * step
+            for first, count, step in zip(firsts_mm, grid.shape, grid.spacing_mm, strict=True)
         ]
-        return [[_bumps_along(*axis, sigma) for axis in zip(places, halves_mm, strict=True)] for sigma in self._sigmas]
-
-    def _summed(self, matrices: Sequence[Sequence[Array]], heights: Array, first: int) -> Array:
-        sizes = list(zip(matrices, self.parts, self.shapes, strict=True))[first:]
-        return np.stack(
-            [sum(apply_small(three, own[part].reshape(shape)) for three, part, shape in sizes) for own in heights]
+        return Basis(
+            [[_bumps_along(*axis, sigma) for axis in zip(places, halves_mm, strict=True)] for sigma in self._sigmas]
         )
 
-    def field(self, heights: Array | None = None, first: int = 0) -> Array:
+    def field(self, first: int = 0) -> Array:
         """(3, ...) on the nodes, from the sizes from `first` on."""
-        return self._summed(self._matrices, self.heights if heights is None else heights, first)
+        return self.on_nodes.field(self.heights * (np.arange(len(self.spreads)) >= self.on_nodes.parts[first].start))
 
-    def field_on(self, grid: Grid) -> Array:
-        """On another grid with the same axes and centre."""
-        return self._summed(self._matrices_on(grid), self.heights, 0)
-
-    def gathered(self, values: Array, power: int = 1) -> Array:
-        """The transpose of `field`; with a power of 2, that of the squared bumps."""
-        sizes = [[matrix.T**power for matrix in three] for three in self._matrices]
-        return np.stack([np.concatenate([apply_small(three, one).reshape(-1) for three in sizes]) for one in values])
-
-    def newton_step(self, force: Array, curvature: Array, iterations: int) -> None:
+    def newton_step(self, pull: Array, curvature: Array, iterations: int) -> None:
         """Move to the most probable heights, by conjugate gradients.
 
-        `force` (3, ...) and `curvature` (6, ...) are minus the slope, and the Hessian, of the data's cost at each node.
+        `pull` is minus the slope of the data's cost by each height, and `curvature` (6, ...) its Hessian at each node.
         """
-
-        def times_hessian(heights: Array) -> Array:
-            return np.asarray(self.gathered(times_symmetric(curvature, self.field(heights))) + heights * stiffness)
-
-        stiffness = self.spreads**-2
-        scale = 1 / (self.gathered(curvature[:3], 2) + stiffness)
-        residual = self.gathered(force) - self.heights * stiffness
+        nodes, stiffness = self.on_nodes, self.spreads**-2
+        matrices = curvature[np.array(_ROWS)]
+        scale = 1 / (self._squared.gathered(curvature[:3]) + stiffness)
+        residual = pull - self.heights * stiffness
         direction = residual * scale
         size = np.vdot(residual, direction)
         for _ in range(iterations):
             if not size > 1e-12:
                 break
-            pushed = times_hessian(direction)
+            pushed = nodes.gathered(np.einsum("ab...,b...->a...", matrices, nodes.field(direction)))
+            pushed += direction * stiffness
             step = size / np.vdot(direction, pushed)
             self.heights += step * direction
             residual -= step * pushed
-            before, size = size, np.vdot(residual, residual * scale)
-            direction = residual * scale + size / before * direction
+            scaled = residual * scale
+            before, size = size, np.vdot(residual, scaled)
+            direction = scaled + size / before * direction
 
 
 def apply_small(matrices: Sequence[Array], array: Array) -> Array:

@@ -35,6 +35,11 @@ def move(matrix: Array, points: Array) -> Array:
     return moved.reshape(points.shape)
 
 
+def picked(vectors: Array, mask: Array) -> Array:
+    """`vectors[:, mask]`, several times faster."""
+    return vectors.reshape(len(vectors), -1).take(np.flatnonzero(mask), 1)
+
+
 def mean_scale(matrix: Array) -> float:
     """The factor by which an affine matrix changes lengths, averaged over directions."""
     return float(abs(np.linalg.det(matrix[:3, :3])) ** (1 / 3))
@@ -103,7 +108,10 @@ class Grid:
 
     def points(self, dtype: DTypeLike = np.float32) -> Array:
         """Every voxel's centre, as (3, *shape)."""
-        return move(self.matrix, np.indices(self.shape, dtype=dtype))
+        k, j, i = (np.outer(self.matrix[:3, axis], np.arange(count)) for axis, count in enumerate(self.shape))
+        slices = (k + self.matrix[:3, 3:]).astype(dtype)[:, :, None]
+        within = (j[:, :, None] + i[:, None]).astype(dtype).reshape(3, 1, -1)
+        return np.asarray(slices + within).reshape(3, *self.shape)
 
     def corners(self) -> Array:
         """The eight outer corners, as (3, 8)."""
@@ -119,6 +127,10 @@ class Grid:
 
     def crop(self, box: Box) -> Grid:
         return Grid(tuple(s.stop - s.start for s in box), self.matrix @ affine(np.eye(3), [s.start for s in box]))
+
+    def slab(self, slices: slice) -> Grid:
+        """Some of its slices, along the first axis."""
+        return self.crop((slices, *(slice(0, count) for count in self.shape[1:])))
 
     def box_around(self, points: Array, margin_mm: float = 0.0) -> Box:
         """The part of this grid that holds the points and a margin; empty if they all lie to one side."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from .grid import Array, Grid, Volume, affine, move
 from .sampling import linear, sample
-from .separable import apply_matrices, axis_matrices
+from .separable import SLAB_VOXELS, apply_matrices, axis_matrices
+from .threads import chunks, thread_map
 
 INVERSE_TOLERANCE = 0.002  # of a node spacing
 INVERSE_ITERATIONS = 200
@@ -90,12 +91,17 @@ def mean_jacobian(field: Volume, target: Grid) -> Volume:
         axis_matrices(field.grid, Grid(target.shape, target.matrix @ affine(np.eye(3), half))) for half in (-0.5, 0.5)
     )
     steps = _turned(target.inverse, field.array)
-    columns = []
-    for axis in range(3):
-        matrices = [high[axis] - low[axis] if other == axis else across[other] for other in range(3)]
-        columns.append(apply_matrices(matrices, steps))
-        columns[axis][axis] += 1
-    return Volume(_determinant(*columns), target)
+
+    def in_slab(slices: slice) -> Array:
+        columns = []
+        for axis in range(3):
+            along_k, *within = (high[axis] - low[axis] if other == axis else across[other] for other in range(3))
+            columns.append(apply_matrices([along_k[slices], *within], steps))
+            columns[axis][axis] += 1
+        return _determinant(*columns)
+
+    slabs = chunks(target.shape[0], max(1, SLAB_VOXELS * target.shape[0] // target.size))
+    return Volume(np.concatenate(thread_map(in_slab, slabs)), target)
 
 
 def least_jacobian(steps: Array) -> Array:

@@ -58,7 +58,10 @@ def depths_mm(mask: Array, spacing_mm: Array) -> Array:
 
 def label_boxes(labels: Array, count: int) -> list[Box | None]:
     """Round each of the labels from 1 to `count`, over the last three axes."""
-    places = np.nonzero(labels)
+    changes = labels[..., 1:] != labels[..., :-1]
+    is_end = np.ones(labels.shape, bool)  # of a run of equal labels in a row
+    is_end[..., 1:-1] = changes[..., 1:] | changes[..., :-1]
+    places = np.unravel_index(np.flatnonzero(is_end & (labels > 0)), labels.shape)
     own, boxes = labels[places].astype(np.intp), []
     for along, size in zip(places[-3:], labels.shape[-3:], strict=True):
         has = np.bincount(own * size + along, minlength=(count + 1) * size).reshape(-1, size)[1 : count + 1] > 0

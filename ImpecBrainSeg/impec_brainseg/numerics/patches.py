@@ -1,9 +1,8 @@
-"""Telling an array of labels from one of measurements."""
+"""Arrays of even patches, as label maps are: telling them from measurements, and going through them fast."""
 
 import numpy as np
 
 from .grid import Array
-from .threads import chunks
 
 FLAT_SHARE = 0.7  # In a label map more neighbours than this are equal; in an 8-bit scan about a third are.
 _SAMPLES = 300_000
@@ -32,6 +31,18 @@ def is_flat(array: Array, background: float, least_share: float = FLAT_SHARE) ->
 
 
 def value_counts(array: Array, length: int) -> Array:
-    """`np.bincount` for values below `length`, without its copy of the whole array in 64 bits."""
+    """`np.bincount` for a label map with values below `length`."""
+    return np.bincount(*runs(array), length).astype(np.intp)
+
+
+def runs(array: Array) -> tuple[Array, Array]:
+    """Along the flattened array, the value and the length of each run of equal values. A label map has few."""
     flat = array.reshape(-1)
-    return np.asarray(sum(np.bincount(flat[part], minlength=length) for part in chunks(len(flat), 1 << 20)))
+    starts = np.flatnonzero(np.append(True, flat[1:] != flat[:-1])[: len(flat)])
+    return flat[starts], np.diff(starts, append=len(flat))
+
+
+def looked_up(table: Array, labels: Array) -> Array:
+    """`table[labels]`, several times faster for a label map."""
+    values, lengths = runs(labels)
+    return np.repeat(table[values], lengths).reshape(labels.shape)

@@ -9,11 +9,13 @@ from .threads import chunks, thread_map
 def cell(shape: tuple[int, ...], index: Array) -> tuple[Array, Array, list[int]]:
     """For (3, N) indices: the flat index of the cell's first corner, the fractions, and its 8 corners' offsets."""
     last = np.array(shape, np.float32)[:, None] - 1
-    fraction = np.clip(index.astype(np.float32, copy=False), 0, last)
-    low = np.minimum(np.floor(fraction), np.maximum(last - 1, 0))
+    fraction = np.maximum(index, 0, dtype=np.float32, order="C")
+    low = np.floor(np.minimum(fraction, last, out=fraction))
+    np.minimum(low, np.maximum(last - 1, 0), out=low)
     fraction -= low
-    k, j, i = low.astype(np.intp)
-    first = (k * shape[1] + j) * shape[2] + i
+    k, j, i = low.astype(np.int32)
+    first = np.multiply(k * shape[1] + j, shape[2], dtype=np.intp)
+    first += i
     strides = (shape[1] * shape[2], shape[2], 1)
     steps = [stride if count > 1 else 0 for stride, count in zip(strides, shape, strict=True)]
     return first, fraction, [a + b + c for a in (0, steps[0]) for b in (0, steps[1]) for c in (0, steps[2])]

@@ -1,5 +1,6 @@
 """Blurring and resampling between parallel grids, as one small matrix product per axis."""
 
+import math
 from collections.abc import Sequence
 from statistics import NormalDist
 from typing import Any
@@ -8,10 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .grid import Array, Grid, Volume
-from .threads import thread_map
+from .threads import chunks, thread_map
 
 TRUNCATE_SIGMAS = 4.0
 VOXEL_SIGMA = 0.4  # A voxel's own blur as a Gaussian's sigma, in voxels: a full width at half maximum of about one.
+BAND_ROWS = 16
+FEWEST_FOR_BANDS = 1 << 18  # voxels; on fewer, finding the bands takes longer than they save
+SLAB_VOXELS = 1 << 18
+
+Band = tuple[slice, slice, Array]
 
 
 def _axis_matrix(count: int, positions: Array, sigma: float, zero_outside: bool) -> Array:
@@ -43,22 +49,59 @@ def axis_matrices(source: Grid, target: Grid, sigma_mm: ArrayLike = 0.0, zero_ou
 
 def apply_matrices(matrices: Sequence[Array], array: Array) -> Array:
     """One matrix along each of the last three axes, in float32."""
+    result = np.empty((*array.shape[:-3], *map(len, matrices)), np.float32)
+    if max(math.prod(array.shape[-3:]), math.prod(result.shape[-3:])) < FEWEST_FOR_BANDS:
+        bands = [[(slice(None), slice(None), matrix)] for matrix in matrices]
+    else:
+        bands = [_bands(matrix) for matrix in matrices]
     if array.ndim == 4:
-        return np.stack(thread_map(lambda component: apply_matrices(matrices, component), array))
-    along_k, along_j, along_i = matrices
+        thread_map(lambda pair: _apply_bands(bands, *pair), zip(array, result, strict=True))
+    else:
+        _apply_bands(bands, array, result)
+    return result
 
-    def within_slices(block: Array) -> Array:
-        return along_j @ (block.astype(np.float32, copy=False) @ along_i.T)
 
-    def across_slices(block: Array) -> Array:
-        return (along_k @ block.reshape(len(block), -1)).reshape(-1, *block.shape[1:])
+def _bands(matrix: Array) -> list[Band]:
+    """Blocks that hold all but zeros. A blur reaches few voxels, so they are a small part of its matrix."""
+    bands = []
+    for rows in chunks(len(matrix), BAND_ROWS):
+        used = np.flatnonzero(matrix[rows].any(0))
+        columns = slice(used[0], used[-1] + 1) if used.size else slice(0, 1)
+        bands.append((rows, columns, np.ascontiguousarray(matrix[rows, columns])))
+    return bands
 
-    if len(along_j) * len(along_i) > array[0].size:
-        return within_slices(across_slices(array.astype(np.float32, copy=False)))
-    # Slab by slab, so that a large scan of integers is never copied whole as floats.
-    step = max(1, (1 << 20) // array[0].size)
-    slabs = thread_map(lambda start: within_slices(array[start : start + step]), range(0, len(array), step))
-    return across_slices(slabs[0] if len(slabs) == 1 else np.concatenate(slabs))
+
+def _apply_bands(bands: Sequence[Sequence[Band]], array: Array, result: Array) -> None:
+    along_k, along_j, along_i = bands
+
+    def within_slices(source: Array, target: Array) -> None:
+        """Slab by slab, which stays in cache, and never copies a large scan of integers whole as floats."""
+
+        def fill(slab: slice) -> None:
+            lines = source[slab].astype(np.float32, copy=False).reshape(-1, source.shape[2])
+            half = np.empty((len(lines), target.shape[2]), np.float32)
+            for rows, columns, block in along_i:
+                np.matmul(lines[:, columns], block.T, out=half[:, rows])
+            slices = half.reshape(-1, source.shape[1], target.shape[2])
+            for rows, columns, block in along_j:
+                np.matmul(block, slices[:, columns], out=target[slab, rows])
+
+        thread_map(fill, chunks(len(source), max(1, SLAB_VOXELS // max(source[0].size, target[0].size, 1))))
+
+    def across_slices(source: Array, target: Array) -> None:
+        source, target = source.astype(np.float32, copy=False).reshape(len(source), -1), target.reshape(len(target), -1)
+        thread_map(lambda band: np.matmul(band[2], source[band[1]], out=target[band[0]]), along_k)
+
+    if not result.size:
+        return
+    if result[0].size > array[0].size:
+        between = np.empty((len(result), *array.shape[1:]), np.float32)
+        across_slices(array, between)
+        within_slices(between, result)
+    else:
+        between = np.empty((len(array), *result.shape[1:]), np.float32)
+        within_slices(array, between)
+        across_slices(between, result)
 
 
 def regrid(volume: Volume, target: Grid, sigma_mm: ArrayLike = 0.0, zero_outside: bool = False) -> Volume:

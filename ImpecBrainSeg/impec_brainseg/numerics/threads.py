@@ -3,10 +3,11 @@
 import ctypes
 import functools
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -64,9 +65,15 @@ def _one_blas_thread() -> Iterator[None]:
 
 @contextmanager
 def use_threads(count: int | None) -> Iterator[None]:
-    """Give `thread_map` and `itk_threads` `count` threads inside the block; None or 0 chooses from the cores."""
+    """Give `thread_map` and `itk_threads` `count` threads inside the block.
+
+    None or 0 keeps those of an outer block, or else chooses from the cores.
+    """
+    if not count and _count.get():
+        yield
+        return
     count = count or min(usable_cores(), MOST_BY_DEFAULT)
-    with _one_blas_thread(), ThreadPoolExecutor(count) as pool:
+    with _one_blas_thread(), ThreadPoolExecutor(max(count - 1, 1)) as pool:
         tokens = _pool.set(pool if count > 1 else None), _count.set(count)
         try:
             yield
@@ -87,10 +94,42 @@ def itk_threads(count: int | None = None) -> Iterator[None]:
 
 
 def thread_map(function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
-    """`function` over `items`, in order. Pool threads do not see the pool, so nested calls run in place."""
-    pool = _pool.get()
-    items = list(items)
-    return list(pool.map(function, items) if pool and len(items) > 1 else map(function, items))
+    """`function` over `items`, begun in order. Of several faults, the first item's is raised.
+
+    The caller works through them itself, and threads that are free join in, so calls may be nested.
+    """
+    pool, items = _pool.get(), list(items)
+    if not pool or len(items) < 2:
+        return list(map(function, items))
+    outcomes: dict[int, Any] = {}
+    faults: dict[int, BaseException] = {}
+    waiting = deque((number, function, item) for number, item in enumerate(items))
+    count = min(_count.get() or 1, len(items)) - 1
+    helpers = [pool.submit(copy_context().run, _work, waiting, outcomes, faults) for _ in range(count)]
+    try:
+        _work(waiting, outcomes, faults)
+    finally:
+        waiting.clear()
+        wait([helper for helper in helpers if not helper.cancel()])
+    if faults:
+        raise faults[min(faults, key=lambda number: (isinstance(faults[number], Exception), number))]
+    return [outcomes.pop(number) for number in range(len(items))]  # A cancelled helper still holds the dictionary.
+
+
+def _work(waiting: deque[Any], outcomes: dict[int, Any], faults: dict[int, BaseException]) -> None:
+    with suppress(IndexError):  # Another thread may take the last item at any moment.
+        while True:
+            number, function, item = waiting.popleft()
+            try:
+                outcomes[number] = function(item)
+            except BaseException as fault:
+                waiting.clear()
+                faults[number] = fault
+
+
+def together(*tasks: Callable[[], Any]) -> list[Any]:
+    """What independent tasks give. The longest should come first."""
+    return thread_map(lambda task: task(), tasks)
 
 
 def chunks(count: int, size: int = 1 << 16) -> list[slice]:

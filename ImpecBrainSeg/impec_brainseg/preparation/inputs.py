@@ -12,6 +12,7 @@ from ..io.points.landmarks import Clicks, LandmarkSource, read_clicks
 from ..io.points.pairs import PairSource, PointPair, read_pairs
 from ..io.tables.gradients import GradientFiles
 from ..numerics.grid import Volume
+from ..numerics.threads import together
 from ..options import DEFAULT_ATLAS, Options
 from ..progress import Progress
 from .scans import Scan, read_scan
@@ -57,14 +58,17 @@ class Inputs:
 def read_inputs(request: Request, store: Store, progress: Progress) -> Inputs:
     """The user's own files come first, so that a mistake in them is found before any download."""
     has_landmarks = request.landmarks is not None
-    scan = read_scan(
-        request.scan, request.options, name=request.name, has_landmarks=has_landmarks, gradients=request.gradients
+    scan, at_hand = together(
+        lambda: read_scan(
+            request.scan, request.options, name=request.name, has_landmarks=has_landmarks, gradients=request.gradients
+        ),
+        lambda: None if store.needs_install(request.atlas) else store.load(request.atlas),
     )
     lesion = None if request.lesion is None else read_mask(request.lesion)
     mask = None if request.mask is None else read_mask(request.mask)
     pairs = () if request.pairs is None else read_pairs(request.pairs)
     also = None if request.also is None else read_scan(request.also, Options(axes=request.options.axes))
-    atlas, *more = (store.load(one, progress) for one in (request.atlas, *request.more_atlases))
+    atlas, *more = (store.load(one, progress) for one in (at_hand or request.atlas, *request.more_atlases))
     for other in more:
         check_same_labels(atlas, other)
     clicks = None if request.landmarks is None else read_clicks(request.landmarks, atlas.landmarks)

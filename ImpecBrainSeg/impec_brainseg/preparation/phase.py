@@ -46,12 +46,20 @@ def looks_like_phase(array: Array) -> bool:
         return False
     if any(max(abs(low + half), abs(high - half)) < AT_THE_LIMIT * half for half in HALF_TURNS):
         return True
-    tally = np.zeros(4, int)
+    samples = []
     for axis in range(3):
         slices = np.moveaxis(array, axis, 0)
         chosen = np.unique(np.linspace(0, len(slices) - 1, _SLICES + 2).astype(int))
         middle = [slice(max((size - _WIDEST) // 2, 0), (size + _WIDEST) // 2) for size in slices.shape[1:]]
-        sample = slices[:, middle[0], middle[1]][chosen].astype(float)
+        samples.append(slices[:, middle[0], middle[1]][chosen].astype(float))
+    with np.errstate(invalid="ignore"):
+        leaps = (
+            np.abs(np.diff(one, axis=axis)) > (1 - SMOOTH_STEP) * (high - low) for one in samples for axis in (1, 2)
+        )
+        if not any(one.any() for one in leaps):
+            return False
+    tally = np.zeros(4, int)
+    for sample in samples:
         tally += _tally(np.where(np.isfinite(sample) & (sample != fill), (sample - low) / (high - low), np.nan))
     smooth, wrapped, *ends = tally
     has_wraps = wrapped > max(FEWEST_WRAPS, LEAST_WRAPPED * smooth) and max(ends) < ALIKE_ENDS * min(ends)

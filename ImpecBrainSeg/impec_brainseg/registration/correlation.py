@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..numerics.bumps import outer_products
 from ..numerics.grid import Array
 from ..numerics.threads import thread_map
 
@@ -15,18 +16,18 @@ class LocalCorrelation:
     measure is squared unless `signed`, so that it also suits contrasts that are reversed in places.
     """
 
-    def __init__(self, fixed: Array, mask: Array, signed: bool) -> None:
+    def __init__(self, fixed: Array, mask: Array, signed: bool, variance_floor: float = VARIANCE_FLOOR) -> None:
         self.voxels: Array = np.flatnonzero(mask)
         self._size = mask.size
         self._strides = (1, mask.shape[2], mask.shape[1] * mask.shape[2])
         self._centres = self.voxels - sum(self._strides)
-        self._signed = signed
+        self._signed, self._floor = signed, np.float32(variance_floor)
         values = fixed.reshape(-1)[self.voxels].astype(np.float32)
         self._fixed = (values - values.mean()) / (values.std() + np.float32(1e-12))
         self._share = 1 / self._window_sums(np.ones_like(self._fixed))
         self._fixed_mean = self._window_sums(self._fixed) * self._share
         variance = self._window_sums(self._fixed**2) * self._share - self._fixed_mean**2
-        self._fixed_variance = np.maximum(variance, 0) + np.float32(VARIANCE_FLOOR)
+        self._fixed_variance = np.maximum(variance, 0) + self._floor
 
     def _window_sums(self, values: Array) -> Array:
         sums = np.zeros(self._size, np.float32)
@@ -40,16 +41,20 @@ class LocalCorrelation:
     def _moments(self, moving: Array) -> tuple[Array, Array, Array]:
         sums = thread_map(self._window_sums, (moving, moving * moving, moving * self._fixed))
         mean, square, product = (total * self._share for total in sums)
-        variance = np.maximum(square - mean * mean, 0) + np.float32(VARIANCE_FLOOR)
+        variance = np.maximum(square - mean * mean, 0) + self._floor
         return mean, variance, product - mean * self._fixed_mean
 
-    def window_means(self, values: Array) -> Array:
-        return self._window_sums(values) * self._share
+    def unexplained(self, vectors: Array) -> Array:
+        """The outer products of (3, N) vectors, summed in each window once the template and an offset are taken out."""
+        terms = [*vectors, *(vectors * self._fixed), *outer_products(vectors)]
+        means = np.stack(thread_map(self._window_sums, terms)) * self._share
+        with_fixed = (means[3:6] - means[:3] * self._fixed_mean) / np.sqrt(self._fixed_variance)
+        return np.asarray((means[6:] - outer_products(means[:3]) - outer_products(with_fixed)) / self._share)
 
     def misfit(self, moving: Array, sharpness: float) -> tuple[Array, Array, Array]:
-        """Summed over the windows round each voxel, with more weight on those that match well.
+        """What the template leaves unexplained, in its units; each window's weight; and the match's slope by value.
 
-        They are what the template leaves unexplained, in its units; the weight; and the match's slope by value.
+        The first and last are summed over the windows round each voxel. Those that match well weigh more.
         """
         mean, variance, covariance = self._moments(moving)
         if self._signed:
@@ -64,9 +69,9 @@ class LocalCorrelation:
             by_value * mean - weight * self._fixed_mean,
             by_square * mean - by_value * self._fixed_mean,
         )
-        by_value, weight, by_square, offset, other_offset = thread_map(self._window_sums, terms)
+        by_value, summed_weight, by_square, offset, other_offset = thread_map(self._window_sums, terms)
         return (
-            moving * by_value - self._fixed * weight - offset,
+            moving * by_value - self._fixed * summed_weight - offset,
             weight,
             self._fixed * by_value - moving * by_square + other_offset,
         )

@@ -1,7 +1,7 @@
 """From a start to the mapping: bias correction, then the chosen method."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,8 +21,8 @@ from .deformable import PASSES, fit_field
 from .gaps import Gaps, find_gaps
 from .linear import fit_affine
 from .mimic import mimicking
-from .newton import Deformation
-from .pair import Level, Pair, scan_near_brain
+from .newton import Deformation, Stage
+from .pair import Level, Pair, Template, scan_near_brain
 from .poses import FAIR_MATCH, Pose, PoseFinder
 from .rim import Rim
 from .start import Start, usable_points
@@ -32,7 +32,10 @@ from .uncertainty import error_bound
 # Of the brain's 99th percentile. Fat and vessels are clipped here, or their blur would flood the cortex.
 BRIGHTEST = 1.5
 MIMIC_ROUNDS = 2
-ROUNDS = (4, 5, 2, 7)  # at four working voxels; at two, without and with the rim; and at one
+# In coarse voxels the head blurs into the brain. Trusted as far as fine ones, they leave patches stuck on the scalp.
+INTERIOR_STAGES = (Stage(4, 4, 0.008), Stage(2, 5, 0.014))
+WHOLE_STAGES = (Stage(2, 2, 0.014), Stage(1, 7, 0.2))
+ROUNDS = sum(stage.rounds for stage in (*INTERIOR_STAGES, *WHOLE_STAGES))
 MOST_REVERSED = 0.1  # Where more of the correlation than this is negative, the scan has another contrast.
 
 
@@ -152,22 +155,15 @@ def _fast(prepared: Prepared, start: Start, atlas: Atlas, advance: Advance) -> F
     rims = [Rim(one.template, brain) if one.has_bright_rim and start.medium is None else None for one in pairs]
     field = Deformation(pair, pose)
 
-    def improve(channels: Sequence[Pair], multiple: int, rounds: int) -> None:
-        field.improve(channels, multiple, rounds, lambda: advance(min(next(done) / sum(ROUNDS), 1)))
-
-    improve(pairs, 4, ROUNDS[0])
-    improve(
-        [replace(one, template=rim.interior()) if rim else one for one, rim in zip(pairs, rims, strict=True)],
-        2,
-        ROUNDS[1],
-    )
-    if any(rims):
-        pairs = [
-            replace(one, template=rim.painted(one, field.to_scan)) if rim else one
-            for one, rim in zip(pairs, rims, strict=True)
+    def improve(stages: Sequence[Stage], template_of: Callable[[Pair, Rim], Template]) -> None:
+        channels = [
+            replace(one, template=template_of(one, rim)) if rim else one for one, rim in zip(pairs, rims, strict=True)
         ]
-    improve(pairs, 2, ROUNDS[2])
-    improve(pairs, 1, ROUNDS[3])
+        for stage in stages:
+            field.improve(channels, stage, lambda: advance(next(done) / ROUNDS))
+
+    improve(INTERIOR_STAGES, lambda _, rim: rim.interior())
+    improve(WHOLE_STAGES, lambda one, rim: rim.painted(one, field.to_scan))
     mapping = field.mapping(brain.filled_points(every=101))
     coarseness = mean_scale(pair.scan.grid.matrix) / mean_scale(pose) / pair.usual_mm if all(rims) else 1
     error = error_bound(field.information(), atlas.size_mm, coarseness)

@@ -5,10 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ..numerics.grid import Array, Grid, Volume, bounding_box, mean_scale, move
+from ..numerics.grid import Array, Grid, Volume, bounding_box, mean_scale, move, picked
 from ..numerics.sampling import nearest, sample
 from ..numerics.separable import VOXEL_SIGMA, coarsen, regrid, sigma_to_reach
-from .correlation import LocalCorrelation
+from .correlation import VARIANCE_FLOOR, LocalCorrelation
 
 VOXELS_ACROSS = 57  # The usual working voxel is this part of the brain's size: 0.35 mm in a marmoset.
 MOST_VOXELS_ACROSS = 72  # Finer scans are registered finer, up to here; beyond it time grows and Dice does not.
@@ -91,9 +91,11 @@ def scan_near_brain(scan: Volume, template: Template, atlas_to_scan: Array) -> V
 class Level:
     """A pair at one resolution. The scan keeps its own grid, so it is interpolated only once."""
 
-    def __init__(self, pair: Pair, spacing_mm: float, scale: float = 1.0) -> None:
+    def __init__(
+        self, pair: Pair, spacing_mm: float, scale: float = 1.0, variance_floor: float = VARIANCE_FLOOR
+    ) -> None:
         template = pair.template
-        self.pair = pair
+        self.pair, self._variance_floor = pair, variance_floor
         self.grid = template.grid(spacing_mm)
         sigma_mm = sigma_to_reach(
             template.image.grid, np.maximum(spacing_mm, LIKE_SCAN * pair.scan_sigma_mm / VOXEL_SIGMA)
@@ -111,16 +113,18 @@ class Level:
         """The measure for the grid's voxels lying at `scan_points`, and the scan scaled for it."""
         mask = self._compared & self.pair.scan.grid.contains(scan_points)
         if self._excluded:
-            mask[mask] = sample(self._excluded, scan_points[:, mask]) < 0.02
+            mask[mask] = sample(self._excluded, picked(scan_points, mask)) < 0.02
         if np.count_nonzero(mask) < FEWEST_VOXELS:
             raise NoOverlapError
-        values = sample(self.scan, scan_points[:, mask])
+        values = sample(self.scan, picked(scan_points, mask))
         moving = (self.scan.array - values.mean()) / (values.std() or np.float32(1))
-        return LocalCorrelation(self.fixed, mask, self.pair.signed), moving
+        return LocalCorrelation(self.fixed, mask, self.pair.signed, self._variance_floor), moving
 
     def share_seen(self, atlas_to_scan: Array) -> float:
         """How much of the compared part lies in the scan."""
-        return float(self.pair.scan.grid.contains(self.grid.moved(atlas_to_scan).points()[:, self._compared]).mean())
+        return float(
+            self.pair.scan.grid.contains(picked(self.grid.moved(atlas_to_scan).points(), self._compared)).mean()
+        )
 
     def correlations(self, scan_points: Array) -> tuple[Array, Array]:
         """The grid's flat indices that can be compared, and the local correlation at each."""

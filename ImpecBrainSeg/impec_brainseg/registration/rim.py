@@ -17,7 +17,7 @@ from .pair import Pair, Template
 SHELLS = 6
 # These are parts of the brain's size.
 SHELL = 0.01
-MISFIT = 0.011  # How far the surface lies from where a fit of the interior alone puts it.
+MISFIT = 0.014  # How far the surface lies from where a fit of the interior alone puts it.
 INTERIOR = 0.03  # Deeper than this, the rim does not show even at the coarser levels.
 COMPARED = 0.002  # Further out, the head differs from place to place more than one profile can tell.
 SMOOTHNESS = 0.1  # Holds neighbouring shells together, which a blurred scan cannot tell apart.

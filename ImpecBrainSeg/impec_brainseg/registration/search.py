@@ -69,8 +69,12 @@ class Search:
 
         def best_at(part: slice) -> tuple[Array, Array]:
             scores = padded.reshape(-1)[places[part, None] + steps] @ bank.T
-            best = np.argpartition(-scores, PER_PLACE, axis=1)[:, :PER_PLACE]
-            return best, np.take_along_axis(scores, best, 1)
+            rows, best, highest = np.arange(len(scores)), [], []
+            for _ in range(PER_PLACE):  # several times faster than a partition
+                best.append(scores.argmax(1))
+                highest.append(scores[rows, best[-1]])
+                scores[rows, best[-1]] = -np.inf
+            return np.stack(best, 1), np.stack(highest, 1)
 
         turns, scores = map(np.concatenate, zip(*thread_map(best_at, chunks(len(places), 128)), strict=True))
         kept: list[tuple[Array, Array]] = []
@@ -98,7 +102,8 @@ class Search:
         last = np.array(shape, np.int32)[:, None] - 1
 
         def rows(part: slice) -> Array:
-            index = np.clip((turns[part] @ offsets_mm.astype(np.float32) + middle).astype(np.int32), 0, last)
+            index = (turns[part] @ offsets_mm.astype(np.float32) + middle).astype(np.int32)
+            np.minimum(np.maximum(index, 0, out=index), last, out=index)
             block = finer.array.reshape(-1).take((index[:, 0] * shape[1] + index[:, 1]) * shape[2] + index[:, 2])
             return np.asarray(block / np.sqrt(np.einsum("ro,ro->r", block, block) + 1e-12)[:, None])
 

@@ -237,7 +237,7 @@ class _State:
         if flows:
             before, self.swelling = self.swelling, self._swelling(flows, force, curvature, variance)
             force -= times_symmetric(curvature, self.swelling - before)
-        self.bumps.newton_step(force, curvature, STEPS)
+        self.bumps.newton_step(self.bumps.on_nodes.gathered(force), curvature, STEPS)
         if flows:
             self._adapt()
 
@@ -288,7 +288,7 @@ class _State:
 
     def _adapt(self) -> None:
         bumps = self.bumps
-        for part, shape in list(zip(bumps.parts, bumps.shapes, strict=True))[1:]:
+        for part, shape in list(zip(bumps.on_nodes.parts, bumps.on_nodes.shapes, strict=True))[1:]:
             squares = ndimage.gaussian_filter(np.square(bumps.heights[:, part]).mean(0).reshape(shape), NEIGHBOURS)
             bumps.spreads[part] = np.sqrt(WIDENING * squares.reshape(-1) + self._narrowest[part] ** 2)
 

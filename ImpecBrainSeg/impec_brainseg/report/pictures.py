@@ -67,8 +67,12 @@ def outlined(picture: Array, labels: Array, colors: Array, fill: float = 0.0) ->
     """With a line, one pixel wide, wherever a slice's labels change."""
     edge = (labels != np.roll(labels, 1, 0)) | (labels != np.roll(labels, 1, 1))
     owner = np.where(labels > 0, labels, np.maximum(np.roll(labels, 1, 0), np.roll(labels, 1, 1)))
-    strength = np.where(edge, 1.0, fill * (labels > 0))[..., None]
-    return np.asarray(picture * (1 - strength) + colors[owner] * strength, np.uint8)
+    shown = picture.astype(np.uint8)
+    if fill:
+        inside = labels > 0
+        shown[inside] = picture[inside] * (1 - fill) + colors[labels[inside]] * fill
+    shown[edge] = colors[owner[edge]]
+    return shown
 
 
 def lettered(picture: Array, letters: str) -> Image.Image:

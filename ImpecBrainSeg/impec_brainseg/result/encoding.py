@@ -1,5 +1,7 @@
 """From a finished run to its files."""
 
+from functools import partial
+
 import numpy as np
 
 from ..atlas.model import AREAS, Atlas
@@ -7,11 +9,11 @@ from ..io.images import nifti
 from ..io.points.output import encode_markups, encode_points
 from ..io.tables import tsv
 from ..labelling.scan_labels import area_confidence
-from ..numerics.grid import Volume
+from ..numerics.grid import Array, Volume, picked
 from ..numerics.mapping import Mapping
 from ..numerics.sampling import sample
 from ..numerics.separable import regrid
-from ..numerics.threads import chunks, thread_map
+from ..numerics.threads import chunks, thread_map, together
 from . import layout
 from .atlas_labels import pack_labels
 from .run import Run
@@ -25,21 +27,32 @@ def encode(run: Run) -> dict[str, bytes]:
     """All files but the report and run.json."""
     atlas, scan, labelling = run.inputs.atlas, run.inputs.scan, run.labelling
     encoder = layout.Encoder(scan.volume.grid, scan.header, atlas.synthetic)
-    files = {layout.MASK: encoder.image(labelling.mask)}
-    for name, layer in run.layers.items():
-        files |= encoder.layer(name, layer.labels, layer.table)
-    for tissue, probability in labelling.probabilities.items():
-        files[layout.probability_file(tissue)] = encoder.image(probability)
-    if AREAS in run.layers:
-        files[layout.CONFIDENCE] = encoder.image(area_confidence(atlas, labelling))
-    files[layout.corrected_file(run.contrast)] = _whole_corrected(run, encoder)
-    steps, step = _in_atlas(run.corrected, run.fit.mapping, atlas)
-    in_atlas = nifti.encode(steps, atlas.grid, nifti.Facts(description=encoder.description, slope=step))
-    files[layout.corrected_file(run.contrast, atlas.name)] = in_atlas
-    files |= layout.transform_files(run.fit.mapping)
+
+    def on_scan() -> dict[str, bytes]:
+        files = {layout.MASK: encoder.image(labelling.mask)}
+        for name, layer in run.layers.items():
+            files |= encoder.layer(name, layer.labels, layer.table)
+        for tissue, probability in labelling.probabilities.items():
+            files[layout.probability_file(tissue)] = encoder.image(probability)
+        if AREAS in run.layers:
+            files[layout.CONFIDENCE] = encoder.image(area_confidence(atlas, labelling))
+        return files
+
+    def in_atlas() -> bytes:
+        steps, step = _in_atlas(run.corrected, run.fit.mapping, atlas)
+        return nifti.encode(steps, atlas.grid, nifti.Facts(description=encoder.description, slope=step))
+
+    files, corrected, warped = together(on_scan, partial(_whole_corrected, run, encoder), in_atlas)
+    files[layout.corrected_file(run.contrast)] = corrected
+    files[layout.corrected_file(run.contrast, atlas.name)] = warped
+    return dict(files | _small_files(run))
+
+
+def _small_files(run: Run) -> dict[str, bytes]:
+    files = layout.transform_files(run.fit.mapping)
     if run.fit.error:
         files[layout.ERROR] = nifti.encode(run.fit.error)
-    files[layout.ATLAS_LABELS] = pack_labels(atlas)
+    files[layout.ATLAS_LABELS] = pack_labels(run.inputs.atlas)
     files[layout.LANDMARKS] = encode_markups(run.landmarks)
     if pairs := run.inputs.pairs:
         files[layout.PAIRS] = encode_points([point for pair in pairs for point in pair.points], layout.PAIRS)
@@ -71,9 +84,14 @@ def _in_atlas(scan: Volume, mapping: Mapping, atlas: Atlas) -> tuple[Volume, flo
     rim_mm = KEPT_RIM * atlas.size_mm
     grid = atlas.grid.crop(atlas.grid.box_around(atlas.mask.grid.corners(), 3 * rim_mm))
     kept = regrid(atlas.mask, grid, rim_mm, zero_outside=True).array > 0.02
-    points = (grid.points() + regrid(mapping.forward, grid).array)[:, kept]
     seen_from_atlas = scan.moved(np.linalg.inv(mapping.atlas_to_scan))
-    values = np.where(seen_from_atlas.grid.contains(points), sample(seen_from_atlas, points), 0)
+
+    def in_slab(slices: slice) -> Array:
+        slab = grid.slab(slices)
+        points = picked(slab.points() + regrid(mapping.forward, slab).array, kept[slices])
+        return np.where(seen_from_atlas.grid.contains(points), sample(seen_from_atlas, points), 0)
+
+    values = np.concatenate(thread_map(in_slab, chunks(len(kept), 8)))
     step = float(max(np.percentile(values[::7], 99) / LEVELS_IN_BRAIN, values.max() / 32767) or 1)
     steps = np.zeros(grid.shape, np.int16)
     steps[kept] = np.rint(values / step)

@@ -1,6 +1,7 @@
 """The names of a result's files, and how each is encoded."""
 
 from ..io.images import nifti
+from ..io.images.deflate import gzipped, packed_voxels
 from ..io.images.nifti_header import Header
 from ..io.images.segmentations import encode_segmentation
 from ..io.names import alphanumeric
@@ -79,10 +80,12 @@ class Encoder:
         return nifti.encode(volume, self._grid, nifti.Facts(self.header, self.description, slope=slope))
 
     def layer(self, name: str, labels: Volume, table: tuple[Label, ...]) -> dict[str, bytes]:
+        voxels = packed_voxels([labels], self._grid)
+        head = nifti.head(self._grid, (), labels.array.dtype, nifti.Facts(self.header, self.description))
         return {
-            labels_file(name): self.image(labels),
+            labels_file(name): gzipped(head, voxels),
             labels_file(name, ".tsv"): format_labels(table),
-            labels_file(name, ".seg.nrrd"): encode_segmentation(labels, self._grid, table),
+            labels_file(name, ".seg.nrrd"): encode_segmentation(labels, self._grid, table, voxels),
         }
 
 

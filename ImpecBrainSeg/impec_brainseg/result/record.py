@@ -12,6 +12,7 @@ import scipy
 from ..atlas.checksums import atlas_checksum, layer_checksums
 from ..atlas.manifest import format_point
 from ..numerics.deferred import sitk
+from ..numerics.threads import together
 from ..version import __version__
 from .run import Run
 
@@ -20,8 +21,9 @@ def describe(run: Run) -> dict[str, Any]:
     """run.json, but for its times."""
     atlas, scan, start = run.inputs.atlas, run.inputs.scan, run.fit.start
     of_layers = layer_checksums(atlas)
+    judged, checksum = together(lambda: run.quality, lambda: atlas_checksum(atlas, of_layers))
     brain_box = run.labelling.mask.box_in(scan.volume.grid)
-    quality = asdict(run.quality)
+    quality = asdict(judged)
     if run.inputs.mask:
         quality["measures"]["brain_mm3"] = round(run.labelling.mask.moved(start.header_to_true).filled_mm3, 3)
     return {
@@ -51,7 +53,7 @@ def describe(run: Run) -> dict[str, Any]:
             "name": atlas.name,
             "version": atlas.version,
             "location": atlas.location,
-            "sha256": atlas_checksum(atlas, of_layers),
+            "sha256": checksum,
             "layers": of_layers,
             "licence": atlas.licence,
             "credits": atlas.credits,

@@ -12,6 +12,7 @@ from ..labelling.presence import Presence
 from ..labelling.scan_labels import Labelling
 from ..labelling.volumes import volume_rows
 from ..numerics.grid import Box, Volume
+from ..numerics.threads import together
 from ..preparation.bias import corrected
 from ..preparation.inputs import Inputs
 from ..quality.measures import measure
@@ -71,4 +72,7 @@ class Run:
     @cached_property
     def quality(self) -> Quality:
         atlas = self.inputs.atlas
-        return judge(measure(self.fit, atlas, self.inputs.scan.volume, self.presence), atlas, self.volumes)
+        volumes, measures = together(
+            lambda: self.volumes, lambda: measure(self.fit, atlas, self.inputs.scan.volume, self.presence)
+        )
+        return judge(measures, atlas, volumes)

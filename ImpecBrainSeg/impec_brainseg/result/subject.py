@@ -12,7 +12,7 @@ from ..atlas.versions import AtlasVersion, is_true_copy
 from ..errors import InputError
 from ..io.frames import flip_ras_lps
 from ..labelling.scores import Scores
-from ..numerics.grid import Array, Grid, Volume, mean_scale
+from ..numerics.grid import Array, Grid, Volume, mean_scale, picked
 from ..numerics.sampling import nearest
 from .atlas_labels import PackedLabels
 from .files import ResultFiles
@@ -162,6 +162,6 @@ class Subject:
             labels = self.files.labels(self.check_layer(layer)).array
             inside = labels > 0
             self._scores[layer] = Scores(
-                self.atlas_layer(layer), self.sigma_mm, self.in_atlas[:, inside], labels[inside]
+                self.atlas_layer(layer), self.sigma_mm, picked(self.in_atlas, inside), labels[inside]
             )
         return self._scores[layer]

@@ -1,6 +1,5 @@
 """Reading and writing the voxels of NIfTI and Analyze files."""
 
-import gzip
 import math
 import zlib
 from collections.abc import Iterator
@@ -14,7 +13,8 @@ from numpy.typing import DTypeLike
 from ...errors import InputError
 from ...numerics.grid import Array, Grid, Volume
 from . import nifti2_header, nifti_header
-from .deflate import gzip_voxels, stored_type
+from .deflate import gzipped, packed_voxels, stored_type
+from .inflate import MAGIC, Inflater
 from .limits import check_size
 from .nifti_header import Header
 
@@ -28,11 +28,11 @@ _READ_BYTES = 1 << 22
 @contextmanager
 def unpacked(stream: IO[bytes], name: str) -> Iterator[Any]:
     """A stream's content whether it is gzipped or not, whatever its name says."""
-    is_packed = stream.read(2) == b"\x1f\x8b"
+    is_packed = stream.read(2) == MAGIC
     stream.seek(0)
     try:
-        yield gzip.GzipFile(fileobj=stream) if is_packed else stream
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        yield Inflater(stream) if is_packed else stream
+    except (EOFError, zlib.error) as error:
         raise InputError(f"{name} is truncated or damaged ({error}). Copy or export it again.") from error
 
 
@@ -102,9 +102,8 @@ def encode(volume: Volume, whole: Grid | None = None, facts: Facts | None = None
     """The .nii.gz of a volume, padded to the grid it was cut from. A leading axis becomes the fourth."""
     arrays = volume.array if volume.array.ndim == 4 else [volume.array]
     whole = whole or volume.grid
-    return gzip_voxels(
-        head(whole, volume.array.shape[:-3], volume.array.dtype, facts), map(volume.holding, arrays), whole
-    )
+    voxels = packed_voxels(map(volume.holding, arrays), whole)
+    return gzipped(head(whole, volume.array.shape[:-3], volume.array.dtype, facts), voxels)
 
 
 def head(whole: Grid, count: tuple[int, ...], dtype: DTypeLike, facts: Facts | None = None) -> bytes:
