@@ -20,6 +20,7 @@ from ..labelling.scores import spread_over
 from ..labels import Table, label_columns
 from ..numerics.grid import Array, Volume, move
 from ..numerics.sampling import sample
+from ..numerics.threads import thread_map, together
 from ..result import layout
 from ..result.files import ResultFiles
 from ..result.subject import Subject
@@ -55,6 +56,9 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> Cortex:
         or not all(layout.probability_file(one) in files.files for one in ("GM", "WM"))
     ):
         raise InputError("Measuring the cortex needs an atlas with areas, and with tissues called GM and WM.")
+    needed = [*map(layout.probability_file, ("GM", "WM")), *map(layout.labels_file, (AREAS, STRUCTURES))]
+    # Importing holds the interpreter and decoding does not, so the two go well together.
+    together(lambda: importlib.import_module("scipy.ndimage"), lambda: files.decode_ahead(needed))
     areas = files.labels(AREAS)
     table = files.table(AREAS)
     size_mm = subject.size_mm
@@ -62,21 +66,33 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> Cortex:
         raise InputError(f"{files.name} holds no cortex. Check its report.")
     if image:
         check_overlap(subject, image.grid, image.name)
-    shown = image.volume() if image else files.corrected
-    voxels = areas.filled_points()
-    values = np.where(shown.grid.contains(voxels), sample(shown, voxels), np.nan)
-    gray, white = (_in_cerebrum(files, tissue).moved(to_true) for tissue in ("GM", "WM"))
-    ribbon = build_ribbon(areas.moved(to_true), table, gray, white, WORKING_VOXEL * size_mm)
-    potential = solve(ribbon)
+    voxels, map_notes = areas.filled_points(), list[str]()
+
+    def solved() -> tuple[Ribbon, Potential]:
+        gray, white = (_in_cerebrum(files, tissue).moved(to_true) for tissue in ("GM", "WM"))
+        ribbon = build_ribbon(areas.moved(to_true), table, gray, white, WORKING_VOXEL * size_mm)
+        return ribbon, solve(ribbon)
+
+    def sampled() -> Array:
+        shown = image.volume() if image else files.corrected
+        return np.where(shown.grid.contains(voxels), sample(shown, voxels), np.nan)
+
+    (ribbon, potential), flat_map, values = together(solved, lambda: flat_map_of(subject, map_notes), sampled)
     lines = trace(ribbon, potential, move(to_true, voxels), areas.moved(to_true), THICKEST * size_mm)
     if not np.isfinite(lines.thickness_mm).any():
         raise InputError(f"The cortex in {files.name} nowhere joins white matter. Check its report.")
     own = areas.array[areas.array > 0]
     notes = _notes(subject, lines)
-    surfaces = _surfaces(subject, ribbon, potential, notes)
-    profiles, quartiles = _profiles(table, own, lines.depth, values)
-    added = _volumes(files, areas, lines) | _surface_files(surfaces, table, np.linalg.inv(to_true))
-    rows = _thickness_rows(table, own, lines.thickness_mm, surfaces)
+    surfaces, (profiles, quartiles), added = together(
+        lambda: _surfaces(subject, ribbon, potential, notes),
+        lambda: _profiles(table, own, lines.depth, values),
+        lambda: _volumes(files, areas, lines),
+    )
+    meshes, rows = together(
+        lambda: _surface_files(surfaces, table, np.linalg.inv(to_true)),
+        lambda: _thickness_rows(table, own, lines.thickness_mm, surfaces),
+    )
+    added |= meshes
     added[layout.THICKNESS_TABLE] = tsv.format_table(rows, list(rows[0])).encode()
     added[layout.PROFILES + ".tsv"] = tsv.format_table(profiles, list(profiles[0])).encode()
     return Cortex(
@@ -85,8 +101,8 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> Cortex:
         thickness_mm=lines.thickness_mm,
         values=values,
         quartiles=quartiles,
-        flat_map=flat_map_of(subject, notes),
-        notes=notes,
+        flat_map=flat_map,
+        notes=notes + map_notes,
     )
 
 
@@ -122,7 +138,8 @@ def _surfaces(subject: Subject, ribbon: Ribbon, potential: Potential, notes: lis
     areas = subject.files.labels(AREAS).moved(subject.files.header_to_true)
     longest_mm = THICKEST * subject.size_mm
     present = [side for side, number in SIDES.items() if (ribbon.cortex.array[ribbon.side == number] > 0.5).any()]
-    return {side: hemisphere_surfaces(ribbon, potential, areas, SIDES[side], longest_mm) for side in present}
+    found = thread_map(lambda side: hemisphere_surfaces(ribbon, potential, areas, SIDES[side], longest_mm), present)
+    return dict(zip(present, found, strict=True))
 
 
 def _volumes(files: ResultFiles, areas: Volume, lines: Streamlines) -> dict[str, bytes]:

@@ -14,7 +14,7 @@ from ..labels import Label, find_labels, label_columns
 from ..numerics.grid import Array, Volume, bounding_box, move
 from ..numerics.morphology import depths_mm, eroded
 from ..numerics.sampling import nearest
-from ..result.layout import probability_file
+from ..result.layout import MASK, labels_file, probability_file
 from ..result.subject import Subject
 from .coordinates import Frames
 
@@ -76,6 +76,7 @@ class Locator:
         """A row for each layer; for the areas, one for each that scores here or, outside the cortex, the nearest."""
         point = given_point(ras)
         found: list[tuple[str, Label | None, float | None, float | None]] = []
+        self._files.decode_ahead(map(labels_file, self._files.layers))
         for layer, table in self._files.tables.items():
             index = nearest(self._files.labels(layer), point)
             own = next((label for label in table if label.index == index), None)
@@ -108,6 +109,7 @@ class Locator:
     def of_label(self, name: str) -> list[Row]:
         """A target in each label that the name means: both sides, if it gives none."""
         layer, labels = find_labels(self._files.tables, name)
+        self._files.decode_ahead([labels_file(layer), MASK])
         rows = []
         for label in labels:
             point = self.target(layer, label)

@@ -36,6 +36,8 @@ class Layer:
 
     def weight(self, indices: Sequence[int], box: Box = ()) -> Array:
         """How far each voxel belongs to any of these labels: 0 or 1, or the population's share."""
+        if len(indices) == 1 and not self.population:
+            return np.asarray(self.labels.array[box] == indices[0])
         wanted = np.zeros(max(label.index for label in self.table) + 1, bool)
         wanted[list(indices)] = True
         if not self.population:

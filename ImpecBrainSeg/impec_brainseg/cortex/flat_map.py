@@ -26,9 +26,8 @@ class FlatMap:
         self._voxels = np.full((in_scan.shape[1], NEIGHBOURS), len(own))
         for pixels, other_side in ((on_left, "R"), (~on_left, "L")):
             usable = np.flatnonzero(np.isin(own, [one.index for one in table if one.hemisphere != other_side]))
-            _, found = spatial.KDTree(voxels.T[usable]).query(
-                in_scan.T[pixels], NEIGHBOURS, distance_upper_bound=reach_mm
-            )
+            tree = spatial.KDTree(voxels.T[usable], 16, compact_nodes=False, balanced_tree=False)
+            _, found = tree.query(in_scan.T[pixels], NEIGHBOURS, distance_upper_bound=reach_mm)
             self._voxels[pixels] = np.append(usable, len(own))[found]
         self.areas = np.zeros(self.shown.shape, own.dtype)
         self.areas[self.shown] = np.append(own, 0)[self._voxels[:, 0]]

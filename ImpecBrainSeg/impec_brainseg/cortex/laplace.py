@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.deferred import ndimage
-from ..numerics.grid import Array, Volume
+from ..numerics.grid import Array, Volume, picked
+from ..numerics.threads import thread_map
 
 SWEEPS, RELAXATION = 40, 1.6  # From a start by distances, the directions have settled by then.
 OPPOSED = -0.3  # Neighbours whose ways to the white matter make a cosine below this lie on the two banks of a sulcus.
@@ -42,10 +43,13 @@ def solve(ribbon: Ribbon) -> Potential:
     is_pial = ~inside & ~is_white & (outside >= ribbon.other)
     places = np.flatnonzero(inside)
     where = np.array(np.nonzero(inside))
-    away = (
-        where - ndimage.distance_transform_edt(~is_white, return_distances=False, return_indices=True)[:, inside]
-    ).astype(np.float32)
-    from_white = np.linalg.norm(away, axis=0)
+
+    def from_nearest(boundary: Array) -> Array:
+        nearest = ndimage.distance_transform_edt(~boundary, return_distances=False, return_indices=True)
+        return np.asarray(where - picked(nearest, inside), np.float32)
+
+    away, inwards = thread_map(from_nearest, (is_white, is_pial))
+    from_white, from_pial = np.linalg.norm([away, inwards], axis=1)
     away = np.append(away / from_white, np.zeros((3, 1), np.float32), axis=1)
     number = np.full(cortex.size, len(places), np.int32)
     number[places] = np.arange(len(places))
@@ -58,9 +62,8 @@ def solve(ribbon: Ribbon) -> Potential:
         there = places + sign * strides[axis]
         other = number[there]
         linked = other < len(places)
-        facing = (np.sum(away[:, :-1] * away[:, other], 0) < OPPOSED) & (
-            sign * (away[axis, :-1] - away[axis, other]) > 0
-        )
+        beyond = away.take(other, 1)
+        facing = (np.sum(away[:, :-1] * beyond, 0) < OPPOSED) & (sign * (away[axis, :-1] - beyond[axis]) > 0)
         cut = linked & (facing | (side[there] != side[places]))
         crossing = (cortex[places] - 0.5) / np.maximum(cortex[places] - cortex[there], 1e-6)
         reach[face] = np.where(cut, 0.5, np.where(linked, 1, np.clip(crossing, NEAREST_BOUNDARY, 1)))
@@ -69,15 +72,15 @@ def solve(ribbon: Ribbon) -> Potential:
         weight[face] = (linked | is_white.reshape(-1)[there] | is_pial.reshape(-1)[there]) / reach[face]
 
     total = weight.sum(0) + np.float32(1e-6)
-    from_pial = ndimage.distance_transform_edt(~is_pial)[inside]
     potential = np.append((from_white - 0.5) / (from_white + from_pial - 1), 0).astype(np.float32)
     fixed = (weight * value).sum(0) / total
     shares = weight / total
     colours = [np.flatnonzero(where.sum(0) % 2 == parity) for parity in (0, 1)]
-    halves = [(own, beside[:, own], shares[:, own], fixed[own]) for own in colours]
+    halves = [(own, beside.take(own, 1).astype(np.intp), shares.take(own, 1), fixed[own]) for own in colours]
     for _ in range(SWEEPS):
         for own, around, share, constant in halves:
-            potential[own] += RELAXATION * (np.einsum("fn,fn->n", share, potential[around]) + constant - potential[own])
+            balanced = np.einsum("fn,fn->n", share, potential.take(around, mode="clip")) + constant
+            potential[own] = RELAXATION * balanced + (1 - RELAXATION) * potential.take(own)
 
     slopes = (potential[beside] + value - potential[:-1]) * weight
     gradient = slopes[1::2] - slopes[::2]

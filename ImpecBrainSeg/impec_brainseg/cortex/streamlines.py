@@ -64,36 +64,44 @@ def _follow(field: Array, labels: Volume, start: Array, sign: int, steps: int) -
     end = start.copy()
     length = np.zeros(start.shape[1], np.float32)
     going = np.arange(start.shape[1])
-    here = linear(field, start)
+    at, here = start, linear(field, start)
     path = [nearest(labels, start)]
     for _ in range(steps):
-        strength = np.linalg.norm(here[:3], axis=0)
+        strength = np.sqrt(np.square(here[:3]).sum(0))
         heading = here[:3] / (strength + 1e-12)
         step = heading * np.float32(sign * STEP)
-        there = linear(field, end[:, going] + step)
+        there = linear(field, at + step)
         ahead = np.sum(heading * there[:3], 0)
         leaves = (there[3] < 0.5) & (there[3] <= here[3])
         turns = ~leaves & (ahead <= STALLED)
         share = np.where(leaves, (here[3] - 0.5) / np.maximum(here[3] - there[3], 1e-6), 1)
         share = np.clip(np.where(turns, strength / (strength - ahead + 1e-12), share), -1, 1)
-        end[:, going] += step * share
+        at = at + step * share
         length[going] += STEP * share
-        going = going[~(leaves | turns)]
-        here = there[:, ~(leaves | turns)]
+        ended, goes_on = np.flatnonzero(leaves | turns), np.flatnonzero(~(leaves | turns))
+        end[:, going[ended]] = at.take(ended, 1)
+        going, at, here = going[goes_on], at.take(goes_on, 1), there.take(goes_on, 1)
         if not going.size:
             break
         path.append(np.zeros_like(path[0]))
-        path[-1][going] = nearest(labels, end[:, going])
+        path[-1][going] = nearest(labels, at)
+    end[:, going] = at
     return end, length, np.stack(path)
 
 
 def _commonest(paths: Array) -> tuple[Array, Array]:
     """Each column's commonest non-zero value, and its share of those."""
-    ordered = np.sort(paths, axis=0)
+    best, counts = paths.max(0), np.count_nonzero(paths, axis=0)
+    most = counts.copy()
+    mixed = np.flatnonzero(((paths != best) & (paths > 0)).any(0))
+    best[mixed], most[mixed] = _longest_runs(np.sort(paths.take(mixed, 1), axis=0))
+    return best, (most / np.maximum(counts, 1)).astype(np.float32)
+
+
+def _longest_runs(ordered: Array) -> tuple[Array, Array]:
     best = ordered[-1].copy()
-    most = np.zeros(paths.shape[1], int)
-    run = np.zeros(paths.shape[1], int)
+    most, run = np.zeros((2, ordered.shape[1]), int)
     for before, row in zip([ordered[0], *ordered], ordered, strict=False):
         run = (row > 0) * (1 + run * (row == before))
         best[run > most], most = row[run > most], np.maximum(most, run)
-    return best, (most / np.maximum(np.count_nonzero(paths, axis=0), 1)).astype(np.float32)
+    return best, most

@@ -62,5 +62,5 @@ def _smoothed(points: Array, triangles: Array) -> Array:
     corners = (triangles.reshape(-1), np.repeat(np.arange(len(triangles)), 3))
     touches = sparse.csr_array((np.ones(triangles.size), corners), (points.shape[1], len(triangles)))
     for _ in range(SMOOTHING_PASSES):
-        points = (touches @ points.T[triangles].mean(1)).T / touches.sum(1)
+        points = (touches @ (touches.T @ points.T / 3)).T / touches.sum(1)
     return points

@@ -1,5 +1,7 @@
 """The correspondence between an atlas and a scan: a smooth displacement in the atlas, then an affine."""
 
+import functools
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,10 +65,11 @@ def invert(field: Volume) -> Volume:
     inverse = -steps.reshape(3, -1)
     unsettled = np.arange(field.grid.size)
     for iteration in range(INVERSE_ITERATIONS):
-        guess = inverse[:, unsettled]
-        error = guess + linear(steps, nodes[:, unsettled] + guess)
+        guess = inverse.take(unsettled, 1)
+        error = guess + linear(steps, nodes.take(unsettled, 1) + guess)
         # Full steps diverge where the field more than doubles a length; the nodes that remain are those.
-        inverse[:, unsettled] = guess - (0.9 if iteration < 6 else 0.4) * error
+        for along, better in zip(inverse, guess - (0.9 if iteration < 6 else 0.4) * error, strict=True):
+            along[unsettled] = better
         unsettled = unsettled[np.abs(error).max(0) > INVERSE_TOLERANCE]
         if not unsettled.size:
             break
@@ -110,12 +113,15 @@ def least_jacobian(steps: Array) -> Array:
     Central differences would miss a fold that is one cell wide.
     """
     positions = steps + np.indices(steps.shape[1:], dtype=np.float32)
-    along_k, along_j, along_i = (np.diff(positions, axis=axis) for axis in (1, 2, 3))
-    sides = (slice(None, -1), slice(1, None))
-    corners = [
-        _determinant(along_k[:, :, j, i], along_j[:, k, :, i], along_i[:, k, j, :])
-        for k in sides
-        for j in sides
-        for i in sides
-    ]
-    return np.min(corners, axis=0)
+    shape, flat = steps.shape[1:], positions.reshape(3, -1)
+    strides = (shape[1] * shape[2], shape[2], 1)
+    edges = [flat[:, stride:] - flat[:, :-stride] for stride in strides]
+    count = flat.shape[1] - sum(strides)  # On the flat array, every corner's edges are contiguous.
+
+    def at_corner(corner: tuple[int, ...]) -> Array:
+        offsets = np.multiply(corner, strides)
+        starts = offsets.sum() - offsets
+        return _determinant(*(edge[:, start : start + count] for edge, start in zip(edges, starts, strict=True)))
+
+    least = functools.reduce(np.minimum, thread_map(at_corner, itertools.product((0, 1), repeat=3)))
+    return np.pad(least, (0, sum(strides))).reshape(shape)[:-1, :-1, :-1]

@@ -70,9 +70,13 @@ def sample(volume: Volume, points: Array) -> Array:
 
 def nearest(volume: Volume, points: Array) -> Array:
     """The values of the voxels that hold the points, and zero outside the grid."""
-    index = np.floor(move(volume.grid.inverse, points) + 0.5).astype(np.intp)
-    inside = np.all([(along >= 0) & (along < n) for along, n in zip(index, volume.grid.shape, strict=True)], 0)
-    return volume.array[(..., *(index * inside))] * inside
+    shape = volume.grid.shape
+    k, j, i = index = np.floor(move(volume.grid.inverse, points) + 0.5).astype(np.intp)
+    inside = np.all([(along >= 0) & (along < n) for along, n in zip(index, shape, strict=True)], 0)
+    if not volume.array.flags.c_contiguous:
+        return volume.array[(..., *(index * inside))] * inside
+    flat = volume.array.reshape(*volume.array.shape[:-3], -1)
+    return flat.take(((k * shape[1] + j) * shape[2] + i) * inside, -1) * inside
 
 
 def resample(volume: Volume, target: Grid) -> Volume:

@@ -1,5 +1,7 @@
 """Local correlation between a fixed template and a moving scan, with its exact derivative."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..numerics.bumps import outer_products
@@ -7,6 +9,7 @@ from ..numerics.grid import Array
 from ..numerics.threads import thread_map
 
 VARIANCE_FLOOR = 0.0005  # Of the brain's variance: windows flatter than this hold noise, and count for less.
+FEWEST_FOR_THREADS = 100_000  # voxels; on fewer, handing a sum over takes longer than doing it
 
 
 class LocalCorrelation:
@@ -38,8 +41,12 @@ class LocalCorrelation:
             sums = shorter
         return sums.take(self._centres, mode="clip")
 
+    def _each_summed(self, terms: Sequence[Array]) -> list[Array]:
+        is_large = self._size > FEWEST_FOR_THREADS
+        return thread_map(self._window_sums, terms) if is_large else list(map(self._window_sums, terms))
+
     def _moments(self, moving: Array) -> tuple[Array, Array, Array]:
-        sums = thread_map(self._window_sums, (moving, moving * moving, moving * self._fixed))
+        sums = self._each_summed((moving, moving * moving, moving * self._fixed))
         mean, square, product = (total * self._share for total in sums)
         variance = np.maximum(square - mean * mean, 0) + self._floor
         return mean, variance, product - mean * self._fixed_mean
@@ -47,7 +54,7 @@ class LocalCorrelation:
     def unexplained(self, vectors: Array) -> Array:
         """The outer products of (3, N) vectors, summed in each window once the template and an offset are taken out."""
         terms = [*vectors, *(vectors * self._fixed), *outer_products(vectors)]
-        means = np.stack(thread_map(self._window_sums, terms)) * self._share
+        means = np.stack(self._each_summed(terms)) * self._share
         with_fixed = (means[3:6] - means[:3] * self._fixed_mean) / np.sqrt(self._fixed_variance)
         return np.asarray((means[6:] - outer_products(means[:3]) - outer_products(with_fixed)) / self._share)
 
@@ -69,7 +76,7 @@ class LocalCorrelation:
             by_value * mean - weight * self._fixed_mean,
             by_square * mean - by_value * self._fixed_mean,
         )
-        by_value, summed_weight, by_square, offset, other_offset = thread_map(self._window_sums, terms)
+        by_value, summed_weight, by_square, offset, other_offset = self._each_summed(terms)
         return (
             moving * by_value - self._fixed * summed_weight - offset,
             weight,
@@ -90,5 +97,5 @@ class LocalCorrelation:
         by_product = 2 * strength * norm * self._share
         by_square = by_product * covariance / variance
         by_mean = by_square * mean - by_product * self._fixed_mean
-        product, square, rest = thread_map(self._window_sums, (by_product, by_square, by_mean))
+        product, square, rest = self._each_summed((by_product, by_square, by_mean))
         return float(np.mean(strength * correlation, dtype=np.float64)), self._fixed * product - moving * square + rest

@@ -7,6 +7,7 @@ from ..analysis.cortex import measure_cortex
 from ..cortex.flat_map import FlatMap
 from ..io.images.opening import ImageFile
 from ..numerics.grid import Array
+from ..numerics.threads import thread_map, together
 from ..result import layout
 from ..result.files import ResultFiles
 from ..result.subject import Subject
@@ -20,11 +21,15 @@ def with_cortex(subject: Subject, image: ImageFile | None = None) -> ResultFiles
     cortex = measure_cortex(subject, image)
     flat_maps = {}
     if flat := cortex.flat_map:
-        flat_maps["areas"] = flat_areas(flat)
-        flat_maps["thickness"] = flat_values(flat, cortex.thickness_mm, "mm")
-        flat_maps["image"] = flat_values(flat, cortex.values, f"in {image.name if image else 'the scan'}")
-    added = cortex.files | {layout.flat_map_file(kind): pictures.encoded(one) for kind, one in flat_maps.items()}
-    added[layout.PROFILES + ".png"] = pictures.encoded(plots.profile_picture(cortex.quartiles))
+        flat_maps["thickness"], flat_maps["image"], areas = together(
+            lambda: flat_values(flat, cortex.thickness_mm, "mm"),
+            lambda: flat_values(flat, cortex.values, f"in {image.name if image else 'the scan'}"),
+            lambda: flat_areas(flat),
+        )
+        flat_maps = {"areas": areas} | flat_maps
+    drawn = {layout.flat_map_file(kind): one for kind, one in flat_maps.items()}
+    drawn[layout.PROFILES + ".png"] = plots.profile_picture(cortex.quartiles)
+    added = cortex.files | dict(zip(drawn, thread_map(pictures.encoded, drawn.values()), strict=True))
     added[layout.REPORT] = with_cortex_section(files.files[layout.REPORT], cortex.rows, flat_maps, cortex.notes)
     run = files.run | {"cortex": {"image": image.name if image else None, "warnings": cortex.notes}}
     return ResultFiles.of(files.name, {**files.files, **added}, run)

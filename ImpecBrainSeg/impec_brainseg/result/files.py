@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..labels import Label
 from ..numerics.grid import Array, Grid, Volume
 from ..numerics.mapping import Mapping as SpaceMapping
 from ..numerics.sampling import sample
+from ..numerics.threads import thread_map
 from .layout import (
     ATLAS_TO_SCAN,
     ERROR,
@@ -83,6 +84,10 @@ class ResultFiles:
 
         volume: Volume = self._once(suffix, read)
         return volume
+
+    def decode_ahead(self, suffixes: Iterable[str]) -> None:
+        """Share among threads the images that `in_brain` will be asked for. Those that are missing are passed over."""
+        thread_map(self.in_brain, [one for one in suffixes if one in self.files and one not in self._decoded])
 
     @property
     def brain(self) -> Volume:
