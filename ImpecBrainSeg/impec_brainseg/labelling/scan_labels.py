@@ -12,6 +12,7 @@ from .carry import brain_box, carry
 from .highest_score import by_highest_score
 from .parcels import Parcels
 from .probabilities import tissue_probabilities
+from .rounding import rounded, shows_steps
 from .scores import Scores
 from .slabs import AtlasPoints
 
@@ -39,7 +40,8 @@ def label_scan(
     parcels = Parcels.of(atlas)
     grid = brain_box(present, mapping, scan_grid)
     in_atlas = AtlasPoints(mapping, grid)
-    carried = chosen = carry(parcels.within(present), mapping, grid, in_atlas)
+    own = parcels.within(present)
+    carried = chosen = carry(rounded(own) if shows_steps(atlas.mask, mapping, grid) else own, mapping, grid, in_atlas)
     if by_score and AREAS in atlas.layers:
         chosen = by_highest_score(carried, atlas, in_atlas)
     labelling = Labelling(source=parcels, parcels=chosen, in_atlas=in_atlas, probabilities={}, carried=carried)
