@@ -47,7 +47,7 @@ def segment_scan(request: Request, store: Store, progress: Progress = silent) ->
             scan, atlas = inputs.scan.file_name, inputs.atlas.name
             raise InputError(f"{scan} shows too little of a {atlas} brain. Check the scan.") from None
         if inputs.scan.diffusion:
-            subject.files = with_diffusion(subject, inputs.scan.diffusion, bool(fit.prepared.others))
+            subject.files = with_diffusion(subject, inputs.scan.diffusion, _uses_anisotropy(inputs))
     return subject
 
 
@@ -70,9 +70,13 @@ def fit_scan(inputs: Inputs, stage: Stages) -> Fit:
             second = second_pair(inputs.also, prepared, start, bias_correction=options.bias_correction)
             prepared = replace(prepared, others=(*prepared.others, second))
     with stage(REGISTER) as advance:
-        if inputs.scan.diffusion and options.method == "fast":
+        if inputs.scan.diffusion and _uses_anisotropy(inputs):
             prepared = with_anisotropy(prepared, start, inputs.scan.diffusion.anisotropy)
         return register(prepared, start, atlas, method=options.method, advance=advance)
+
+
+def _uses_anisotropy(inputs: Inputs) -> bool:
+    return inputs.options.method == "fast"
 
 
 def correct(inputs: Inputs, fit: Fit) -> tuple[Inputs, Fit]:

@@ -62,7 +62,9 @@ class _Voxels:
 
 @dataclass(frozen=True, eq=False)
 class _Model:
-    """What stays fixed. `log_prior` and `expected` are (voxels, classes); `trusted` is 0 in a lesion.
+    """What stays fixed. `own` is the atlas's class, and `log_prior` and `expected` are (voxels, classes).
+
+    `trusted` is 0 in a lesion.
 
     `purer` is, for each class, the sign in which it may stray from the template freely: wide fluid is darker in T1w,
     and brighter in T2w, than the thin sheets that an average of many brains shows. That holds for `interior`
@@ -71,9 +73,11 @@ class _Model:
 
     voxels: _Voxels
     classes: Classes
+    own: Array
     log_prior: Array
     expected: Array
     trusted: Array
+    fineness: Array
     coupling: Array
     purer: Array
     interior: Array
@@ -92,16 +96,18 @@ def _model(labelling: Labelling, fit: Fit, atlas: Atlas, scale: float) -> _Model
     trusted = np.ones(len(own), np.float32)
     if pair.excluded:
         trusted[sample(pair.excluded, move(start.header_to_true, voxels.mask.filled_points())) >= 0.1] = 0
-    coupling = MARKOV_WEIGHT * np.minimum(MARKOV_VOXEL * atlas.size_mm / spacing_mm, 1)
+    fineness = MARKOV_VOXEL * atlas.size_mm / spacing_mm
     pure_sign = {"T1w": -1, "T2w": 1}.get(start.pose.contrast, 0) if pair.signed else 0
     solid = regrid(voxels.mask, voxels.mask.grid, SURFACE_SIGMA * atlas.size_mm * scale)
     return _Model(
         voxels=voxels,
         classes=classes,
+        own=own,
         log_prior=log_prior,
         expected=expected,
         trusted=trusted,
-        coupling=np.repeat(coupling, 2).astype(np.float32),
+        fineness=fineness,
+        coupling=np.repeat(MARKOV_WEIGHT * np.minimum(fineness, 1), 2).astype(np.float32),
         purer=np.where(classes.is_fluid, pure_sign, 0).astype(np.float32),
         interior=solid.array[inside] > 0.98,
     )
@@ -135,10 +141,9 @@ def refine(labelling: Labelling, fit: Fit, atlas: Atlas, *, denoise: bool, advan
 def _relabelled(labelling: Labelling, atlas: Atlas, model: _Model, posterior: Array) -> Labelling:
     voxels, classes = model.voxels, model.classes
     carried = labelling.parcels.volume.array[voxels.mask.array]
-    wanted = np.where(model.trusted > 0, posterior.argmax(1), classes.of_parcel[carried])
-    own = classes.of_parcel[carried]
-    is_upheld = upheld(voxels.mask, own, wanted, posterior, classes.tissue)
-    chosen = _grown(carried, np.where(is_upheld, wanted, own), classes, voxels)
+    wanted = np.where(model.trusted > 0, posterior.argmax(1), model.own)
+    is_upheld = upheld(voxels.mask, model.own, wanted, posterior, classes.tissue, np.maximum(model.fineness, 1))
+    chosen = _grown(carried, np.where(is_upheld, wanted, model.own), classes, voxels)
     kept = (classes.of_parcel[chosen] != wanted) | (model.trusted == 0)
     probabilities = {}
     for label in atlas.layers[TISSUES].table if TISSUES in atlas.layers else ():
@@ -177,7 +182,9 @@ def _expect(
         around = sum(strength * before.take(beside, 0) for strength, beside in neighbours)
         errors = values[part, None] - offset - slope * model.expected[part]
         surprise = 1 + np.square(errors / spread) / np.float32(DEGREES)
-        purity = errors * model.purer / spread * model.interior[part, None]
+        # Beside a vein the fluid's own mean is no guide, so a voxel must also be purer than the atlas has it.
+        as_carried = np.take_along_axis(errors, model.own[part, None], 1)
+        purity = np.minimum(errors * model.purer, as_carried * model.purer) / spread * model.interior[part, None]
         as_fluid = np.where(purity > 0, np.minimum(purity - 1.5, PURE_FLUID), np.float32(-99))
         energy = np.maximum(-(DEGREES + 1) / 2 * np.log(surprise), as_fluid)
         energy = (

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from ..atlas.model import Atlas
 from ..atlas.store import AtlasSource, Store
 from ..atlas.validation import check_same_labels
+from ..errors import InputError
 from ..io.images.masks import Mask, read_mask
 from ..io.images.opening import ImageSource
 from ..io.points.landmarks import Clicks, LandmarkSource, read_clicks
@@ -57,6 +58,8 @@ class Inputs:
 
 def read_inputs(request: Request, store: Store, progress: Progress) -> Inputs:
     """The user's own files come first, so that a mistake in them is found before any download."""
+    if request.also is not None and request.options.method == "classic":
+        raise InputError("--method classic registers one scan, as the paper does. Leave out --also, or the method.")
     has_landmarks = request.landmarks is not None
     scan, at_hand = together(
         lambda: read_scan(

@@ -10,9 +10,9 @@ from ..numerics.grid import Volume
 from ..numerics.separable import blur
 
 # Parts of the brain's size.
-REACH = 0.06  # The sigma within which the scan's hold is shared.
-UNHELD = 0.07  # The error along one axis where the scan says nothing.
-HOLD = 0.0035  # What a unit of curvature is worth.
+REACH = 0.04  # The sigma within which the scan's hold is shared.
+UNHELD = 0.036  # The error along one axis where the scan says nothing.
+HOLD = 0.00102  # What a unit of curvature is worth.
 
 
 def error_bound(information: Volume, size_mm: float, coarseness: float = 1.0) -> Volume:
