@@ -235,7 +235,8 @@ def slab_result():
 
 
 def test_a_slabs_face_is_not_taken_for_the_brains_surface(slab_result):
-    true_mm = Volume(ndimage.distance_transform_edt(truth("tissues") > 0, 0.5) - 0.25, GRID)
+    brain = ndimage.binary_closing(truth("tissues") > 0)  # The phantom's parts meet in creases thinner than a voxel.
+    true_mm = Volume(ndimage.distance_transform_edt(brain, 0.5) - 0.25, GRID)
     rows = [slab_result.where(label=f"{row['layer']}:{row['abbreviation']}")[0] for row in slab_result.volumes]
     rows = [row for row in rows if row["scan_R"] is not None]
     for row in rows:

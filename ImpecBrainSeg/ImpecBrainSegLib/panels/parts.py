@@ -40,7 +40,9 @@ def text(form: Any = None) -> Any:
 def say(label: Any, message: str, grade: str = "") -> None:
     label.text, label.visible = message, bool(message)
     is_dark = label.palette.color(qt.QPalette.Window).lightness() < 128
-    label.styleSheet = f"color: {COLORS[grade][is_dark]}; font-weight: bold" if grade else ""
+    style = f"color: {COLORS[grade][is_dark]}; font-weight: bold" if grade else ""
+    if label.styleSheet != style:  # Setting one makes Qt restyle the label, changed or not.
+        label.styleSheet = style
 
 
 def button(session: Session, title: str, tip: str, act: Callable[[], None]) -> Any:

@@ -116,7 +116,8 @@ def added_segment_notes(record: Record) -> list[str]:
 
 
 def _added(node: Any, table: Table) -> dict[str, Any]:
-    segments = {one: node.GetSegmentation().GetSegment(one) for one in node.GetSegmentation().GetSegmentIDs()}
+    segmentation, own = node.GetSegmentation(), {label.abbreviation for label in table}
+    segments = {one: segmentation.GetSegment(one) for one in segmentation.GetSegmentIDs() if one not in own}
     return {one: segment for one, segment in segments.items() if not index_of_segment(table, one, segment.GetName())}
 
 

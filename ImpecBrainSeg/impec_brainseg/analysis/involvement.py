@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..io.images.masks import Mask
 from ..labels import Label, label_columns
 from ..numerics.grid import Array, Grid, picked
+from ..numerics.patches import runs
 from ..numerics.separable import TRUNCATE_SIGMAS
 from ..numerics.threads import thread_map
 from ..result.layout import probability_file
@@ -34,8 +35,7 @@ def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
     def layer_rows(layer: str) -> list[dict[str, Any]]:
         table = files.table(layer)
         rows = []
-        everywhere = files.labels(layer).array.reshape(-1)
-        labels, whole = everywhere[touched], np.bincount(everywhere, minlength=max(one.index for one in table) + 1)
+        labels, whole = files.labels(layer).array.reshape(-1)[touched], files.counts(layer)
         part = np.bincount(labels, shares, len(whole))
         has_scores = layer == TISSUES or has_atlas_labels
         near = _labels_near(subject, layer, subject.atlas_grid.crop(reached)) if labels.any() and has_scores else []
@@ -63,7 +63,7 @@ def _labels_near(subject: Subject, layer: str, reached: Grid) -> list[Label]:
     if layer == TISSUES:
         return list(subject.files.table(layer))
     labels = subject.atlas_layer(layer).labels
-    present = set(np.flatnonzero(np.bincount(labels.array[labels.grid.box_around(reached.corners())].reshape(-1))))
+    present = set(runs(labels.array[labels.grid.box_around(reached.corners())])[0].tolist())
     return [label for label in subject.files.table(layer) if label.index in present]
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..atlas.model import Layer
 from ..labels import Label
-from ..numerics.grid import Array, Box, Volume, move
+from ..numerics.grid import Array, Box, Volume, move, picked
 from ..numerics.morphology import label_boxes
-from ..numerics.sampling import linear
+from ..numerics.sampling import linear, scattered
 from ..numerics.separable import TRUNCATE_SIGMAS, apply_matrices
 from ..numerics.threads import thread_map
 
@@ -51,13 +51,18 @@ class Scores:
 
     def _place(self, atlas_points: Array, own: Array) -> None:
         self._own, self._index = own, move(self._to_lattice, atlas_points).astype(np.float32)
-        self._sums: dict[Label, float] = {}
+        self._spread: dict[str, Array] = {}
         self._on_side = {}
         self._total = np.ones(len(own), np.float32)
         for side, blurred in self._rivals.items():
-            here = np.isin(own, [one.index for one in self._layer.table if one.hemisphere == side])
+            here = np.isin(own, [one.index for one in self._layer.table if one.hemisphere == side], kind="table")
             self._on_side[side] = here
-            self._total[here] = np.maximum(linear(blurred, self._index[:, here]), 1e-20)
+            self._total[here] = np.maximum(linear(blurred, picked(self._index, here)), 1e-20)
+
+    def _blur_of(self, label: Label) -> tuple[Array, Array] | None:
+        if label not in self._blurs:
+            self._blurs[label] = self._blurred(label)
+        return self._blurs[label]
 
     def _blurred(self, label: Label) -> tuple[Array, Array] | None:
         """A label's blurred mask with zeros round it, and its first node's index."""
@@ -72,24 +77,31 @@ class Scores:
 
     def of(self, label: Label, among: Array | None = None) -> tuple[Array, Array]:
         """The numbers of the points that a label reaches, of all or of those given, and its scores there."""
-        if label not in self._blurs:
-            self._blurs[label] = self._blurred(label)
-        if not (blurred := self._blurs[label]):
+        if not (blurred := self._blur_of(label)):
             return np.zeros(0, np.intp), np.zeros(0, np.float32)
         values, first = blurred
         some = slice(None) if among is None else among
-        index, last = self._index[:, some], first + np.array(values.shape, np.float32)[:, None]
+        index = self._index if among is None else self._index.take(among, 1)
+        last = first + np.array(values.shape, np.float32)[:, None]
         near = ((index >= first - 0.5) & (index <= last)).all(0)
         if (opposite := _OPPOSITE[label.hemisphere]) in self._on_side:
             near &= ~self._on_side[opposite][some]
         points = np.flatnonzero(near) if among is None else among[near]
-        return points, np.minimum(linear(values, self._index[:, points] - first) / self._total[points], 1)
+        return points, np.minimum(linear(values, self._index.take(points, 1) - first) / self._total[points], 1)
 
     def sum_of(self, label: Label) -> float:
-        """A label's scores summed over all points."""
-        if label not in self._sums:
-            self._sums[label] = float(self.of(label)[1].sum(dtype=float))
-        return self._sums[label]
+        """A label's scores summed over all points. The points are spread onto the lattice once, for all labels."""
+        if not (blurred := self._blur_of(label)):
+            return 0.0
+        if (side := label.hemisphere) not in self._spread:
+            counted = ~self._on_side.get(_OPPOSITE[side], np.zeros(len(self._own), bool))
+            shape = self._rivals[side].shape
+            self._spread[side] = scattered(1 / self._total[counted], picked(self._index, counted), shape)
+        values, first = blurred
+        box = tuple(
+            slice(int(start), int(start) + count) for start, count in zip(first[:, 0], values.shape, strict=True)
+        )
+        return float(np.sum(values * self._spread[side][box], dtype=float))
 
     def summed(self, labels: Sequence[Label]) -> Array:
         total = np.zeros(len(self._own), np.float32)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -100,6 +101,28 @@ class Bumps:
     def field(self, first: int = 0) -> Array:
         """(3, ...) on the nodes, from the sizes from `first` on."""
         return self.on_nodes.field(self.heights * (np.arange(len(self.spreads)) >= self.on_nodes.parts[first].start))
+
+    @cached_property
+    def _rigid(self) -> Array:
+        """(6, 3, N): the heights of three shifts and three small turns. The first size must be infinite."""
+        count = self.on_nodes.parts[0].stop
+        design = self.on_nodes.field(np.eye(count, len(self.spreads), dtype=np.float32)).reshape(count, -1)
+        arms = (self.nodes.points(float).reshape(3, -1).T - self.nodes.centre) / self.nodes.extent_mm.max()
+        fields = [
+            *(np.broadcast_to(axis, arms.shape) for axis in np.eye(3)),
+            *(np.cross(axis, arms) for axis in np.eye(3)),
+        ]
+        heights = np.zeros((6, *self.heights.shape), np.float32)
+        heights[..., :count] = (np.linalg.pinv(design.T) @ np.stack(fields)).transpose(0, 2, 1)
+        return heights
+
+    def rigid_step(self, pull: Array, curvature: Array) -> tuple[Array, Array]:
+        """The heights of the rigid motion that best answers a pull, and what is then left of the pull."""
+        nodes = self.on_nodes
+        pushed = np.stack([nodes.gathered(times_symmetric(curvature, nodes.field(one))) for one in self._rigid])
+        normal = np.tensordot(self._rigid, pushed, ((1, 2), (1, 2))) + np.eye(6) / self.spreads[0] ** 2
+        amounts = np.linalg.solve(normal, np.tensordot(self._rigid, pull, 2)).astype(np.float32)
+        return np.tensordot(amounts, self._rigid, 1), pull - np.tensordot(amounts, pushed, 1)
 
     def newton_step(self, pull: Array, curvature: Array, iterations: int) -> None:
         """Move to the most probable heights, by conjugate gradients.

@@ -1,5 +1,8 @@
 """Reading volumes between their voxels. Indices are (3, ...) arrays; beyond the edge lie the edge's values."""
 
+import itertools
+import math
+
 import numpy as np
 
 from .grid import Array, Grid, Volume, move
@@ -61,6 +64,16 @@ def linear_with_slope(array: Array, index: Array) -> tuple[Array, Array]:
     slope = np.stack([high - low, slope_j, slope_i])
     slope *= (index > 0) & (index < np.array(array.shape, np.float32)[:, None] - 1)
     return _between(low, high, along_k), slope
+
+
+def scattered(values: Array, index: Array, shape: tuple[int, ...]) -> Array:
+    """The transpose of `linear`: each value shared among the eight voxels round its (3, N) index."""
+    first, fraction, offsets = cell(shape, index)
+    k, j, i = ((1 - along, along) for along in fraction)
+    total = np.zeros(math.prod(shape))
+    for offset, (a, b, c) in zip(offsets, itertools.product(k, j, i), strict=True):
+        total[offset:] += np.bincount(first, values * a * b * c, len(total) - offset)
+    return total.astype(np.float32).reshape(shape)
 
 
 def sample(volume: Volume, points: Array) -> Array:

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -153,17 +153,18 @@ def _fast(prepared: Prepared, start: Start, atlas: Atlas, advance: Advance) -> F
     pairs, done = [pair, *prepared.others], itertools.count(1)
     # In T1w, fluid and bone are both dark, and what lies further out only misleads. A medium is known already.
     rims = [Rim(one.template, brain) if one.has_bright_rim and start.medium is None else None for one in pairs]
-    field = Deformation(pair, pose)
+    field = Deformation(pairs, pose)
 
-    def improve(stages: Sequence[Stage], template_of: Callable[[Pair, Rim], Template]) -> None:
+    def improve(stages: Sequence[Stage], template_of: Callable[[int, Rim], Template]) -> None:
         channels = [
-            replace(one, template=template_of(one, rim)) if rim else one for one, rim in zip(pairs, rims, strict=True)
+            replace(one, template=template_of(number, rim)) if rim else one
+            for number, (one, rim) in enumerate(zip(pairs, rims, strict=True))
         ]
         for stage in stages:
             field.improve(channels, stage, lambda: advance(next(done) / ROUNDS))
 
     improve(INTERIOR_STAGES, lambda _, rim: rim.interior())
-    improve(WHOLE_STAGES, lambda one, rim: rim.painted(one, field.to_scan))
+    improve(WHOLE_STAGES, lambda number, rim: rim.painted(pairs[number], partial(field.to_scan, number)))
     mapping = field.mapping(brain.filled_points(every=101))
     coarseness = mean_scale(pair.scan.grid.matrix) / mean_scale(pose) / pair.usual_mm if all(rims) else 1
     error = error_bound(field.information(), atlas.size_mm, coarseness)

@@ -92,9 +92,10 @@ class Windows:
 
 
 class Deformation:
-    """A displacement in the atlas before an affine `pose`."""
+    """A displacement in the atlas before an affine `pose`, which one or more scans of a head share."""
 
-    def __init__(self, pair: Pair, pose: Array) -> None:
+    def __init__(self, pairs: Sequence[Pair], pose: Array) -> None:
+        pair = pairs[0]
         self.pose, self._size_mm = pose, pair.template.size_mm
         self._working_mm = pair.working_mm(pose)
         self._fine = pair.template.grid(self._working_mm).with_spacing(
@@ -102,20 +103,24 @@ class Deformation:
         )
         self._nodes = pair.template.grid(self._working_mm).with_spacing(NODE * self._size_mm, NODE * self._size_mm)
         self._bumps = Bumps(self._nodes, [(sigma * self._size_mm, spread * self._size_mm) for sigma, spread in SIZES])
+        self._moved = {number: np.zeros_like(self._bumps.heights) for number, one in enumerate(pairs) if one.has_moved}
         self._curvature = np.zeros((6, *self._nodes.shape), np.float32)
 
-    def improve(self, pairs: Sequence[Pair], settings: Stage, advance: Callable[[], None] = silent) -> None:
-        voxel_mm, bumps = settings.multiple * self._working_mm, self._bumps
-        trust = settings.trust * (voxel_mm / pairs[0].usual_mm) ** 3
+    def improve(self, pairs: Sequence[Pair], stage: Stage, advance: Callable[[], None] = silent) -> None:
+        """`pairs` are the same scans in every call."""
+        voxel_mm, bumps = stage.multiple * self._working_mm, self._bumps
+        trust = stage.trust * (voxel_mm / pairs[0].usual_mm) ** 3
         channels = [
             Windows(Level(pair, voxel_mm, mean_scale(self.pose), VARIANCE_FLOOR), self.pose, bumps, trust)
             for pair in pairs
         ]
         last = np.zeros_like(bumps.heights)
-        for number in range(settings.rounds):
-            pull = np.sum([one.pull(bumps.heights) for one in channels], axis=0)
+        for number in range(stage.rounds):
+            pulls = [one.pull(self._heights(channel)) for channel, one in enumerate(channels)]
             if number % 2 == 0:  # It changes slowly, and sets only the length of a step.
-                self._curvature = np.sum([one.curvature() for one in channels], axis=0)
+                curvatures = [one.curvature() for one in channels]
+                self._curvature = np.sum(curvatures, axis=0)
+            pull = self._realigned(pulls, curvatures) if self._moved else np.sum(pulls, axis=0)
             before = bumps.heights.copy()
             bumps.newton_step(pull, self._curvature, STEPS)
             last = bumps.heights - before + np.float32(MOMENTUM) * last
@@ -125,8 +130,30 @@ class Deformation:
             bumps.heights = before + last
             advance()
 
-    def to_scan(self, points: Array) -> Array:
-        return move(self.pose, points + sample(Volume(self._bumps.field(), self._nodes), points))
+    def _heights(self, channel: int) -> Array:
+        return self._bumps.heights + self._moved[channel] if channel in self._moved else self._bumps.heights
+
+    def _realigned(self, pulls: Sequence[Array], curvatures: Sequence[Array]) -> Array:
+        """Gives the first scan, and each that has moved, a rigid step of its own. Returns the pull that is left.
+
+        Two contrasts align to each other within half a voxel, which would undo all that the second adds. Each aligns to
+        its own template far better.
+        """
+        still = [channel for channel in range(len(pulls)) if channel not in self._moved]
+        left, steps = np.zeros_like(pulls[0]), []
+        for group in (still, *([channel] for channel in self._moved)):
+            pull, curvature = (np.sum([parts[channel] for channel in group], axis=0) for parts in (pulls, curvatures))
+            step, rest = self._bumps.rigid_step(pull, curvature)
+            steps.append(step)
+            left += rest
+        self._bumps.heights += steps[0]
+        for offset, step in zip(self._moved.values(), steps[1:], strict=True):
+            offset += step - steps[0]
+        return left
+
+    def to_scan(self, channel: int, points: Array) -> Array:
+        field = Volume(self._bumps.on_nodes.field(self._heights(channel)), self._nodes)
+        return move(self.pose, points + sample(field, points))
 
     def mapping(self, brain_points: Array) -> Mapping:
         """What the field has of an affine at these points goes into the pose."""

@@ -47,7 +47,10 @@ class Template:
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """A template and a scan. `excluded` marks scan voxels that count for nothing; `signed` is a shared contrast."""
+    """A template and a scan. `excluded` marks scan voxels that count for nothing; `signed` is a shared contrast.
+
+    A second scan `has_moved` if it was taken apart from the first, and so is aligned to it only roughly.
+    """
 
     template: Template
     scan: Volume
@@ -55,6 +58,7 @@ class Pair:
     signed: bool = True
     scan_sigma_mm: Array | float = 0.0
     has_bright_rim: bool = False
+    has_moved: bool = False
     soften: float = SOFTEN
 
     def seen_from(self, atlas_to_scan: Array) -> "Pair":

@@ -32,4 +32,5 @@ def second_pair(second: Scan, first: Prepared, start: Start, *, bias_correction:
             f"{second.file_name} matches none of the atlas's templates ({', '.join(contrasts)}). Leave it out."
         )
     own = replace(start, pose=replace(start.pose, contrast=found.contrast, signed=True), header_to_true=np.eye(4))
-    return prepare(volume, own, templates, lesion=first.pair.excluded, bias_correction=bias_correction).pair
+    pair = prepare(volume, own, templates, lesion=first.pair.excluded, bias_correction=bias_correction).pair
+    return replace(pair, has_moved=True)

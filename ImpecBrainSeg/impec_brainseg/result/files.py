@@ -18,6 +18,7 @@ from ..io.transforms import composite
 from ..labels import Label
 from ..numerics.grid import Array, Grid, Volume
 from ..numerics.mapping import Mapping as SpaceMapping
+from ..numerics.patches import value_counts
 from ..numerics.sampling import sample
 from ..numerics.threads import thread_map
 from .layout import (
@@ -100,6 +101,12 @@ class ResultFiles:
 
     def labels(self, layer: str) -> Volume:
         return self.in_brain(labels_file(layer))
+
+    def counts(self, layer: str) -> Array:
+        """Each index's voxels in the brain's box."""
+        length = max(label.index for label in self.table(layer)) + 1
+        counts: Array = self._once(f"{layer} counts", lambda: value_counts(self.labels(layer).array, length))
+        return counts
 
     def table(self, layer: str) -> tuple[Label, ...]:
         suffix = labels_file(layer, ".tsv")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..numerics.deferred import linalg
 from ..numerics.grid import Array, Volume, mean_scale, move
 from ..numerics.sampling import sample
 from ..numerics.separable import coarsen
@@ -16,8 +17,9 @@ from .ct_search import Brain, find_cavity
 # Lengths are shares of the brain's size, which is 20 mm in a marmoset.
 FINEST = 1 / 110
 BAND = (-0.05, 0.08)  # Round the brain's surface. Further out, jaw and neck move between the two scans.
-RAYS = 1500
+RAYS = 2500
 PASSES = 2  # The second casts its rays from the refined pose.
+AGREED = 0.015  # The fits to the mask and to the intensities each err by about half of this, for unrelated reasons.
 # Densities are about thousands of Hounsfield units.
 LEAST_BONE = 0.25
 LEAST_METAL = 3.0  # Clinical scanners stop at 3071.
@@ -87,6 +89,9 @@ def fit_ct(files: ResultFiles, ct: Ct) -> CtFit | None:
         pose = refined.scan_to_ct
     assert refined
     gaps_mm = gaps_mm[met]
+    drift_mm = float(np.linalg.norm(move(pose, surface) - move(cavity.scan_to_ct, surface), axis=0).mean())
+    # Where the two agree, their mean is better than either. Where they do not, the mask is the one to doubt.
+    pose = _towards(pose, cavity.scan_to_ct, 0.5 * min(1, AGREED * size_mm / (drift_mm + 1e-9)) ** 2)
     inside = move(pose, brain.between(-1, -0.04, RAYS))
     seen = density.grid.contains(inside)
     measures = Measures(
@@ -98,10 +103,15 @@ def fit_ct(files: ResultFiles, ct: Ct) -> CtFit | None:
         float(np.median(gaps_mm)),
         1.48 * float(np.median(np.abs(gaps_mm - np.median(gaps_mm)))),
         refined.match,
-        float(np.linalg.norm(move(pose, surface) - move(cavity.scan_to_ct, surface), axis=0).mean()),
+        drift_mm,
         refined.stretch,
     )
     return CtFit(pose, brain, cavity.levels, wall / 2, metal, measures)
+
+
+def _towards(pose: Array, other: Array, share: float) -> Array:
+    """Part of the way from one rigid pose to another."""
+    return np.asarray(pose @ linalg.expm(share * linalg.logm(np.linalg.inv(pose) @ other).real))
 
 
 def _rays(density: Volume, brain: Brain, scan_to_ct: Array) -> tuple[Array, Array]:

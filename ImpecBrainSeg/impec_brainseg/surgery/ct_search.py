@@ -75,8 +75,12 @@ def _search(ct: Volume, levels: Levels, brain: Brain) -> Cavity:
     soft = ct.holding(1 - np.clip((np.abs(density) - 0.1) / 0.2, 0, 1))
     inside = brain.between(-1, -0.04, POINTS)
     centre = inside.mean(1)
-    surface, normals = brain.surface(POINTS)
-    clouds = [surface + WALL * size_mm * normals - centre[:, None], inside - centre[:, None]]
+
+    def clouds_of(count: int) -> list[Array]:
+        surface, normals = brain.surface(count)
+        return [one - centre[:, None] for one in (surface + WALL * size_mm * normals, brain.between(-1, -0.04, count))]
+
+    clouds = clouds_of(POINTS)
     rough, sharp = ([_blurred(one, share * size_mm) for one in (bone, soft)] for share in BLURS)
     turns = rotations.Rotation.from_quat(np.random.default_rng(0).normal(size=(TURNS, 4))).as_matrix()
     turned = [np.moveaxis(turns @ cloud[:, : POINTS // 5], 1, 0) for cloud in clouds]
@@ -91,6 +95,8 @@ def _search(ct: Volume, levels: Levels, brain: Brain) -> Cavity:
         flipped = best @ affine(2 * np.outer(axis, axis) - np.eye(3))
         poses.append(_climb(sharp, clouds, _climb(rough, clouds, flipped)[0]))
     pose, score = max(poses, key=lambda one: one[1])
+    # A few points leave it half a degree off, and the fit to the intensities keeps some of its start's error.
+    pose, _ = _climb(sharp, clouds_of(20 * POINTS), pose)
     return Cavity(pose @ affine(np.eye(3), -centre), levels, score)
 
 
