@@ -1,6 +1,7 @@
 """The command line: parsing and printing only. Commands import their work late, so that `--help` is instant."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -80,11 +81,17 @@ def exit_code(command: Callable[[], int | None]) -> int:
         return 0
 
 
+def _own_the_process() -> None:
+    """Settings that a library must leave to its caller."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # It is held to one anyway, and others would spin as they wait.
+    gc.set_threshold(20_000)  # Imports make many objects and no garbage.
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Names in any script must print under any locale.
             stream.reconfigure(errors="backslashreplace", **({} if stream.isatty() else {"encoding": "utf-8"}))
-    if "numpy" not in sys.modules:  # BLAS is held to one thread anyway, and its others would spin while they wait.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if argv is None:
+        _own_the_process()
     arguments = build_parser().parse_args(argv)
     return exit_code(lambda: arguments.run(arguments))

@@ -3,16 +3,15 @@
 import ctypes
 import functools
 import os
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar, copy_context
+from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from .crew import Crew
 from .deferred import sitk
 
 Item = TypeVar("Item")
@@ -23,7 +22,7 @@ Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[tuple[int, Any
 
 MOST_BY_DEFAULT = 8  # The loops are bound by memory: more threads only queue for the GIL.
 
-_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+_crew: ContextVar[Crew | None] = ContextVar("crew", default=None)
 _count: ContextVar[int | None] = ContextVar("count", default=None)
 
 
@@ -73,12 +72,12 @@ def use_threads(count: int | None) -> Iterator[None]:
         yield
         return
     count = count or min(usable_cores(), MOST_BY_DEFAULT)
-    with _one_blas_thread(), ThreadPoolExecutor(max(count - 1, 1)) as pool:
-        tokens = _pool.set(pool if count > 1 else None), _count.set(count)
+    with _one_blas_thread(), closing(Crew(count)) as crew:
+        tokens = _crew.set(crew if count > 1 else None), _count.set(count)
         try:
             yield
         finally:
-            _pool.reset(tokens[0])
+            _crew.reset(tokens[0])
             _count.reset(tokens[1])
 
 
@@ -94,37 +93,9 @@ def itk_threads(count: int | None = None) -> Iterator[None]:
 
 
 def thread_map(function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
-    """`function` over `items`, begun in order. Of several faults, the first item's is raised.
-
-    The caller works through them itself, and threads that are free join in, so calls may be nested.
-    """
-    pool, items = _pool.get(), list(items)
-    if not pool or len(items) < 2:
-        return list(map(function, items))
-    outcomes: dict[int, Any] = {}
-    faults: dict[int, BaseException] = {}
-    waiting = deque((number, function, item) for number, item in enumerate(items))
-    count = min(_count.get() or 1, len(items)) - 1
-    helpers = [pool.submit(copy_context().run, _work, waiting, outcomes, faults) for _ in range(count)]
-    try:
-        _work(waiting, outcomes, faults)
-    finally:
-        waiting.clear()
-        wait([helper for helper in helpers if not helper.cancel()])
-    if faults:
-        raise faults[min(faults, key=lambda number: (isinstance(faults[number], Exception), number))]
-    return [outcomes.pop(number) for number in range(len(items))]  # A cancelled helper still holds the dictionary.
-
-
-def _work(waiting: deque[Any], outcomes: dict[int, Any], faults: dict[int, BaseException]) -> None:
-    with suppress(IndexError):  # Another thread may take the last item at any moment.
-        while True:
-            number, function, item = waiting.popleft()
-            try:
-                outcomes[number] = function(item)
-            except BaseException as fault:
-                waiting.clear()
-                faults[number] = fault
+    """`function` over `items`, in order. Calls may be nested."""
+    crew, items = _crew.get(), list(items)
+    return crew.map(function, items) if crew and len(items) > 1 else list(map(function, items))
 
 
 def together(*tasks: Callable[[], Any]) -> list[Any]:

@@ -33,8 +33,8 @@ from .uncertainty import error_bound
 BRIGHTEST = 1.5
 MIMIC_ROUNDS = 2
 # In coarse voxels the head blurs into the brain. Trusted as far as fine ones, they leave patches stuck on the scalp.
-INTERIOR_STAGES = (Stage(4, 4, 0.008), Stage(2, 5, 0.014))
-WHOLE_STAGES = (Stage(2, 2, 0.014), Stage(1, 7, 0.2))
+INTERIOR_STAGES = (Stage(4, 4, 10, 0.008), Stage(2, 5, 12, 0.014))
+WHOLE_STAGES = (Stage(2, 2, 12, 0.014), Stage(1, 7, 22, 0.2))
 ROUNDS = sum(stage.rounds for stage in (*INTERIOR_STAGES, *WHOLE_STAGES))
 MOST_REVERSED = 0.1  # Where more of the correlation than this is negative, the scan has another contrast.
 

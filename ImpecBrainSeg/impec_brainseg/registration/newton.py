@@ -28,7 +28,6 @@ NODE = 1 / 16  # The curvature is summed on nodes this far apart.
 VARIANCE_FLOOR = 0.002  # Of the brain's variance. Between two real brains, windows flatter than this match by chance.
 SHARPNESS = 0.9  # How much more a window counts as its correlation nears 1.
 OWN_SLOPE = 0.45  # The scan's share in the slope.
-STEPS = 22  # of conjugate gradients, in each round
 MOMENTUM = 0.55  # The curvature errs on the stiff side, so each step goes on a little along the last.
 LONGEST_STEP = 1.0  # in voxels; beyond it the slopes say nothing
 
@@ -39,6 +38,7 @@ class Stage:
 
     multiple: int  # of the working voxel
     rounds: int
+    steps: int  # of conjugate gradients in each round; the more trust, the more are needed
     trust: float
 
 
@@ -122,7 +122,7 @@ class Deformation:
                 self._curvature = np.sum(curvatures, axis=0)
             pull = self._realigned(pulls, curvatures) if self._moved else np.sum(pulls, axis=0)
             before = bumps.heights.copy()
-            bumps.newton_step(pull, self._curvature, STEPS)
+            bumps.newton_step(pull, self._curvature, stage.steps)
             last = bumps.heights - before + np.float32(MOMENTUM) * last
             steps_mm = np.abs(bumps.on_nodes.field(last)).max(0)[self._curvature[0] > 0]
             if steps_mm.size:

@@ -56,11 +56,12 @@ class PoseFinder:
         self._fine_mm = 4 * self._size_mm / VOXELS_ACROSS
         self.scan, self._excluded = _compressed(coarsen(scan, self._fine_mm / 2)), excluded
         self._brain_levels: dict[bool, dict[str, Level]] = {}
+        self._found: dict[tuple[bool, float, str], list[Pose | None]] = {}
 
     def looking(self, look: Look) -> "PoseFinder":
         """The same scan, with other templates."""
         other = copy.copy(self)
-        other._templates, other._brain_levels = Templates(self._templates.atlas, look), {}
+        other._templates, other._brain_levels, other._found = Templates(self._templates.atlas, look), {}, {}
         return other
 
     def _levels(self, templates: Mapping[str, Template], voxel_mm: float, signed: bool) -> dict[str, Level]:
@@ -90,14 +91,16 @@ class PoseFinder:
     def _search(self) -> Search:
         return Search(self.scan, self._size_mm)
 
+    def _rough(self, stripped: bool, scale: float, contrast: str) -> list[Pose | None]:
+        if (key := (stripped, scale, contrast)) not in self._found:
+            template = self._templates.around(stripped, contrast)
+            level = Level(Pair(template, self.scan, self._excluded), 1.5 * self._fine_mm)
+            poses = self._search.poses(template, CANDIDATES, scale)
+            self._found[key] = [self._improved(level, contrast, pose, SIMILARITY) for pose in poses]
+        return self._found[key]
+
     def _finalists(self, stripped: bool, scale: float) -> Iterator[Array]:
-        templates = self._templates.around(stripped)
-        levels = self._levels(templates, 1.5 * self._fine_mm, True)
-        rough = [
-            self._improved(levels[name], name, pose, SIMILARITY)
-            for name in self._contrasts
-            for pose in self._search.poses(templates[name], CANDIDATES, scale)
-        ]
+        rough = [pose for contrast in self._contrasts for pose in self._rough(stripped, scale, contrast)]
         tried: list[Array] = []
         corners = self._templates.brain[self._contrasts[0]].compared.grid.corners()
         for pose in sorted(filter(None, rough), key=lambda pose: -pose.match):
@@ -106,9 +109,19 @@ class PoseFinder:
                 tried.append(placed)
                 yield pose.atlas_to_scan
 
+    @property
+    def _seems_stripped(self) -> bool:
+        return self._search.tissue_mm3 < STRIPPED_VOLUME * self._size_mm**3
+
+    def _at_first_try(self) -> Pose | None:
+        """The first template's best guess, if it is certain, which spares the search with the others."""
+        guess = best_of(self._rough(self._seems_stripped, 1.0, self._contrasts[0]))
+        pose = guess and self.refined(guess.atlas_to_scan)
+        return pose if pose and pose.match > CERTAIN_MATCH else None
+
     def searches(self) -> Iterator[list[Array]]:
         """Groups of poses from the search: one for each kind of scan, the likely kinds first."""
-        stripped = self._search.tissue_mm3 < STRIPPED_VOLUME * self._size_mm**3
+        stripped = self._seems_stripped
         for kind, scale in ((stripped, 1.0), (not stripped, 1.0), (False, 0.8), (True, 0.8), (False, 1.2)):
             yield list(self._finalists(kind, scale))
 
@@ -131,6 +144,8 @@ class PoseFinder:
 
     def best(self, given: Sequence[Array] = ()) -> Pose | None:
         """The best of the given poses and of the search, which goes on for longer the worse the match is."""
+        if not given and (certain := self._at_first_try()):
+            return certain
         best = None
         hopped_from = None
         tried = list[Array]()

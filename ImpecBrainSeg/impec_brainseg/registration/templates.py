@@ -66,13 +66,10 @@ class Templates:
             templates[contrast] = Template(atlas.mask.holding(image), compared, self.size_mm)
         return templates
 
-    def around(self, stripped: bool) -> dict[str, Template]:
+    def around(self, stripped: bool, contrast: str) -> Template:
         """The brain and a wide rim, which holds the atlas's head or, for a stripped scan or a specimen, the medium."""
         voxel_mm, is_dark = self.size_mm / 28, stripped and not self.look.medium
-        templates = {}
         compared = self._widened(HEAD_RIM, voxel_mm)
-        for contrast, head in self.atlas.templates.items():
-            image = self.brain[contrast].image if stripped else coarsen(head, voxel_mm)
-            image = regrid(image, compared.grid, 0.4 * voxel_mm if stripped else 0, zero_outside=is_dark)
-            templates[contrast] = Template(image, compared, self.size_mm)
-        return templates
+        image = self.brain[contrast].image if stripped else coarsen(self.atlas.templates[contrast], voxel_mm)
+        image = regrid(image, compared.grid, 0.4 * voxel_mm if stripped else 0, zero_outside=is_dark)
+        return Template(image, compared, self.size_mm)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..atlas.model import AREAS, Atlas
 from ..io.images import nifti
+from ..io.images.deflate import Packed, joined, packed_voxels
 from ..io.points.output import encode_markups, encode_points
 from ..io.tables import tsv
 from ..labelling.scan_labels import area_confidence
@@ -70,13 +71,12 @@ def _whole_corrected(run: Run, encoder: layout.Encoder) -> bytes:
     whole = tuple(slice(0, count) for count in scan.grid.shape)
     if not 0 < step < white / FEWEST_LEVELS:
         return encoder.image(run.corrected_in(whole))
-    steps = np.empty(scan.grid.shape, np.int16)
 
-    def fill(rows: slice) -> None:
-        steps[rows] = np.rint(run.corrected_in((rows, *whole[1:])).array / np.float32(step))
+    def packed(slices: slice) -> Packed:
+        slab = run.corrected_in((slices, *whole[1:]))
+        return packed_voxels([slab.holding(np.rint(slab.array / np.float32(step)).astype(np.int16))], slab.grid)
 
-    thread_map(fill, chunks(len(steps), 16))
-    return encoder.image(scan.holding(steps), step)
+    return encoder.packed_image(joined(thread_map(packed, chunks(len(scan.array), 8))), np.int16, step)
 
 
 def _in_atlas(scan: Volume, mapping: Mapping, atlas: Atlas) -> tuple[Volume, float]:

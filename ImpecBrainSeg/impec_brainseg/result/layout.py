@@ -1,7 +1,9 @@
 """The names of a result's files, and how each is encoded."""
 
+from numpy.typing import DTypeLike
+
 from ..io.images import nifti
-from ..io.images.deflate import gzipped, packed_voxels
+from ..io.images.deflate import Packed, gzipped, packed_voxels
 from ..io.images.nifti_header import Header
 from ..io.images.segmentations import encode_segmentation
 from ..io.names import alphanumeric
@@ -76,14 +78,18 @@ class Encoder:
         self._grid, self.header = grid, header
         self.description = SYNTHETIC if synthetic else ""
 
-    def image(self, volume: Volume, slope: float = 1.0) -> bytes:
-        return nifti.encode(volume, self._grid, nifti.Facts(self.header, self.description, slope=slope))
+    def image(self, volume: Volume) -> bytes:
+        return nifti.encode(volume, self._grid, nifti.Facts(self.header, self.description))
+
+    def packed_image(self, voxels: Packed, dtype: DTypeLike, slope: float = 1.0) -> bytes:
+        return gzipped(
+            nifti.head(self._grid, (), dtype, nifti.Facts(self.header, self.description, slope=slope)), voxels
+        )
 
     def layer(self, name: str, labels: Volume, table: tuple[Label, ...]) -> dict[str, bytes]:
         voxels = packed_voxels([labels], self._grid)
-        head = nifti.head(self._grid, (), labels.array.dtype, nifti.Facts(self.header, self.description))
         return {
-            labels_file(name): gzipped(head, voxels),
+            labels_file(name): self.packed_image(voxels, labels.array.dtype),
             labels_file(name, ".tsv"): format_labels(table),
             labels_file(name, ".seg.nrrd"): encode_segmentation(labels, self._grid, table, voxels),
         }

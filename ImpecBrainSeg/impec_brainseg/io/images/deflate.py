@@ -22,7 +22,7 @@ _POLYNOMIAL, _ONE = 0xEDB88320, 1 << 31  # CRC-32's, whose highest bit stands fo
 class Packed(NamedTuple):
     """Deflate blocks that others may follow, with the CRC-32 and the length of what they hold."""
 
-    blocks: bytes
+    blocks: tuple[bytes, ...]
     checksum: int
     length: int
 
@@ -36,12 +36,12 @@ def gzipped(head: bytes, voxels: Packed) -> bytes:
     """One gzip member."""
     start = _packed(head, zlib.Z_DEFAULT_STRATEGY)
     end = struct.pack("<II", _joint_checksum([start, voxels]), (start.length + voxels.length) & 0xFFFFFFFF)
-    return b"".join([_GZIP_HEAD, start.blocks, voxels.blocks, _LAST_BLOCK, end])
+    return b"".join([_GZIP_HEAD, *start.blocks, *voxels.blocks, _LAST_BLOCK, end])
 
 
 def packed_voxels(frames: Iterable[Volume], whole: Grid) -> Packed:
     """Each frame's little-endian voxels, padded with zeros to the whole grid."""
-    return _joined([piece for frame in frames for piece in _pieces(frame, whole)])
+    return joined([piece for frame in frames for piece in _pieces(frame, whole)])
 
 
 def _pieces(frame: Volume, whole: Grid) -> Iterator[Packed]:
@@ -72,18 +72,19 @@ def _pieces(frame: Volume, whole: Grid) -> Iterator[Packed]:
 
 def _packed(data: bytes | memoryview, strategy: int) -> Packed:
     packer = zlib.compressobj(1, zlib.DEFLATED, -15, 8, strategy)
-    return Packed(packer.compress(data) + packer.flush(zlib.Z_SYNC_FLUSH), zlib.crc32(data), len(data))
+    return Packed((packer.compress(data), packer.flush(zlib.Z_SYNC_FLUSH)), zlib.crc32(data), len(data))
 
 
 @functools.lru_cache(64)
 def _zeros(count: int) -> Packed:
     if count > SLAB_BYTES:
-        return _joined([*[_zeros(SLAB_BYTES)] * (count // SLAB_BYTES), _zeros(count % SLAB_BYTES)])
-    return _packed(bytes(count), zlib.Z_RLE) if count else Packed(b"", 0, 0)
+        return joined([*[_zeros(SLAB_BYTES)] * (count // SLAB_BYTES), _zeros(count % SLAB_BYTES)])
+    return _packed(bytes(count), zlib.Z_RLE) if count else Packed((), 0, 0)
 
 
-def _joined(pieces: list[Packed]) -> Packed:
-    return Packed(b"".join(one.blocks for one in pieces), _joint_checksum(pieces), sum(one.length for one in pieces))
+def joined(pieces: list[Packed]) -> Packed:
+    blocks = tuple(block for one in pieces for block in one.blocks)
+    return Packed(blocks, _joint_checksum(pieces), sum(one.length for one in pieces))
 
 
 def _joint_checksum(pieces: Iterable[Packed]) -> int:
