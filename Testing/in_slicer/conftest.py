@@ -54,3 +54,12 @@ def scan(host):
 @pytest.fixture
 def logic(host):
     return host.load_module().ImpecBrainSegLogic()
+
+
+@pytest.fixture
+def opened(window, phantom_folder):
+    """The panel, with the phantom's result."""
+    panel = window.open_module()
+    window.answers.append(phantom_folder / "head_run.json")
+    window.press(panel.results.open)
+    return panel

@@ -39,14 +39,6 @@ def panel(window, scan):
     return window.open_module()
 
 
-@pytest.fixture
-def opened(window, phantom_folder):
-    panel = window.open_module()
-    window.answers.append(phantom_folder / "head_run.json")
-    window.press(panel.results.open)
-    return panel
-
-
 def test_a_new_user_loads_the_sample_clicks_seven_landmarks_and_applies(window, shared, tmp_path, monkeypatch):
     from ImpecBrainSegLib.scene.volumes import volume_of
     from slicer_host.scripted_module import ModuleInfo

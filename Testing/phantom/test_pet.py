@@ -53,7 +53,7 @@ def test_a_scaled_header_three_widths_and_a_cut_field_with_holes(files, activity
     truth = np.array([activity.mean("areas", target.labels[0].index) for target in targets])
     solved = np.isfinite(means)
     assert 8 < solved.sum() < len(targets)
-    assert means[solved] == pytest.approx(truth[solved], rel=0.06)
+    assert means[solved] == pytest.approx(truth[solved], rel=0.05)
 
 
 def test_a_series_is_corrected_frame_by_frame_and_a_masked_one_is_named(phantom_folder, pet, tmp_path):

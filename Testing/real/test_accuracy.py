@@ -27,10 +27,15 @@ def test_the_stated_error_holds_and_grows_in_a_poor_scan(marmoset, runs):
     points = marmoset.mask.filled_points(every=401)
     clean, poor = (errors_and_bounds(result, one, points) for one, result in runs)
     for errors, bounds in (clean, poor):
-        assert 0.8 < np.mean(errors < bounds) < 0.98
+        assert 0.83 < np.mean(errors < bounds) < 0.96
         assert np.corrcoef(errors, bounds)[0, 1] > 0.25
     assert poor[1].mean() > 1.3 * clean[1].mean()
     assert 0.05 < runs[0][1].where(label="V1_L")[0]["registration_error_mm"] < 1
+
+
+def test_a_clean_scan_s_areas_lie_where_they_should(runs):
+    one, result = runs[0]
+    assert mean_dice(labels(result), one.truth("areas")) > 0.86
 
 
 def test_a_second_weighting_helps_a_poor_scan_though_the_animal_moved(marmoset, runs):
@@ -38,7 +43,7 @@ def test_a_second_weighting_helps_a_poor_scan_though_the_animal_moved(marmoset, 
     turn = [[np.cos(0.08), -np.sin(0.08), 0], [np.sin(0.08), np.cos(0.08), 0], [0, 0, 1]]
     moved = clean.scan.moved(affine(np.array(turn), np.array([1.5, -1, 0.7])))
     both = segment(poor.scan.image(), poor.clicks(), marmoset, also=moved.image())
-    assert mean_dice(labels(both), poor.truth("areas")) > mean_dice(labels(alone), poor.truth("areas")) + 0.03
+    assert mean_dice(labels(both), poor.truth("areas")) > mean_dice(labels(alone), poor.truth("areas")) + 0.08
 
 
 def test_a_second_scan_of_something_else_is_refused(runs, phantom_file, tmp_path):
@@ -46,6 +51,18 @@ def test_a_second_scan_of_something_else_is_refused(runs, phantom_file, tmp_path
     noise = saved(scan.holding(np.random.default_rng(0).random(scan.grid.shape, "f4")), tmp_path / "noise.nii.gz")
     outcome = run("segment", phantom_file, "--atlas", "phantom", "--also", noise, "-o", tmp_path / "out", code=2)
     assert "noise.nii.gz" in outcome.err
+
+
+def test_a_second_scan_is_refused_where_it_would_not_be_used(phantom_file):
+    with pytest.raises(InputError, match="classic registers one scan"):
+        segment(phantom_file, atlas="phantom", also=phantom_file, method="classic")
+
+
+def test_a_mouse_labels_another_and_gets_its_own_labels_back(shared):
+    atlas = mouse_atlas(1)
+    for number, least in ((1, 0.995), (3, 0.9)):
+        found = labels(segment(read(f"mouse{number}_T2w.nii.gz").image(), atlas=atlas), "structures")
+        assert mean_dice(found, read(f"mouse{number}_dseg.nii.gz").array) > least
 
 
 @pytest.mark.long

@@ -31,7 +31,7 @@ def test_wide_ventricles_are_found_and_the_layers_stay_consistent(marmoset):
     before, after = (
         dice(inner & (labels(r, "tissues") == 3), inner & (one.truth("tissues") == 3)) for r in (plain, refined)
     )
-    assert after > before + 0.1
+    assert after > before + 0.15
     cortex, tissues = labels(refined, "structures") % 1000 == 1, labels(refined, "tissues")
     assert ((labels(refined) > 0) == cortex).all()
     assert ((labels(refined, "regions") > 0) == cortex).all()
@@ -39,6 +39,12 @@ def test_wide_ventricles_are_found_and_the_layers_stay_consistent(marmoset):
     maps = np.stack([sitk.GetArrayFromImage(refined.probability(name)) for name in ("GM", "WM", "CSF")])
     assert np.allclose(maps.sum(0), tissues > 0, atol=1e-3)
     assert np.mean((maps.argmax(0) + 1 == tissues)[tissues > 0]) > 0.98
+
+
+def test_bright_cortex_beside_a_vein_is_not_taken_for_fluid(marmoset):
+    one = Simulation(marmoset, Recipe(4, "T2w", field=(46, 54, 40)))
+    plain, refined = (labels(result, "tissues") == 3 for result in both_ways(marmoset, one))
+    assert np.count_nonzero(refined & ~plain & (one.truth("tissues") != 3)) < 20
 
 
 @pytest.mark.long

@@ -7,10 +7,11 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from impec_brainseg.labelling.carry import vote_labels
+from impec_brainseg.numerics.bumps import outer_products
 from impec_brainseg.numerics.grid import Grid, Volume, affine, move
 from impec_brainseg.numerics.mapping import Mapping, jacobian, least_jacobian, to_voxels
-from impec_brainseg.numerics.sampling import linear, linear_with_slope
-from impec_brainseg.numerics.separable import blur
+from impec_brainseg.numerics.sampling import linear, linear_with_slope, scattered
+from impec_brainseg.numerics.separable import blur, regrid
 from impec_brainseg.numerics.threads import itk_threads
 from impec_brainseg.registration.correlation import LocalCorrelation
 from impec_brainseg.registration.deformable import unfolded
@@ -54,6 +55,51 @@ def test_blur_agrees_with_scipy_inside():
     ours = blur(Volume(array, Grid(array.shape, affine(np.diag([0.5, 1, 0.4])))), 1.0).array
     inner = (slice(11, -11),) * 3
     assert np.allclose(ours[inner], ndimage.gaussian_filter(array, (2, 1, 2.5))[inner], atol=1e-4)
+
+
+@pytest.mark.parametrize("spacing", [0.8, 1, 2.3])
+def test_a_large_volume_is_regridded_in_bands_as_scipy_does_it(spacing):
+    array = np.random.default_rng(0).integers(0, 1000, (61, 75, 70), np.int16)
+    grid = Grid(array.shape, np.eye(4))
+    target = grid.with_spacing(spacing, 30)  # So wide a margin leaves whole bands empty.
+    smooth = np.pad(ndimage.gaussian_filter(array.astype(float), 1.5, mode="constant"), 1)
+    theirs = ndimage.map_coordinates(smooth, target.points(float) + 1, order=1)
+    assert np.allclose(regrid(Volume(array, grid), target, 1.5, zero_outside=True).array, theirs, atol=0.01)
+
+
+@given(seeds)
+def test_scattering_is_the_transpose_of_interpolation(seed):
+    rng = np.random.default_rng(seed)
+    array, values, index = rng.normal(size=(5, 1, 7)), rng.normal(size=40), rng.uniform(-1, 8, (3, 40))
+    assert np.sum(scattered(values, index, array.shape) * array) == pytest.approx(
+        linear(array, index) @ values, abs=1e-4
+    )
+
+
+def test_a_window_s_curvature_is_what_least_squares_leave_of_the_slopes():
+    rng = np.random.default_rng(2)
+    fixed, slopes = rng.normal(size=(5, 5, 5)), rng.normal(size=(3, 27)).astype("f4")
+    measure = LocalCorrelation(fixed, np.pad(np.ones((3, 3, 3), bool), 1), True, variance_floor=1e-9)
+    design = np.stack([np.ones(27), fixed.reshape(-1)[measure.voxels]], 1)
+    left = slopes.T - design @ np.linalg.lstsq(design, slopes.T)[0]
+    assert np.allclose(measure.unexplained(slopes)[:, 13], np.sum(outer_products(left.T), 1), atol=1e-3)
+
+
+@given(seeds)
+def test_a_cell_s_least_jacobian_is_that_of_its_worst_corner(seed):
+    steps = np.random.default_rng(seed).normal(0, 0.3, (3, 3, 4, 5)).astype("f4")
+    cell = (steps + np.indices(steps.shape[1:]))[:, 1:, 2:, 1:3]
+    corners = [
+        np.linalg.det(
+            [
+                cell[:, 1, j, i] - cell[:, 0, j, i],
+                cell[:, k, 1, i] - cell[:, k, 0, i],
+                cell[:, k, j, 1] - cell[:, k, j, 0],
+            ]
+        )
+        for k, j, i in np.ndindex(2, 2, 2)
+    ]
+    assert least_jacobian(steps)[1, 2, 1] == pytest.approx(min(corners), abs=1e-4)
 
 
 @pytest.mark.parametrize("signed", [True, False])
