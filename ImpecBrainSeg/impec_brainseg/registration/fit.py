@@ -34,8 +34,10 @@ BRIGHTEST = 1.5
 MIMIC_ROUNDS = 2
 # In coarse voxels the head blurs into the brain. Trusted as far as fine ones, they leave patches stuck on the scalp.
 INTERIOR_STAGES = (Stage(4, 4, 10, 0.008), Stage(2, 5, 12, 0.014))
+# The rim shows a little even in the interior, so that is fitted again with a first rim, which gives a better one.
+RIM_STAGES = (Stage(2, 3, 12, 0.014),)
 WHOLE_STAGES = (Stage(2, 2, 12, 0.014), Stage(1, 7, 22, 0.2))
-ROUNDS = sum(stage.rounds for stage in (*INTERIOR_STAGES, *WHOLE_STAGES))
+ROUNDS = sum(stage.rounds for stage in (*INTERIOR_STAGES, *RIM_STAGES, *WHOLE_STAGES))
 MOST_REVERSED = 0.1  # Where more of the correlation than this is negative, the scan has another contrast.
 
 
@@ -163,8 +165,13 @@ def _fast(prepared: Prepared, start: Start, atlas: Atlas, advance: Advance) -> F
         for stage in stages:
             field.improve(channels, stage, lambda: advance(next(done) / ROUNDS))
 
+    def painted(number: int, rim: Rim) -> Template:
+        return rim.painted(pairs[number], partial(field.to_scan, number))
+
     improve(INTERIOR_STAGES, lambda _, rim: rim.interior())
-    improve(WHOLE_STAGES, lambda number, rim: rim.painted(pairs[number], partial(field.to_scan, number)))
+    if any(rims):
+        improve(RIM_STAGES, lambda number, rim: rim.interior(painted(number, rim)))
+    improve(WHOLE_STAGES, painted)
     mapping = field.mapping(brain.filled_points(every=101))
     coarseness = mean_scale(pair.scan.grid.matrix) / mean_scale(pose) / pair.usual_mm if all(rims) else 1
     error = error_bound(field.information(), atlas.size_mm, coarseness)

@@ -18,7 +18,7 @@ SHELLS = 6
 # These are parts of the brain's size.
 SHELL = 0.01
 MISFIT = 0.014  # How far the surface lies from where a fit of the interior alone puts it.
-INTERIOR = 0.03  # Deeper than this, the rim does not show even at the coarser levels.
+INTERIOR = 0.03  # Deeper than this, the rim hardly shows, even at the coarser levels.
 COMPARED = 0.002  # Further out, the head differs from place to place more than one profile can tell.
 SMOOTHNESS = 0.1  # Holds neighbouring shells together, which a blurred scan cannot tell apart.
 FEWEST_IN_SHELL = 20
@@ -41,8 +41,9 @@ class Rim:
         self._height_mm = np.where(blurred > 0.5, np.float32(-3 * sigma_mm), np.float32(3 * sigma_mm))
         self._height_mm.reshape(-1)[self._near] = -sigma_mm * sigmas_at(blurred.reshape(-1)[self._near])
 
-    def interior(self) -> Template:
-        return replace(self._template, compared=self._image.holding(self._height_mm < -INTERIOR * self._size_mm))
+    def interior(self, painted: Template | None = None) -> Template:
+        deep = self._image.holding(self._height_mm < -INTERIOR * self._size_mm)
+        return replace(painted or self._template, compared=deep)
 
     def painted(self, pair: Pair, to_scan: Callable[[Array], Array]) -> Template:
         """`to_scan` comes from a fit of the interior."""
