@@ -1,5 +1,6 @@
-"""Change between simulated visits, beside the Jacobian of ANTs' SyN on the same pairs."""
+"""Change between simulated visits, beside the Jacobian of ANTs' SyN on the same pairs: `[ours]`."""
 
+import sys
 import tempfile
 from collections import defaultdict
 from pathlib import Path
@@ -105,5 +106,5 @@ def timed():
 
 
 if __name__ == "__main__":
-    main([ours, by_ants])
+    main([ours] if sys.argv[1:] else [ours, by_ants])
     timed()

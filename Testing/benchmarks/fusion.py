@@ -1,4 +1,4 @@
-"""Four mice label the fifth, beside ANTs' joint label fusion: `python -m benchmarks.fusion [ours]`."""
+"""One mouse labels the others, and four the fifth, beside ANTs' joint label fusion: `python -m benchmarks.fusion [ours]`."""
 
 import os
 import sys
@@ -49,6 +49,8 @@ def by_ants(number, others):
 
 if __name__ == "__main__":
     print_row("Mouse", "Tool", "Dice", "Seconds")
+    for mouse in range(2, 6):
+        print_row(mouse, "from mouse 1", mean_dice(ours(mouse, [1]), read(f"mouse{mouse}_dseg.nii.gz").array), "")
     for mouse, tool in [*((one, ours) for one in range(1, 6)), *([] if sys.argv[1:] else [(5, by_ants)])]:
         started = time.perf_counter()
         labelled = tool(mouse, [one for one in range(1, 6) if one != mouse])
