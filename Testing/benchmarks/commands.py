@@ -1,5 +1,6 @@
 """Whole commands, from start to last file, beside those of another commit: `python -m benchmarks.commands [COMMIT]`."""
 
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -33,7 +34,7 @@ def commands(folder):
     yield "where --label", 3, ["where", "OUT", "--label", "V1_L"]
     yield "involvement", 3, ["involvement", "OUT", mask]
     yield "stats", 3, ["stats", "OUT", folder / "scan.nii.gz"]
-    yield "cortex", 1, ["cortex", "OUT"]
+    yield "cortex", 3, ["cortex", "OUT"]
     yield "--help", 3, ["--help"]
 
 
@@ -45,13 +46,12 @@ def main(folder, commit):
         subprocess.run([sys.executable, "-m", "compileall", "-q", code], check=True)
     print_row("Command", "Seconds", "Peak MB", f"{commit}, seconds", "Peak MB", "Times faster")
     for title, repeats, arguments in commands(folder):
-        cells = []
-        for name, code in versions.items():
+        runs = {name: [] for name in versions}
+        for _, name in itertools.product(range(repeats), versions):  # In turn, since a machine's speed drifts.
             own = [folder / name if one == "OUT" else one for one in arguments]
-            runs = [measured("-m", "impec_brainseg", *own, PYTHONPATH=str(code)) for _ in range(repeats)]
-            seconds, megabytes = np.median(runs, axis=0).tolist()
-            cells += [seconds, round(megabytes)]
-        print_row(title, *cells, cells[2] / cells[0])
+            runs[name].append(measured("-m", "impec_brainseg", *own, PYTHONPATH=str(versions[name])))
+        (now, now_mb), (before, before_mb) = (np.median(one, axis=0).tolist() for one in runs.values())
+        print_row(title, now, round(now_mb), before, round(before_mb), before / now)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""One mouse labels the others, and four the fifth, beside ANTs' joint label fusion: `python -m benchmarks.fusion [ours]`."""
+"""One mouse labels the others, and four the fifth, beside ANTs' joint label fusion: `[ours]`."""
 
 import os
 import sys

@@ -3,25 +3,25 @@
 import os
 import subprocess
 import sys
-import time
 
 THREADS = 2
 ENVIRONMENT = {name: str(THREADS) for name in ("ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS", "OMP_NUM_THREADS")}
 # A child's peak starts at its parent's size, so a small process in between does the measuring.
 _MEASURE = (
-    "import resource, subprocess, sys; code = subprocess.call(sys.argv[1:], stdout=sys.stderr);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(code)"
+    "import resource, subprocess, sys, time; started = time.perf_counter();"
+    "code = subprocess.call(sys.argv[1:], stdout=sys.stderr);"
+    "print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(code)"
 )
 
 
 def measured(*arguments, **environment):
     """Seconds and peak megabytes of `python arguments`."""
     command = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, arguments)]
-    started = time.perf_counter()
     done = subprocess.run(command, env=os.environ | ENVIRONMENT | environment, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(f"{arguments} ended with {done.returncode}:\n{done.stderr[-3000:]}")
-    return time.perf_counter() - started, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
+    seconds, peak = map(float, done.stdout.split())
+    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def print_row(*cells):

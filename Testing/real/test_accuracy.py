@@ -38,6 +38,14 @@ def test_a_clean_scan_s_areas_lie_where_they_should(runs):
     assert mean_dice(labels(result), one.truth("areas")) > 0.86
 
 
+def test_a_rim_brighter_than_the_cortex_neither_thickens_it_nor_brings_a_warning(marmoset):
+    one = Simulation(marmoset, Recipe(6, "T2w", spacing=(0.5,) * 3, field=(50, 58, 44)))
+    result = segment(one.scan.image(), one.clicks(), marmoset)
+    assert np.count_nonzero(labels(result)) == pytest.approx(np.count_nonzero(one.truth("areas")), rel=0.08)
+    assert result.quality.verdict == "pass"
+    assert min(result.quality.measures["match_by_part"].values()) > 0.5
+
+
 def test_a_second_weighting_helps_a_poor_scan_though_the_animal_moved(marmoset, runs):
     (clean, _), (poor, alone) = runs
     turn = [[np.cos(0.08), -np.sin(0.08), 0], [np.sin(0.08), np.cos(0.08), 0], [0, 0, 1]]

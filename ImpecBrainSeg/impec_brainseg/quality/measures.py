@@ -1,7 +1,7 @@
 """The numbers by which a registration is judged."""
 
 from collections.abc import Mapping as MappingOf
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def measure(fit: Fit, atlas: Atlas, scan: Volume, presence: Presence) -> Measure
         fits = np.stack([mapping.to_scan(in_atlas), move(mapping.atlas_to_scan, in_atlas)])
         apart_mm = np.linalg.norm(fits - move(start.header_to_true, clicks), axis=1).min(0)
         distances_mm = dict(zip(start.clicks, apart_mm.round(2).tolist(), strict=True))
-    match, by_part = _matches(pair, mapping, atlas)
+    match, by_part = _matches(replace(pair, template=fit.with_rim or pair.template), mapping, atlas)
     low, high = np.percentile(change / change.mean(), [1, 99]).round(3).tolist()
     return Measures(
         pose_match=round(start.pose.match, 3),

@@ -67,6 +67,7 @@ class Fit:
     in_true: Mapping
     known_stretch: Volume | None = None
     error: Volume | None = None  # in the atlas: a 90 % bound, in true millimetres
+    with_rim: Template | None = None  # the template, if the scan's own rim was painted round it
 
     @cached_property
     def stretch(self) -> Volume:
@@ -157,13 +158,14 @@ def _fast(prepared: Prepared, start: Start, atlas: Atlas, advance: Advance) -> F
     rims = [Rim(one.template, brain) if one.has_bright_rim and start.medium is None else None for one in pairs]
     field = Deformation(pairs, pose)
 
-    def improve(stages: Sequence[Stage], template_of: Callable[[int, Rim], Template]) -> None:
+    def improve(stages: Sequence[Stage], template_of: Callable[[int, Rim], Template]) -> Pair:
         channels = [
             replace(one, template=template_of(number, rim)) if rim else one
             for number, (one, rim) in enumerate(zip(pairs, rims, strict=True))
         ]
         for stage in stages:
             field.improve(channels, stage, lambda: advance(next(done) / ROUNDS))
+        return channels[0]
 
     def painted(number: int, rim: Rim) -> Template:
         return rim.painted(pairs[number], partial(field.to_scan, number))
@@ -171,13 +173,12 @@ def _fast(prepared: Prepared, start: Start, atlas: Atlas, advance: Advance) -> F
     improve(INTERIOR_STAGES, lambda _, rim: rim.interior())
     if any(rims):
         improve(RIM_STAGES, lambda number, rim: rim.interior(painted(number, rim)))
-    improve(WHOLE_STAGES, painted)
+    last = improve(WHOLE_STAGES, painted)
     mapping = field.mapping(brain.filled_points(every=101))
     coarseness = mean_scale(pair.scan.grid.matrix) / mean_scale(pose) / pair.usual_mm if all(rims) else 1
     error = error_bound(field.information(), atlas.size_mm, coarseness)
-    return Fit(
-        start, prepared, mapping, error=error.holding(error.array * np.float32(mean_scale(mapping.atlas_to_scan)))
-    )
+    error = error.holding(error.array * np.float32(mean_scale(mapping.atlas_to_scan)))
+    return Fit(start, prepared, mapping, error=error, with_rim=last.template if rims[0] else None)
 
 
 def fit_volume(
