@@ -14,7 +14,8 @@ from ..labels import Label, find_labels, label_columns
 from ..numerics.grid import Array, Volume, bounding_box, move
 from ..numerics.morphology import depths_mm, eroded
 from ..numerics.sampling import nearest
-from ..result.layout import MASK, labels_file, probability_file
+from ..numerics.threads import thread_map
+from ..result.layout import ATLAS_LABELS, MASK, labels_file, probability_file
 from ..result.subject import Subject
 from .coordinates import Frames
 
@@ -41,6 +42,7 @@ class Locator:
     def __init__(self, subject: Subject) -> None:
         self._subject, self._files = subject, subject.files
         self.frames = Frames(subject)
+        self._is_decoded = False
 
     def _true_points(self, volume: Volume) -> Array:
         return move(self.frames.to_stereotaxic, volume.filled_points()).astype(np.float32)
@@ -76,11 +78,9 @@ class Locator:
         """A row for each layer; for the areas, one for each that scores here or, outside the cortex, the nearest."""
         point = given_point(ras)
         found: list[tuple[str, Label | None, float | None, float | None]] = []
-        self._files.decode_ahead(map(labels_file, self._files.layers))
-        for layer, table in self._files.tables.items():
-            index = nearest(self._files.labels(layer), point)
-            own = next((label for label in table if label.index == index), None)
-            if own:
+        self._decode_ahead(point)
+        for layer in self._files.layers:
+            if own := self._label_at(layer, point):
                 scores = self.scores(layer, own, point)
                 others = [label for label in scores if layer == AREAS and scores[label] >= LEAST_SCORE]
                 ranked = sorted({own, *others}, key=lambda label: (-scores.get(label, 0), label.index))
@@ -94,6 +94,21 @@ class Locator:
             label_columns(layer, label) | {"score": score, "distance_mm": distance_mm} | coordinates
             for layer, label, score, distance_mm in found or [("", None, None, None)]
         ]
+
+    def _label_at(self, layer: str, point: Array) -> Label | None:
+        index = nearest(self._files.labels(layer), point)
+        return next((label for label in self._files.table(layer) if label.index == index), None)
+
+    def _decode_ahead(self, point: Array) -> None:
+        """The first question spends most of its time on unpacking, which threads can share."""
+
+        def decode(layer: str) -> None:
+            if own := self._label_at(layer, point):
+                self.scores(layer, own, point)
+
+        if not self._is_decoded and ATLAS_LABELS in self._files.files:
+            thread_map(decode, self._files.layers)
+        self._is_decoded = True
 
     def _nearest_areas(self, point: Array) -> list[tuple[Label, float]]:
         points, areas = self._cortex

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..io.files import check_format, decode, encode_json, parse_json
-from ..io.images.opening import ImageFile, open_nifti_bytes
+from ..io.images.opening import ImageFile, nifti_crop, open_nifti_bytes
 from ..io.points.lists import Point, parse_points
 from ..io.tables import tsv
 from ..io.tables.label_tables import parse_labels
@@ -78,12 +78,8 @@ class ResultFiles:
 
     def in_brain(self, suffix: str) -> Volume:
         """An image on the scan's grid, cut to the brain's box."""
-
-        def read() -> Volume:
-            cut = self.open(suffix).volume().crop(tuple(slice(*ends) for ends in self.run["brain_box_ijk"][::-1]))
-            return cut.holding(cut.array.copy())
-
-        volume: Volume = self._once(suffix, read)
+        box = tuple(slice(*ends) for ends in self.run["brain_box_ijk"][::-1])
+        volume: Volume = self._once(suffix, lambda: nifti_crop(self.files[suffix], f"{self.name}_{suffix}", box))
         return volume
 
     def decode_ahead(self, suffixes: Iterable[str]) -> None:

@@ -4,7 +4,7 @@ import zlib
 from typing import IO
 
 MAGIC = b"\x1f\x8b"
-_STEP_BYTES = 1 << 19
+_STEP_BYTES = 1 << 17
 
 
 class Inflater:

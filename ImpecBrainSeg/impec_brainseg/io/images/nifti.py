@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ...errors import InputError
-from ...numerics.grid import Array, Grid, Volume
+from ...numerics.grid import Array, Box, Grid, Volume
 from . import nifti2_header, nifti_header
 from .deflate import gzipped, packed_voxels, stored_type
 from .inflate import MAGIC, Inflater
@@ -61,28 +61,40 @@ def frame_count(header: Header) -> int:
     return math.prod(_sizes(header)[3:])
 
 
-def read_frames(stream: IO[bytes], header: Header, name: str) -> Iterator[Array]:
-    """Each 3D frame in turn, scaled as the header says."""
+def read_frames(stream: IO[bytes], header: Header, name: str, box: Box | None = None) -> Iterator[Array]:
+    """Each 3D frame in turn, scaled as the header says. With a box, the rest is read and checked but not kept."""
     dtype = np.dtype(_TYPES[int(header["datatype"])]).newbyteorder(header.dtype["sizeof_hdr"].byteorder)
     offset = float(header["vox_offset"])
     stream.seek(max(int(offset) if 0 <= offset < 2**31 else 0, _FIRST_VOXEL if header["magic"] == b"n+1" else 0))
     slope = float(header["scl_slope"])
     intercept = float(np.nan_to_num(header["scl_inter"]))
+    shape = grid_shape(header)
     for remaining in reversed(range(frame_count(header))):
-        wanted = math.prod(grid_shape(header)) * dtype.itemsize
-        data = bytearray()  # It grows as bytes arrive, so a header that lies takes no memory.
-        while len(data) < wanted:
-            if not (part := stream.read(min(_READ_BYTES, wanted - len(data)))):
-                raise InputError(f"{name} is truncated: it ends before its last voxel. Copy or export it again.")
-            data += part
+        if box is None:
+            frame = _read_array(stream, shape, dtype, name)
+        else:
+            kept = range(shape[0])[box[0]]
+            slices = ((number, _read_array(stream, shape[1:], dtype, name)) for number in range(shape[0]))
+            frame = np.array([one[box[1:]].copy() for number, one in slices if number in kept], dtype)
+            frame = frame.reshape([len(range(size)[along]) for size, along in zip(shape, box, strict=True)])
         if not remaining:
             stream.read(1)  # gzip verifies its checksum only on reaching the end
-        frame = np.frombuffer(data, dtype).reshape(grid_shape(header)).astype(dtype.newbyteorder("="), copy=False)
+        frame = frame.astype(dtype.newbyteorder("="), copy=False)
         if math.isfinite(slope) and slope != 0 and (slope, intercept) != (1, 0):
             frame = frame.astype(np.result_type(frame, np.float32), copy=False)
             frame *= slope
             frame += intercept
         yield frame
+
+
+def _read_array(stream: IO[bytes], shape: tuple[int, ...], dtype: np.dtype[Any], name: str) -> Array:
+    wanted = math.prod(shape) * dtype.itemsize
+    data = bytearray()  # It grows as bytes arrive, so a header that lies takes no memory.
+    while len(data) < wanted:
+        if not (part := stream.read(min(_READ_BYTES, wanted - len(data)))):
+            raise InputError(f"{name} is truncated: it ends before its last voxel. Copy or export it again.")
+        data += part
+    return np.frombuffer(data, dtype).reshape(shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from typing import IO, TypeAlias, Union
 
 from ...errors import InputError
 from ...numerics.deferred import is_itk_image, sitk
-from ...numerics.grid import Array, Volume
+from ...numerics.grid import Array, Box, Volume
 from ..files import check_readable
 from . import itk_files, nibabel_files, nifti, nifti_header
 from .bruker import folders as bruker
@@ -114,6 +114,14 @@ def open_image(source: ImageSource, series: str = "") -> ImageFile:
 
 def open_nifti_bytes(data: bytes, name: str) -> ImageFile:
     return _from_nifti(name, lambda: io.BytesIO(data))
+
+
+def nifti_crop(data: bytes, name: str, box: Box) -> Volume:
+    """A part of a 3D image, without ever holding the whole."""
+    with nifti.unpacked(io.BytesIO(data), name) as content:
+        header = nifti.read_header(content, name)
+        grid = nifti_header.place(header, nifti.grid_shape(header)).grid
+        return Volume(next(nifti.read_frames(content, header, name, box)), grid.crop(box))
 
 
 def _endings_of_pair(path: Path) -> tuple[str, ...]:
