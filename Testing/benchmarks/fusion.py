@@ -1,5 +1,6 @@
 """One mouse labels the others, and four the fifth, beside ANTs' joint label fusion: `[ours]`."""
 
+import itertools
 import os
 import sys
 import tempfile
@@ -20,7 +21,7 @@ def ours(number, others):
 
 
 def by_ants(number, others):
-    """With ANTsPy's defaults for SyN and the fusion, but a search radius of 1 for 3, which takes an hour."""
+    """ANTsPy's default SyN. The fusion compares patches by correlation, since the mice differ in brightness."""
     os.environ.update(ENVIRONMENT)
     import ants
 
@@ -41,6 +42,7 @@ def by_ants(number, others):
             rad=2,
             label_list=carried,
             r_search=1,
+            usecor=True,
             max_lab_plus_one=True,
             output_prefix=f"{folder}/",
         )
@@ -51,7 +53,7 @@ if __name__ == "__main__":
     print_row("Mouse", "Tool", "Dice", "Seconds")
     for mouse in range(2, 6):
         print_row(mouse, "from mouse 1", mean_dice(ours(mouse, [1]), read(f"mouse{mouse}_dseg.nii.gz").array), "")
-    for mouse, tool in [*((one, ours) for one in range(1, 6)), *([] if sys.argv[1:] else [(5, by_ants)])]:
+    for tool, mouse in itertools.product([ours] if sys.argv[1:] else [ours, by_ants], range(1, 6)):
         started = time.perf_counter()
         labelled = tool(mouse, [one for one in range(1, 6) if one != mouse])
         seconds = time.perf_counter() - started
