@@ -29,7 +29,7 @@ def bounds(atlas):
     print_row("Scan", "Mean error, mm", "Mean bound, mm", "Within the bound, each scan")
     for number, (kind, settings) in enumerate(KINDS.items()):
         found = []
-        for seed in (200 + number, 300 + number):  # The constants were fitted on seeds 1 to 7.
+        for seed in (200 + number, 300 + number):  # The constants were fitted on seeds up to 50.
             one = Simulation(atlas, Recipe(seed, field=FIELD, **settings))
             found.append(errors_and_bounds(segment(one.scan.image(), one.clicks(), atlas), one, points))
         shares = ", ".join(f"{np.mean(error < bound):.0%}" for error, bound in found)

@@ -29,7 +29,7 @@ from support import real_data
 from support.measures import dice, mean_dice
 from support.simulation import Recipe, Simulation, missed
 
-# The settings were tuned on seeds 1 to 7, the RIKEN heads, and mice 2 and 5.
+# The settings were tuned on other seeds, and on all of the real cases.
 SIMULATED = [Recipe(seed, "T2w" if seed % 3 == 0 else "T1w") for seed in range(11, 17)]
 
 
