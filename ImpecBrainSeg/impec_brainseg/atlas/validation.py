@@ -34,10 +34,10 @@ def _check_layer(layer: Layer, place: str) -> None:
     if unlisted := np.setdiff1d(present, listed).tolist():
         shown = ", ".join(map(str, unlisted[:10]))
         raise InputError(f"{place}: the label map has values that its table lacks ({shown}). Add them to the table.")
-    sparse = Layer(layer.labels.holding(layer.labels.array[::3, ::3, ::3]), layer.table)
+    sparse = Layer(layer.labels.holding(layer.labels.array[::2, ::2, ::2]), layer.table)
     sides = sparse.lookup({label.index: " LR".index(label.hemisphere or " ") for label in layer.table})
     if (sides == 1).any() and (sides == 2).any():
-        left, right = (move(layer.labels.grid.matrix, 3 * np.mean(np.nonzero(sides == side), 1)) for side in (1, 2))
+        left, right = (move(layer.labels.grid.matrix, 2 * np.mean(np.nonzero(sides == side), 1)) for side in (1, 2))
         towards_left = (left - right) / (np.linalg.norm(left - right) or 1)
         if towards_left[0] < -0.7:
             raise InputError(f"{place}: the left labels lie on the right. Correct the table's sides or the header.")
