@@ -40,9 +40,10 @@ def vote(parcels: Parcels, atlas_points: Array) -> Array:
     def elect(part: slice) -> Array:
         corners, fraction = ballot_box.around(points[:, part])
         mixed = np.flatnonzero((corners != corners[0]).any(0))
-        candidates, weights = corners.take(mixed, 1), corner_weights(fraction.take(mixed, 1))
+        candidates, fraction = corners.take(mixed, 1), fraction.take(mixed, 1)
+        weights = corner_weights(fraction)
         # Mostly the nearest voxel's parcel has over half of the weight, and so wins every ballot.
-        leader = candidates[[4, 2, 1] @ (fraction.take(mixed, 1) > 0.5), np.arange(len(mixed))]
+        leader = candidates[[4, 2, 1] @ (fraction > 0.5), np.arange(len(mixed))]
         close = np.flatnonzero(((candidates == leader) * weights).sum(0) < 0.5001)
         leader[close] = elected(candidates.take(close, 1), weights.take(close, 1), ballots)
         corners[0, mixed] = leader

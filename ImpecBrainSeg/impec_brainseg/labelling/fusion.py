@@ -29,7 +29,7 @@ def fused(labelling: Labelling, fits: Sequence[Fit], presence: Presence) -> Parc
     ballots, chosen = ballots_of(source), labelling.parcels.volume.array.copy()
     for slabs in zip(*(AtlasPoints(fit.mapping, grid) for fit in fits), strict=True):
         rows = slabs[0][0]
-        slab = grid.crop((rows, *(slice(0, count) for count in grid.shape[1:])))
+        slab = grid.slab(rows)
         weights = [regrid(weight, slab).array.reshape(-1) for _, weight in voters]
         points = [one.reshape(3, -1) for _, one in slabs]
         elect = partial(_elect, [corners for corners, _ in voters], points, weights, ballots)

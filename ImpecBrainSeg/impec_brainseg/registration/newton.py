@@ -98,10 +98,9 @@ class Deformation:
         pair = pairs[0]
         self.pose, self._size_mm = pose, pair.template.size_mm
         self._working_mm = pair.working_mm(pose)
-        self._fine = pair.template.grid(self._working_mm).with_spacing(
-            2 * self._working_mm, FIELD_MARGIN * self._size_mm
-        )
-        self._nodes = pair.template.grid(self._working_mm).with_spacing(NODE * self._size_mm, NODE * self._size_mm)
+        extent = pair.template.grid(self._working_mm)
+        self._fine = extent.with_spacing(2 * self._working_mm, FIELD_MARGIN * self._size_mm)
+        self._nodes = extent.with_spacing(NODE * self._size_mm, NODE * self._size_mm)
         self._bumps = Bumps(self._nodes, [(sigma * self._size_mm, spread * self._size_mm) for sigma, spread in SIZES])
         self._moved = {number: np.zeros_like(self._bumps.heights) for number, one in enumerate(pairs) if one.has_moved}
         self._curvature = np.zeros((6, *self._nodes.shape), np.float32)

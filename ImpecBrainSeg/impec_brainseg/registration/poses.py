@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ from ..numerics.grid import Array, Volume, affine, mean_scale, move, nearest_tur
 from ..numerics.separable import coarsen
 from ..numerics.threshold import tissue_threshold
 from .linear import AFFINE, RIGID, SIMILARITY, improve
-from .pair import VOXELS_ACROSS, Level, NoOverlapError, Pair, Template
+from .pair import VOXELS_ACROSS, Level, NoOverlapError, Pair
 from .search import Search
 from .templates import WHOLE, Look, Templates
 
@@ -64,11 +64,6 @@ class PoseFinder:
         other._templates, other._brain_levels, other._found = Templates(self._templates.atlas, look), {}, {}
         return other
 
-    def _levels(self, templates: Mapping[str, Template], voxel_mm: float, signed: bool) -> dict[str, Level]:
-        return {
-            name: Level(Pair(templates[name], self.scan, self._excluded, signed), voxel_mm) for name in self._contrasts
-        }
-
     def _improved(self, level: Level, contrast: str, atlas_to_scan: Array, *freedoms: Array) -> Pose | None:
         with suppress(NoOverlapError):
             for freedom in freedoms:
@@ -82,7 +77,10 @@ class PoseFinder:
     def refined(self, atlas_to_scan: Array, signed: bool = True) -> Pose | None:
         """The best pose near a given one, on the template that suits the scan best."""
         if signed not in self._brain_levels:
-            self._brain_levels[signed] = self._levels(self._templates.brain, self._fine_mm, signed)
+            self._brain_levels[signed] = {
+                name: Level(Pair(self._templates.brain[name], self.scan, self._excluded, signed), self._fine_mm)
+                for name in self._contrasts
+            }
         levels = self._brain_levels[signed]
         best = best_of(self._improved(levels[name], name, atlas_to_scan, RIGID, SIMILARITY) for name in levels)
         return best and self._improved(levels[best.contrast], best.contrast, best.atlas_to_scan, AFFINE)

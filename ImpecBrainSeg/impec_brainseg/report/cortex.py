@@ -21,12 +21,11 @@ def with_cortex(subject: Subject, image: ImageFile | None = None) -> ResultFiles
     cortex = measure_cortex(subject, image)
     flat_maps = {}
     if flat := cortex.flat_map:
-        flat_maps["thickness"], flat_maps["image"], areas = together(
+        flat_maps["areas"], flat_maps["thickness"], flat_maps["image"] = together(
+            lambda: flat_areas(flat),
             lambda: flat_values(flat, cortex.thickness_mm, "mm"),
             lambda: flat_values(flat, cortex.values, f"in {image.name if image else 'the scan'}"),
-            lambda: flat_areas(flat),
         )
-        flat_maps = {"areas": areas} | flat_maps
     drawn = {layout.flat_map_file(kind): one for kind, one in flat_maps.items()}
     drawn[layout.PROFILES + ".png"] = plots.profile_picture(cortex.quartiles)
     added = cortex.files | dict(zip(drawn, thread_map(pictures.encoded, drawn.values()), strict=True))
