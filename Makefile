@@ -29,12 +29,18 @@ BENCH ?= registration commands search verdicts refinement kinds change studies c
 bench: .venv-bench/ready
 	for name in $(BENCH); do PYTHONPATH=Testing .venv-bench/bin/python -m benchmarks.$$name || exit 1; done
 
-.PHONY: bench-panel pictures
-bench-panel: .venv/ready
-	PYTHONPATH=Testing .venv/bin/python -m benchmarks.panel
+# These three run inside an installed Slicer: give SLICER=PATH.
+.PHONY: test-desktop bench-panel pictures
+DESKTOP = PYTHONPATH=Testing $(PYTHON) -m desktop.launch "$(SLICER)"
 
-pictures: .venv/ready
-	PYTHONPATH=Testing .venv/bin/python -m benchmarks.panel Resources/Screenshots
+test-desktop:
+	$(DESKTOP)
+
+bench-panel:
+	$(DESKTOP) benchmarks.panel
+
+pictures:
+	$(DESKTOP) desktop.pictures
 
 .venv-demo/ready: WHAT = .
 .venv/ready: WHAT = '.[dev]'

@@ -30,13 +30,25 @@ class ImpecBrainSeg(ScriptedLoadableModule):
             "An independent implementation of the IMPEC method (Risser et al. 2019). The marmoset atlas is assembled "
             "from Marmoset Brain Mapping v3 (Liu et al. 2021, for non-commercial use) and the RIKEN template."
         )
-        slicer.app.connect("startupCompleted()", _registerSample)
+        slicer.app.connect("startupCompleted()", _start)
 
 
-def _registerSample() -> None:
+def _start() -> None:
     from ImpecBrainSegLib.sample_data import register
 
     register()
+    slicer.mrmlScene.AddObserver(slicer.mrmlScene.EndImportEvent, _watchResults)
+    _watchResults(slicer.mrmlScene)
+
+
+def _watchResults(scene: Any, _event: str = "") -> None:
+    """The results in a loaded scene are looked after whether or not the panel is ever opened."""
+    from ImpecBrainSegLib.scene.nodes import has_results
+
+    if has_results(scene):
+        from ImpecBrainSegLib.scene.watcher import watch
+
+        watch(scene)
 
 
 class ImpecBrainSegWidget(ScriptedLoadableModuleWidget):
@@ -102,7 +114,9 @@ class ImpecBrainSegLogic(ScriptedLoadableModuleLogic):
     def outputs(self, volumeNode: Any) -> "Outputs | None":
         """What an earlier run on this volume left in the scene, which may have been saved and reopened since."""
         from ImpecBrainSegLib.scene.outputs import Outputs
+        from ImpecBrainSegLib.scene.watcher import watch
 
+        watch(slicer.mrmlScene)
         return Outputs.find(volumeNode)
 
 
@@ -117,6 +131,6 @@ class ImpecBrainSegTest(ScriptedLoadableModuleTest):
     def test_phantom(self) -> None:
         from ImpecBrainSegLib.self_test import check_on_phantom
 
-        self.delayDisplay("Segmenting the synthetic phantom")
+        self.delayDisplay("Loading, segmenting, saving and reopening the synthetic phantom")
         check_on_phantom(self, ImpecBrainSegLogic(), slicer.mrmlScene)
         self.delayDisplay("Test passed")

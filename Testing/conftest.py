@@ -6,7 +6,8 @@ from hypothesis import settings
 from impec_brainseg import load_atlas, segment
 from impec_brainseg.io.images import nifti
 from impec_brainseg.making.phantom import phantom_landmarks, phantom_scan
-from support.real_data import RIKEN_LANDMARKS, SHARED, SOURCES, riken_path
+from support.places import SHARED
+from support.real_data import RIKEN_LANDMARKS, SOURCES, riken_path
 from support.simulation import missed
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)

@@ -45,7 +45,7 @@ from impec_brainseg.numerics.grid import Array, Grid, Volume, move, nearest_turn
 from impec_brainseg.numerics.meshes import borders, vertex_normals
 from impec_brainseg.numerics.sampling import nearest, sample
 from impec_brainseg.numerics.threads import use_threads
-from impec_brainseg.options import DEFAULT_ATLAS, Options
+from impec_brainseg.options import DEFAULT_ATLAS, Options, flag
 from impec_brainseg.pipeline import segment_scan
 from impec_brainseg.preparation.inputs import Request
 from impec_brainseg.preparation.intensities import combine_frames
@@ -153,6 +153,7 @@ __all__ = [
     "exit_code",
     "extension",
     "fit_frame",
+    "flag",
     "flip_ras_lps",
     "follow",
     "grid_from_ras",

@@ -1,25 +1,38 @@
-"""What Slicer's Reload and Test checks."""
+"""What Slicer's Reload and Test checks: a scan from its file to a reopened scene."""
 
+import tempfile
 import unittest
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import SimpleITK as sitk
+import slicer
 
 from .library import PHANTOM, SCAN_NAME, nearest, phantom_atlas, phantom_landmarks, phantom_scan, phantom_to_atlas
-from .scene.volumes import new_volume_node, volume_of
+from .scene.volumes import volume_of
 
 
 def check_on_phantom(case: unittest.TestCase, logic: Any, scene: Any) -> None:
-    scan = phantom_scan()
-    atlas = phantom_atlas()
-    landmarks = scene.AddNewNodeByClass("vtkMRMLMarkupsFiducialNode")
-    for landmark, ras in zip(atlas.landmarks, phantom_landmarks().tolist(), strict=True):
-        landmarks.AddControlPoint(ras, landmark.id)
-    outputs = logic.process(new_volume_node(scene, SCAN_NAME, scan), landmarks, PHANTOM)
-    truth = nearest(atlas.layers["areas"].labels, phantom_to_atlas(scan.grid.points()))
-    found = volume_of(outputs.labelmaps["areas"]).array
+    with tempfile.TemporaryDirectory(dir=slicer.app.temporaryPath) as folder:
+        file, saved = Path(folder, f"{SCAN_NAME}.nii.gz"), str(Path(folder, "scene.mrb"))
+        sitk.WriteImage(phantom_scan().reversed().image(), str(file))  # Left-handed, as many scans are.
+        landmarks = scene.AddNewNodeByClass("vtkMRMLMarkupsFiducialNode")
+        for landmark, ras in zip(phantom_atlas().landmarks, phantom_landmarks().tolist(), strict=True):
+            landmarks.AddControlPoint(ras, landmark.id)
+        _check(case, logic.process(slicer.util.loadVolume(str(file)), landmarks, PHANTOM))
+        case.assertTrue(slicer.util.saveScene(saved))
+        scene.Clear()
+        slicer.util.loadScene(saved)
+    outputs = logic.outputs(scene.GetFirstNodeByName(SCAN_NAME))
+    _check(case, outputs)
+    outputs.segmentations["areas"].GetSegmentation().RemoveSegment("V1_L")
+    case.assertEqual([row["volume_mm3"] for row in outputs.result.volumes if row["abbreviation"] == "V1_L"], [0])
+
+
+def _check(case: unittest.TestCase, outputs: Any) -> None:
+    areas, found = phantom_atlas().layers["areas"], volume_of(outputs.labelmaps["areas"])
+    truth = nearest(areas.labels, phantom_to_atlas(found.grid.points()))
     case.assertEqual(outputs.result.quality.verdict, "pass")
-    case.assertGreater(np.mean(found[truth > 0] == truth[truth > 0]), 0.8)
-    case.assertEqual(
-        outputs.segmentations["areas"].GetSegmentation().GetNumberOfSegments(), len(atlas.layers["areas"].table)
-    )
+    case.assertGreater(np.mean(found.array[truth > 0] == truth[truth > 0]), 0.8)
+    case.assertEqual(outputs.segmentations["areas"].GetSegmentation().GetNumberOfSegments(), len(areas.table))

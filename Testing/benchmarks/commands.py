@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.running import measured, print_row
 from impec_brainseg import load_atlas
 from support.phantoms import ball, saved
-from support.real_data import REPOSITORY
+from support.places import REPOSITORY
 from support.simulation import Recipe, Simulation
 
 FIRST_RELEASE = "aaf9de3"

@@ -15,7 +15,7 @@ from impec_brainseg.numerics.sampling import nearest
 from impec_brainseg.numerics.separable import regrid
 from support.measures import mean_dice
 from support.phantoms import labels, saved
-from support.real_data import SHARED
+from support.places import SHARED
 from support.simulation import Recipe, Simulation
 from support.specimens import Specimen, Tube, with_void
 

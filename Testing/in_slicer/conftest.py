@@ -44,11 +44,19 @@ def window(_views, host):
 
 
 @pytest.fixture
-def scan(host):
+def left_handed_file(tmp_path):
     from impec_brainseg.making.phantom import phantom_scan
-    from ImpecBrainSegLib.scene.volumes import new_volume_node
+    from support.phantoms import saved
 
-    return new_volume_node(host.scene, "head <b>1</b>", phantom_scan())
+    return saved(phantom_scan().reversed(), tmp_path / "left.nii.gz")
+
+
+@pytest.fixture
+def scan(host, left_handed_file):
+    """Read by Slicer, which reverses its slices, so it lies on the phantom's own grid."""
+    node = host.load_volume(left_handed_file)
+    node.SetName("head <b>1</b>")
+    return node
 
 
 @pytest.fixture
@@ -61,5 +69,5 @@ def opened(window, phantom_folder):
     """The panel, with the phantom's result."""
     panel = window.open_module()
     window.answers.append(phantom_folder / "head_run.json")
-    window.press(panel.results.open)
+    window.press(panel.inputs.opener.result)
     return panel

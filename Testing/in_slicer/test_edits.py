@@ -3,7 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
-from support.real_data import REPOSITORY
+from support.places import REPOSITORY
 
 slicer = pytest.importorskip("slicer")
 
@@ -13,10 +13,7 @@ def volume(outputs, abbreviation):
 
 
 def reopened(host, logic, path):
-    host.core.io_manager.save_scene(path)
-    host.scene.Clear()
-    host.scene.GetSubjectHierarchyNode()
-    host.core.io_manager.load_scene(path)
+    host.reopen(path)
     return logic.outputs(host.scene.GetFirstNodeByName("head"))
 
 
@@ -50,7 +47,6 @@ def test_the_panel_follows_edits_asks_before_discarding_them_and_runs_with_corre
     session = panel.session
     session.show(open_result(host.scene, phantom_folder))
     session.settings.set("atlas", "phantom")
-    panel.corrections.box.collapsed = False
     host.idle()
     session.outputs.segmentations["areas"].GetSegmentation().RemoveSegment("V1_L")
     host.wait_until(lambda: "edited" in panel.corrections.status.text, 10)
@@ -76,7 +72,7 @@ def test_a_format_1_scene_is_unedited_until_it_is_edited(host, logic, tmp_path, 
     stored = REPOSITORY / "Testing" / "formats" / "v1"
     shutil.unpack_archive(stored / "atlas.zip", tmp_path)
     monkeypatch.chdir(tmp_path)
-    host.core.io_manager.load_scene(stored / "scene.mrb")
+    host.load_scene(stored / "scene.mrb")
     outputs = logic.outputs(host.open_module().session.scan)
     assert volume(outputs, "V1_L") > 0
     assert "edits" not in outputs.record.files.run

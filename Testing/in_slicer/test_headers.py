@@ -19,7 +19,7 @@ def loaded(host, path, sform, qform=None, pixdim=None):
     if pixdim:
         image.header["pixdim"][1:4] = pixdim
     nib.save(image, path)
-    return host.core.io_manager.load_volumes([str(path)])[0]
+    return host.load_volume(path)
 
 
 def volumes(result):

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from support.real_data import REPOSITORY
+from support.places import REPOSITORY
 
 
 def test_stand_ins_offer_only_what_slicer_offers(host, shared):
@@ -76,7 +76,7 @@ def test_the_batch_script_saves_a_scene_and_always_exits(host, logic, phantom_fi
         tmp_path, BATCH, phantom_file, "--atlas", "phantom", "-o", tmp_path / "out", "--scene", tmp_path / "s.mrb"
     )
     assert (done.returncode, "hang" in done.stdout) == (0, False), done.stderr
-    assert host.core.io_manager.load_scene(tmp_path / "s.mrb")
+    host.load_scene(tmp_path / "s.mrb")
     assert logic.outputs(host.scene.GetFirstNodeByName("head")).result.quality.verdict == "pass"
     refused = hosted(tmp_path, BATCH, "cohort", tmp_path / "absent.tsv", "-o", tmp_path / "study")
     assert (refused.returncode, "does not exist" in refused.stderr) == (2, True)

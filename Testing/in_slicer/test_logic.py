@@ -151,7 +151,7 @@ def test_a_saved_scene_still_gives_probabilities_and_the_whole_folder(
     logic.open(phantom_folder)
     assert host.scene.WriteToMRB(str(tmp_path / "scene.mrb"))
     host.scene.Clear()
-    assert host.core.io_manager.load_scene(tmp_path / "scene.mrb")
+    host.load_scene(tmp_path / "scene.mrb")
     outputs = logic.outputs(host.scene.GetFirstNodeByName("head"))
     assert (array(outputs.probability("V1_L")) == sitk.GetArrayFromImage(phantom_result.probability("V1_L"))).all()
     assert (array(outputs.labelmaps["areas"]) == labels(phantom_result)).all()

@@ -24,28 +24,20 @@ def opened(host, path, button="folder"):
     return panel
 
 
-def pick(host, panel, index):
-    from slicer_host.pythonqt import raw
-
-    assert not raw(panel.inputs.opener.choices).isHidden()
-    raw(panel.inputs.opener.choices).activated.emit(index)
-    host.idle()
-
-
 def test_a_study_asks_which_scan(window, tmp_path):
     write_bruker(tmp_path / "m1/3", factors=(0.5,))
     write_bruker(tmp_path / "m1/4", dim=3)
     panel = opened(window, tmp_path / "m1")
     assert panel.session.scan is None
     assert panel.inputs.opener.choices.itemText(2).startswith("4  T2_TurboRARE")
-    pick(window, panel, 2)
+    window.choose(panel.inputs.opener.choices, 2)
     assert (panel.session.scan.GetName(), panel.inputs.opener.choices.visible) == ("m1_4", False)
     assert shows_subject(open_image(applied(panel.session.scan)))
 
 
 def test_unlike_volumes_ask_which_one(window, tmp_path):
     panel = opened(window, write_bruker(tmp_path, factors=(-1, 1)) / "pdata/1/2dseq", "file")
-    pick(window, panel, 2)
+    window.choose(panel.inputs.opener.choices, 2)
     assert shows_subject(open_image(applied(panel.session.scan)))
 
 
@@ -53,9 +45,7 @@ def test_a_doubt_about_sides_lasts_until_apply_and_through_a_saved_scene(window,
     scan = write_bruker(tmp_path / "scan", dim=3, VisuCoreOrientation=[np.diag([1, 1, -1]).ravel()])
     opened(window, scan)
     window.close_module()
-    window.core.io_manager.save_scene(tmp_path / "scene.mrb")
-    window.scene.Clear()
-    window.core.io_manager.load_scene(tmp_path / "scene.mrb")
+    window.reopen(tmp_path / "scene.mrb")
     node = window.open_module().session.scan
     with pytest.raises(InputError, match="cannot tell left from right"):
         read_scan(applied(node))

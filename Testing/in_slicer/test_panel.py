@@ -31,30 +31,26 @@ def positions(node):
 
 @pytest.fixture
 def panel(window, scan):
-    from ImpecBrainSegLib.scene import views
     from ImpecBrainSegLib.scene.settings import Settings
 
     Settings(window.scene).set("atlas", "phantom")
-    views.show_scan(scan)
     return window.open_module()
 
 
 def test_a_new_user_loads_the_sample_clicks_seven_landmarks_and_applies(window, shared, tmp_path, monkeypatch):
     from ImpecBrainSegLib.scene.volumes import volume_of
-    from slicer_host.scripted_module import ModuleInfo
 
     monkeypatch.setenv("IMPEC_BRAINSEG_HOME", str(tmp_path))
-    window.load_module().ImpecBrainSeg(ModuleInfo())
-    window.application.startupCompleted.emit()
+    window.start_up()
     panel = window.open_module()
-    assert (panel.run.apply.enabled, panel.run.message.text) == (False, "Choose a scan, or load the sample.")
+    assert (panel.run.apply.enabled, panel.run.obstacle.text) == (False, "Choose a scan, or load the sample.")
     window.answers += [False, True]
     window.press(panel.inputs.sample)
     assert "non-commercial" in window.shown[0]
     assert not panel.session.worker
     assert not list(tmp_path.iterdir())
     window.samples[-1]["customDownloader"](None)
-    assert panel.run.progress.visible
+    assert panel.status.progress.visible
     window.finish_job()
     window.press(panel.landmarks.place)
     for number, ras in enumerate(RIKEN_LANDMARKS):
@@ -65,7 +61,7 @@ def test_a_new_user_loads_the_sample_clicks_seven_landmarks_and_applies(window, 
     assert all("mm from the fit" in row for row in rows(panel.landmarks.checklist))
     before = np.asarray(window.picture("axial"), int)
     window.press(panel.run.apply)
-    window.wait_until(lambda: panel.run.message.text == "Registering...")
+    window.wait_until(lambda: panel.status.message.text == "Registering...")
     window.finish_job()
     areas = volume_of(panel.session.outputs.labelmaps["areas"])
     assert dice(areas.array > 0, riken_cortex(areas.grid)) >= 0.85
@@ -82,7 +78,7 @@ def test_points_can_be_skipped_redone_dragged_and_jumped_to(window, panel):
     window.mouse([0, 0, 0])
     window.press(marks.skip)
     window.click_at(clicks[1])
-    assert "at least 4" in panel.run.message.text
+    assert "at least 4" in panel.run.obstacle.text
     for ras in (clicks[2] + [0, -7, 0], *clicks[3:]):
         window.click_at(ras)
     assert "skipped" in rows(marks.checklist)[0]
@@ -105,13 +101,13 @@ def test_swapped_sides_in_a_loaded_list_disable_apply(window, panel, tmp_path):
     window.answers.append(tmp_path / "points.txt")
     window.press(panel.landmarks.load)
     assert not panel.run.apply.enabled
-    assert "swapped" in panel.run.message.text
+    assert "swapped" in panel.run.obstacle.text
     window.press(panel.landmarks.clear)
     assert panel.run.apply.enabled
 
 
 def test_landmarks_are_found_and_a_saved_scene_reopens_with_everything(window, panel, tmp_path):
-    panel.run.options["bias_correction"].checked = False
+    panel.advanced.options["bias_correction"].checked = False
     window.press(panel.landmarks.find)
     window.finish_job()
     assert np.abs(positions(panel.session.checklist) - phantom_landmarks()).max() < 1
@@ -120,10 +116,10 @@ def test_landmarks_are_found_and_a_saved_scene_reopens_with_everything(window, p
     assert window.scene.WriteToMRB(str(tmp_path / "scene.mrb"))
     window.scene.Clear()
     window.idle()
-    assert (panel.run.options["bias_correction"].checked, panel.results.export.enabled) == (True, False)
-    assert window.core.io_manager.load_scene(tmp_path / "scene.mrb")
+    assert (panel.advanced.options["bias_correction"].checked, panel.results.export.enabled) == (True, False)
+    window.load_scene(tmp_path / "scene.mrb")
     window.idle()
-    assert not panel.run.options["bias_correction"].checked
+    assert not panel.advanced.options["bias_correction"].checked
     assert all("\u2713" in row for row in rows(panel.landmarks.checklist))
     window.type(panel.find.search, "V1 left")
     assert panel.find.target.text.startswith("Target: score")
@@ -135,7 +131,7 @@ def test_an_ended_job_leaves_no_process_file_or_node(window, panel, ending):
     window.wait_until(lambda: panel.session.stage == "Finding the brain")
     process, nodes = panel.session.worker.process.processId(), window.scene.GetNumberOfNodes()
     {
-        "cancel": lambda: window.press(panel.run.cancel),
+        "cancel": lambda: window.press(panel.status.cancel),
         "close the scene": window.scene.Clear,
         "reload": window.open_module,
         "crash": lambda: os.kill(process, signal.SIGKILL),
@@ -145,7 +141,7 @@ def test_an_ended_job_leaves_no_process_file_or_node(window, panel, ending):
         os.kill(process, 0)
     assert not temporary_files(window)
     assert window.scene.GetNumberOfNodes() <= nodes
-    assert ("stopped unexpectedly" in window.widget.panel.run.message.text) == (ending == "crash")
+    assert ("stopped unexpectedly" in window.widget.panel.status.message.text) == (ending == "crash")
 
 
 def test_the_worker_cleans_up_after_a_slicer_that_died(host, phantom_file, tmp_path):
@@ -165,11 +161,11 @@ def test_bad_input_and_a_missing_interpreter_are_explained(window, panel, scan, 
     scan.GetImageData().GetPointData().GetScalars().Fill(3)
     window.press(panel.run.apply)
     window.finish_job()
-    assert panel.run.message.text.startswith("head <b>1</b> is constant")
+    assert panel.status.message.text.startswith("head <b>1</b> is constant")
     monkeypatch.setattr(sys, "executable", "/no/such/python")
     window.press(panel.run.apply)
     window.finish_job()
-    assert "could not be started" in panel.run.message.text
+    assert "could not be started" in panel.status.message.text
     assert (panel.run.apply.enabled, temporary_files(window)) == (True, [])
 
 
@@ -184,7 +180,7 @@ def test_a_segment_is_passed_on_as_the_lesion(window, panel, scan):
     )
     segmentation = window.scene.AddNewNodeByClass("vtkMRMLSegmentationNode")
     slicer.vtkSlicerSegmentationsModuleLogic.ImportLabelmapToSegmentationNode(painted, segmentation)
-    panel.run.lesion.nodes.setCurrentNode(segmentation)
+    panel.advanced.lesion.nodes.setCurrentNode(segmentation)
     window.press(panel.run.apply)
     window.finish_job()
     assert subject_of(panel.session.outputs.result).files.run["input"]["lesion"]
@@ -230,7 +226,7 @@ def test_questions_are_answered_in_the_panel(window, opened, phantom_result):
     window.scene.GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCrosshairRAS(target)
     assert "areas: TEO_L" in opened.whereabouts.place.text
     window.press(questions.stats)
-    assert "No image" in opened.run.message.text
+    assert "No image" in opened.status.message.text
     questions.image.setCurrentNode(
         new_volume_node(window.scene, "t2", phantom_scan("T2w").moved(affine(np.eye(3), (2, 1, 0))))
     )
@@ -282,7 +278,7 @@ def test_a_misplaced_series_is_aligned_and_gives_its_planted_signal(window, open
     bold = (phantom_scan("T2w", grid).array + noise + 5 * signal[:, None, None, None] * in_v1).astype(np.float32)
     window.answers.append(saved(Volume(bold[0], grid), tmp_path / "one.nii.gz"))
     window.press(series.open)
-    assert ("holds one volume" in opened.run.message.text, series.means.enabled) == (True, False)
+    assert ("holds one volume" in opened.status.message.text, series.means.enabled) == (True, False)
     window.answers.append(saved(Volume(bold, grid.moved(affine(np.eye(3), (3, 2, 0)))), tmp_path / "bold.nii.gz"))
     series.align.checked = True
     window.press(series.open)
@@ -305,10 +301,9 @@ def test_a_misplaced_series_is_aligned_and_gives_its_planted_signal(window, open
 
 
 def test_nothing_said_of_one_scan_is_used_on_another_or_after_it_has_moved(window, opened, scan):
-    window.type(opened.run.options["axes"], "LAS")
+    window.type(opened.advanced.options["axes"], "LAS")
     opened.session.scan.SetOrigin(9, 9, 9)
-    window.type(opened.find.search, "V1_L")
-    assert "Press Apply again" in opened.run.message.text
-    window.idle()
+    window.press(opened.images.jacobian)
+    assert "Press Apply again" in opened.status.message.text
     opened.inputs.scan.setCurrentNode(scan)
-    assert (opened.run.options["axes"].text, opened.results.export.enabled) == ("", False)
+    assert (opened.advanced.options["axes"].text, opened.results.export.enabled) == ("", False)

@@ -17,16 +17,16 @@ def told(window, phantom_folder, logic):
     panel = window.open_module()
     panel.inputs.scan.setCurrentNode(logic.open(phantom_folder).scan)
     lesion = new_volume_node(window.scene, "lesion", phantom_scan().holding(ball(GRID, GRID.centre, 2)), LABELMAP)
-    panel.run.lesion.nodes.setCurrentNode(lesion)
+    panel.advanced.lesion.nodes.setCurrentNode(lesion)
     panel.lesion.mask.nodes.setCurrentNode(lesion)
-    window.type(panel.run.options["axes"], "LAS")
-    window.type(panel.run.options["voxel_size"], "0.5")
+    window.type(panel.advanced.options["axes"], "LAS")
+    window.type(panel.advanced.options["voxel_size"], "0.5")
     return panel
 
 
 def choices(panel):
-    nodes = (panel.session.scan, panel.run.lesion.node, panel.lesion.mask.node)
-    assert (panel.inputs.scan.currentNode(), panel.run.lesion.nodes.currentNode()) == nodes[:2]
+    nodes = (panel.session.scan, panel.advanced.lesion.node, panel.lesion.mask.node)
+    assert (panel.inputs.scan.currentNode(), panel.advanced.lesion.nodes.currentNode()) == nodes[:2]
     options = panel.session.settings.options()
     return [*(node and node.GetName() for node in nodes), options.axes, options.voxel_size]
 
@@ -34,7 +34,7 @@ def choices(panel):
 def test_loading_a_scene_keeps_its_choices_and_its_record_stays_out_of_the_data_module(window, told, tmp_path):
     assert window.scene.WriteToMRB(str(tmp_path / "scene.mrb"))
     window.scene.Clear()
-    assert window.core.io_manager.load_scene(tmp_path / "scene.mrb")
+    window.load_scene(tmp_path / "scene.mrb")
     window.idle()
     assert choices(told) == ["head", "lesion", "lesion", "LAS", "0.5"]
     record = window.scene.GetFirstNodeByClass("vtkMRMLTextNode")
@@ -48,7 +48,7 @@ def test_loading_a_scene_keeps_its_choices_and_its_record_stays_out_of_the_data_
 
 
 def test_a_deleted_node_is_not_replaced_by_its_neighbour(window, told):
-    window.scene.RemoveNode(told.run.lesion.node)
+    window.scene.RemoveNode(told.advanced.lesion.node)
     window.idle()
     assert choices(told) == ["head", None, None, "LAS", "0.5"]
     window.scene.RemoveNode(told.session.scan)
@@ -58,7 +58,7 @@ def test_a_deleted_node_is_not_replaced_by_its_neighbour(window, told):
 
 def test_a_panel_that_reload_left_behind_changes_nothing(window, told):
     panel = window.open_module()
-    told.run.options["refine"].checked = True
+    told.advanced.options["refine"].checked = True
     window.scene.RemoveNode(window.scene.GetFirstNodeByName("other"))
     window.idle()
     assert choices(panel) == ["head", "lesion", "lesion", "LAS", "0.5"]
@@ -75,4 +75,4 @@ def test_a_job_that_the_system_killed_gets_the_hint_about_memory(window, told, t
     told.session.settings.set("atlas", "phantom")
     window.press(told.run.apply)
     window.finish_job()
-    assert told.run.message.text.splitlines()[1].startswith("It may have run out of memory")
+    assert told.status.message.text.splitlines()[1].startswith("It may have run out of memory")

@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 
-from support.real_data import REPOSITORY
+from support.places import REPOSITORY
 
 STORED = REPOSITORY / "Testing" / "formats" / "v1"
 
@@ -14,9 +14,9 @@ def test_a_format_1_scene_opens_whole(host, logic, tmp_path, monkeypatch):
 
     shutil.unpack_archive(STORED / "atlas.zip", tmp_path)
     monkeypatch.chdir(tmp_path)
-    assert host.core.io_manager.load_scene(STORED / "scene.mrb")
+    host.load_scene(STORED / "scene.mrb")
     panel = host.open_module()
-    assert panel.run.options["method"].currentText == "classic"
+    assert panel.advanced.options["method"].currentText == "classic"
     assert panel.session.checklist.GetNumberOfDefinedControlPoints() == 7
     outputs = logic.outputs(panel.session.scan)
     assert [len(nodes) for nodes in (outputs.segmentations, outputs.labelmaps, outputs.probabilities)] == [4, 4, 3]

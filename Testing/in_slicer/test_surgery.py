@@ -6,7 +6,7 @@ from impec_brainseg.surgery.frame_points import HORSLEY_CLARKE
 def test_a_frame_is_clicked_and_a_dragged_path_moves_its_table(window, phantom_folder, tmp_path):
     panel = window.open_module()
     window.answers.append(phantom_folder / "head_run.json")
-    window.press(panel.results.open)
+    window.press(panel.inputs.opener.result)
     window.press(panel.frame.place)
     for name, ras in zip(HORSLEY_CLARKE, ([-12, -7, -8], [9, -7, -8], [-8, 14, -12], [5, 14, -12]), strict=True):
         assert panel.frame.hint.text.startswith(name)

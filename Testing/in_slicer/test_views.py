@@ -71,7 +71,7 @@ def test_one_press_turns_the_slices_to_the_brain_and_a_saved_scene_has_no_drawin
     window.scene.EndState(window.scene.SaveState)
     window.close_module()
     window.scene.Clear()
-    assert window.core.io_manager.load_scene(tmp_path / "scene.mrb")
+    window.load_scene(tmp_path / "scene.mrb")
     assert not window.scene.GetFirstNodeByName("cortex L")
     assert window.scene.GetFirstNodeByName("head areas").GetDisplayNode().GetVisibility2DOutline()
     for view in ("axial", "coronal", "sagittal"):

@@ -10,7 +10,7 @@ from impec_brainseg.atlas.checksums import layer_checksums
 from impec_brainseg.atlas.versions import seal_of, share_changed
 from impec_brainseg.making.builtin import recipe_for
 from impec_brainseg.making.recipes import recipes
-from support.real_data import REPOSITORY
+from support.places import REPOSITORY
 
 PINNED = json.loads((REPOSITORY / "Testing/formats/atlas_checksums.json").read_text())
 REGISTERED = ("tissues", "structures", "areas13", "areas54", "areas106", "nuclei")  # in the marmoset's recipes

@@ -18,7 +18,9 @@ from trame_slicer.views import DirectViewFactory, ViewLayoutDefinition
 from vtk.util.numpy_support import vtk_to_numpy
 
 from . import scripted_module, widgets
+from .names import keep_to_the_applications_names
 from .pythonqt import Wrapped, WrappedClass, qt_module, raw
+from .segment_editor import SegmentEditor
 
 MODULE_FILE = Path(__file__).parents[2] / "ImpecBrainSeg" / "ImpecBrainSeg.py"
 
@@ -44,8 +46,11 @@ class Host:
             WrappedClass, (widgets.qMRMLNodeComboBox, widgets.qMRMLTableView)
         )
         slicer.util.confirmOkCancelDisplay = self._answer
-        slicer.util.selectModule = lambda name: self.widget or self.open_module()
-        slicer.util.getModuleWidget = lambda name: self.widget
+        self._editor, self._selected = SegmentEditor(self.scene), ""
+        slicer.util.selectModule, slicer.util.selectedModule = self.select_module, lambda: self._selected
+        slicer.util.getModuleWidget = lambda name: self._editor if name == "SegmentEditor" else self.widget
+        slicer.util.loadVolume, slicer.util.loadScene = self.load_volume, self.load_scene
+        slicer.util.saveScene = lambda path: self.scene.WriteToMRB(str(path))
         dialog = types.SimpleNamespace(
             getExistingDirectory=lambda parent, caption: self._answer(caption),
             getSaveFileName=lambda parent, caption, name, kinds: self._answer(caption),
@@ -64,6 +69,41 @@ class Host:
                 registerCustomSampleDataSource=lambda **source: self.samples.append(source)
             ),
         )
+        keep_to_the_applications_names()
+
+    def load_volume(self, path):
+        """As Add Data does: by Slicer's own reader, and then into the slice views."""
+        (node,) = self.core.io_manager.load_volumes([str(path)])
+        node.SetName(Path(path).name.partition(".")[0])
+        slicer.util.setSliceViewerLayers(background=node, fit=True)
+        return node
+
+    def load_scene(self, path):
+        self.scene.GetSubjectHierarchyNode()  # Slicer makes a new one after each close.
+        assert self.core.io_manager.load_scene(path)
+        self.idle()
+
+    def reopen(self, path):
+        """Save the scene, close it and load it. Slicer fires no event of saving."""
+        assert slicer.util.saveScene(path)
+        self.scene.Clear()
+        self.load_scene(path)
+
+    def start_up(self):
+        self.load_module().ImpecBrainSeg(scripted_module.ModuleInfo())
+        self.application.startupCompleted.emit()
+
+    def select_module(self, name):
+        if self._selected != name:
+            if left := self._selected and slicer.util.getModuleWidget(self._selected):
+                left.exit()
+            self._selected = name
+            if name == "ImpecBrainSeg" and not self.widget:
+                self.open_module()
+            elif entered := name in ("ImpecBrainSeg", "SegmentEditor") and slicer.util.getModuleWidget(name):
+                entered.enter()
+            if self.widget:
+                self.frame.setVisible(name == "ImpecBrainSeg")
 
     def _answer(self, question):
         self.shown.append(question)
@@ -105,9 +145,11 @@ class Host:
         QtWidgets.QVBoxLayout(self.frame)
         self.widget = self.load_module().ImpecBrainSegWidget(Wrapped(self.frame))
         self.widget.setup()
+        self._selected = "ImpecBrainSeg"
         self.widget.enter()
         self.frame.resize(400, 100)
         self.frame.show()
+        self.idle()
         return self.widget.panel
 
     def close_module(self):
@@ -115,6 +157,7 @@ class Host:
             self.widget.cleanup()  # Reload calls no `exit`, and leaves the widgets alive.
             self.frame.hide()
             self.widget = None
+        self._selected = ""
 
     def idle(self):
         for _ in range(3):
@@ -131,21 +174,45 @@ class Host:
     def finish_job(self):
         self.wait_until(lambda: not self.widget.panel.session.worker)
 
-    def press(self, button):
+    def settle(self):
+        """Wait for the shapes and the edits that are worked out beside the main thread."""
+        panel = self.widget.panel
+        self.wait_until(lambda: not (panel.view.is_busy or panel.watcher.is_busy))
+
+    def reveal(self, widget):
+        """Go through the steps and the tasks until a control is there to be used."""
         self.idle()
+        tabs, tasks = raw(self.widget.panel.steps.tabs), raw(self.widget.panel.tasks.choice)
+        places = [(step, tasks.currentIndex()) for step in range(tabs.count())]
+        for step, task in [*places, *((tabs.count() - 1, task) for task in range(tasks.count()))]:
+            if raw(widget).isVisible():
+                break
+            tabs.setCurrentIndex(step)
+            tasks.setCurrentIndex(task)
+        assert raw(widget).isVisible(), f"{raw(widget)} is hidden"
+        return widget
+
+    def choose(self, box, index):
+        """With the keys, in the open list."""
+        raw(self.reveal(box)).showPopup()
+        for key in (QtCore.Qt.Key_Home, *[QtCore.Qt.Key_Down] * index, QtCore.Qt.Key_Return):
+            QtTest.QTest.keyClick(raw(box).view(), key)
+        self.idle()
+
+    def press(self, button):
+        self.reveal(button)
         assert raw(button).isEnabled(), f"{button.text} is disabled"
-        assert not raw(button).isHidden(), f"{button.text} is hidden"
         raw(button).click()
         self.idle()
 
     def click_row(self, view, row):
-        self.idle()
+        self.reveal(view)
         spot = raw(view).visualItemRect(raw(view).item(row)).center()
         QtTest.QTest.mouseClick(raw(view).viewport(), QtCore.Qt.LeftButton, pos=spot)
         self.idle()
 
     def type(self, line, text):
-        raw(line).clear()
+        raw(self.reveal(line)).clear()
         QtTest.QTest.keyClicks(raw(line), text)
         QtTest.QTest.keyClick(raw(line), QtCore.Qt.Key_Return)
         self.idle()
@@ -166,7 +233,7 @@ class Host:
 
     def picture(self, name):
         """Of a view, or of "panel"."""
-        self.idle()
+        self.settle() if self.widget else self.idle()
         if name == "panel":
             self.frame.resize(400, self.frame.heightForWidth(400))
             self.idle()

@@ -23,7 +23,7 @@ class qMRMLNodeComboBox(QtWidgets.QComboBox):
     """As the real one: it picks the first node by itself unless None is allowed, moves to the neighbour of a deleted
     node, and starts again from its first row after a scene is loaded or closed, when batch processing is over.
 
-    `setCurrentNode` works by a key press there, so it too counts as activating.
+    `setCurrentNode` works by a key press there, so it too counts as activating. It asks for room for its longest name.
     """
 
     BASE, SIGNALS = QtWidgets.QWidget, ("currentNodeChanged(vtkMRMLNode*)", "nodeActivated(vtkMRMLNode*)")
@@ -38,7 +38,7 @@ class qMRMLNodeComboBox(QtWidgets.QComboBox):
     def __init__(self):
         super().__init__()
         self._scene, self._nodes, self._current, self._tags = None, [], None, []
-        self.setSizeAdjustPolicy(QtWidgets.QComboBox.AdjustToMinimumContentsLengthWithIcon)
+        self.setSizeAdjustPolicy(QtWidgets.QComboBox.AdjustToContents)
         self.activated.connect(lambda index: self.setCurrentNode(self._nodes[index]))
 
     def setMRMLScene(self, scene):
@@ -111,9 +111,14 @@ class qMRMLTableView(QtWidgets.QTableWidget):
 
 
 class ctkCollapsibleButton(QtWidgets.QGroupBox):
-    BASE, SIGNALS = QtWidgets.QAbstractButton, ()
+    BASE, SIGNALS = QtWidgets.QAbstractButton, ("contentsCollapsed(bool)",)
+    contentsCollapsed = QtCore.Signal(bool)
     text = _stored("text", "", "_redraw")
-    collapsed = _stored("collapsed", False, "_redraw")
+    collapsed = _stored("collapsed", False, "_fold")
+
+    def _fold(self):
+        self._redraw()
+        self.contentsCollapsed.emit(self.collapsed)
 
     def _redraw(self):
         self.setTitle(("\u25b8 " if self.collapsed else "\u25be ") + self.text)
@@ -168,6 +173,12 @@ class qSlicerApplication(QtCore.QObject):
 
     def layoutManager(self):
         return self._layout_manager
+
+    def pauseRender(self):
+        """The host draws only for a picture."""
+
+    def resumeRender(self):
+        """Likewise."""
 
 
 STAND_INS = (

@@ -1,8 +1,5 @@
 """The real scans that tests and benchmarks use. They are not in the repository."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 
 from impec_brainseg.atlas.model import Atlas, Layer, cut_to_brain
@@ -10,9 +7,8 @@ from impec_brainseg.io.images.opening import open_image
 from impec_brainseg.labels import Label
 from impec_brainseg.making.recipes import marmoset_facts
 from impec_brainseg.numerics.sampling import nearest
+from support.places import SHARED
 
-REPOSITORY = Path(__file__).parents[2]
-SHARED = Path(os.environ.get("IMPEC_BRAINSEG_TEST_DATA", REPOSITORY.parent / "shared"))
 SOURCES = SHARED / "data" / "sources"
 RIKEN_LANDMARKS = np.array(marmoset_facts().get("sample", dict)["landmarks"])
 

@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-from support.real_data import REPOSITORY
+from support.places import REPOSITORY
 
 # Stands in for Slicer's CMake package. Like the real macro, it stops at an unknown keyword or a missing file.
 SLICER_CONFIG = """

@@ -1,7 +1,7 @@
 import ast
 import sys
 
-from support.real_data import REPOSITORY
+from support.places import REPOSITORY
 
 MODULE = REPOSITORY / "ImpecBrainSeg"
 # Each part imports only from itself and from the rows above its own.

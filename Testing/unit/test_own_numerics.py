@@ -12,7 +12,7 @@ from scipy import linalg, ndimage, optimize
 
 from impec_brainseg.io.transforms.hdf5 import decode_hdf5, encode_hdf5
 from impec_brainseg.numerics import descent, morphology, n4
-from support.real_data import REPOSITORY
+from support.places import REPOSITORY
 
 
 def blobs(seed, shape=(14, 17, 12)):

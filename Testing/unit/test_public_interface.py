@@ -9,7 +9,7 @@ from pathlib import Path
 
 import impec_brainseg
 from impec_brainseg.cli import build_parser
-from support.real_data import REPOSITORY
+from support.places import REPOSITORY
 
 
 def parameters(name, function):

@@ -13,7 +13,7 @@ import pytest
 from impec_brainseg import InputError
 from impec_brainseg.io.places import check_writable
 from impec_brainseg.io.staging import publish, publish_new, recover, staging
-from support.real_data import REPOSITORY
+from support.places import REPOSITORY
 
 OLD, NEW = ({"a": age, "b": age, f"{age.decode()}-only": age, "run.json": age} for age in (b"old", b"new"))
 KILLED = """

@@ -7,7 +7,7 @@ import pytest
 import SimpleITK as sitk
 
 from impec_brainseg import load_atlas, load_result
-from support.real_data import REPOSITORY
+from support.places import REPOSITORY
 
 
 @pytest.fixture

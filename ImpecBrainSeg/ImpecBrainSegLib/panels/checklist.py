@@ -10,6 +10,7 @@ from ..library import Array, InputError, Landmark
 from ..scene import markups, placing, views
 from ..scene.observers import Observers
 from . import parts
+from .form import Form
 from .session import Session
 
 _NODE = slicer.vtkMRMLMarkupsNode
@@ -26,7 +27,7 @@ def placed_points(scan: Any, landmarks: Sequence[Landmark]) -> dict[str, Array]:
 class Checklist:
     """A section says which points there are and how each looks, and calls `redraw_list`."""
 
-    def __init__(self, session: Session, form: Any, node_title: str) -> None:
+    def __init__(self, session: Session, node_title: str) -> None:
         self._session, self._node_title = session, node_title
         self._observers = Observers()
         self._pictured = object()
@@ -35,14 +36,15 @@ class Checklist:
         self.checklist.setHorizontalScrollBarPolicy(qt.Qt.ScrollBarAlwaysOff)
         self.checklist.connect("currentRowChanged(int)", session.action(lambda _: self._select()))
         self.checklist.connect("itemClicked(QListWidgetItem*)", session.action(lambda _: self._jump()))
-        form.addRow(self.checklist)
-        self.hint = parts.text(form)
-        self.picture = qt.QLabel()
-        form.addRow(self.picture)
         self.place = parts.button(session, "Place", "Click each point in a slice view, in turn.", self._toggle)
         self.redo = parts.button(session, "Redo", "Place the selected point again. You can also drag it.", self._redo)
         self.clear = parts.button(session, "Clear", "Remove all points.", lambda: self._fill({}))
         session.on_close.append(self._observers.clear)
+
+    def _add_list(self, form: Form) -> None:
+        """The guide comes first, so that it is in sight on a small screen."""
+        self.hint, self.picture = parts.text(form), parts.picture(form)
+        form.add(self.checklist)
 
     @property
     def _landmarks(self) -> Sequence[Landmark]:
@@ -81,7 +83,7 @@ class Checklist:
         if placing.is_placing(self.node):
             placing.stop(self.node)
         else:
-            self._when_ready(lambda: placing.start(self._made_node(), self._row))
+            self._when_ready(lambda: self._start(self._made_node(), self._row))
 
     def _when_ready(self, then: Callable[[], None]) -> None:
         then()
@@ -90,6 +92,10 @@ class Checklist:
         node, row = self._made_node(), self._row
         placing.stop(node)
         node.UnsetNthControlPointPosition(row)
+        self._start(node, row)
+
+    def _start(self, node: Any, row: int) -> None:
+        views.bring_back(self._session.scan)
         placing.start(node, row)
 
     def _fill(self, positions: dict[str, Array]) -> None:
@@ -121,7 +127,7 @@ class Checklist:
         parts.say(self.hint, f"{current.title}: {current.hint}" if current else "")
         if current and current is not self._pictured:
             self._pictured = current
-            self.picture.setPixmap(parts.pixmap(self._guide(current)))
+            parts.show_picture(self.picture, self._guide(current))
         self.place.text = "Stop placing" if placing.is_placing(node) else "Place"
         self.place.enabled = not node or placing.next_open(node, 0) is not None
         self.redo.enabled = self.clear.enabled = bool(node)

@@ -3,24 +3,24 @@
 from typing import Any
 
 import qt
-import slicer
 
 from ..library import InputError, edit_notes
-from ..scene import corrections, placing
-from ..scene.edits import added_segment_notes, follow_on_save
+from ..scene import corrections, looks, placing, views
+from ..scene.edits import added_segment_notes
 from ..scene.observers import Observers
+from ..scene.visibility import set_visible
 from . import parts
+from .editor import open_editor
+from .form import Form
 from .session import Session
-
-PAUSE_MS = 1500  # Longer than the gap between two strokes of a brush.
+from .view import hidden_labels
 
 
 class CorrectionsPanel:
-    def __init__(self, session: Session, layout: Any) -> None:
+    def __init__(self, session: Session, form: Form) -> None:
         self._session = session
-        self.box, form = parts.section(layout, "Corrections", collapsed=True)
-        self.layers = qt.QComboBox()
-        self.layers.toolTip = "The layer to edit."
+        self.box = form.box
+        self.layers = parts.combo([], "The layer to edit.")
         self.edit_layer = parts.button(
             session,
             "Edit labels",
@@ -42,43 +42,41 @@ class CorrectionsPanel:
         self.again = parts.button(
             session, "Run again", "Segment the scan again, with the mask and the pairs.", lambda: session.apply()
         )
-        form.addRow("Layer:", parts.row(self.layers, self.edit_layer))
-        form.addRow("Brain:", parts.row(self.edit_mask, self.clear_mask))
-        form.addRow("Points:", parts.row(self.add_pair, self.clear_pairs))
-        form.addRow(self.again)
+        form.add(self.layers, self.edit_layer, caption="Layer:")
+        form.add(self.edit_mask, self.clear_mask, caption="Brain:")
+        form.add(self.add_pair, self.clear_pairs, caption="Points:")
+        form.add(self.again)
         self.status = parts.text(form)
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
         self._timer.connect("timeout()", session.changed)
-        self._segments, self._points = Observers(), Observers()
-        follow_on_save(session.scene)
+        self._points = Observers()
         session.listeners.append(self._redraw)
-        session.on_close += [self._timer.stop, self._segments.clear, self._points.clear]
-
-    def _open_editor(self, node: Any) -> None:
-        if not node:
-            raise InputError("That segmentation was deleted. Press Apply to get it back.")
-        scan = self._session.scan
-        for other in (*self._session.need_outputs().segmentations.values(), corrections.mask_node(scan)):
-            if other:
-                other.GetDisplayNode().SetVisibility(other is node)
-        slicer.util.selectModule("SegmentEditor")
-        editor = slicer.util.getModuleWidget("SegmentEditor").editor
-        editor.setSegmentationNode(node)
-        editor.setSourceVolumeNode(scan)
+        session.on_close += [self._timer.stop, self._points.clear]
 
     def _edit_layer(self) -> None:
-        self._open_editor(self._session.need_outputs().segmentations.get(self.layers.currentText))
+        outputs, layer = self._session.outputs_to_ask(), self.layers.currentText
+        if not (node := outputs.segmentations.get(layer)):
+            raise InputError("That segmentation was deleted. Press Apply to get it back.")
+        if mask := corrections.mask_node(outputs.scan):
+            set_visible(mask.GetDisplayNode(), False)
+        with parts.waiting():
+            looks.show_voxels(outputs.record)
+            looks.show_layer(outputs.record, layer, hidden_labels(self._session), fill=True, smooth=False)
+            open_editor(node, outputs.scan)
 
     def _edit_mask(self) -> None:
-        scan, files = self._session.scan, self._session.outputs_to_ask().record.files
-        self._open_editor(corrections.mask_node(scan) or corrections.new_mask(scan, files))
+        scan, record = self._session.scan, self._session.outputs_to_ask().record
+        for node in record.nodes("segmentation_").values():
+            set_visible(node.GetDisplayNode(), False)
+        open_editor(corrections.mask_node(scan) or corrections.new_mask(scan, record.files), scan)
 
     def _add_pair(self) -> None:
         scan = self._session.outputs_to_ask().scan
         node = corrections.pairs_node(scan)
         first = placing.next_open(node, 0) if node else None
         first = corrections.add_pair(scan) if first is None else first
+        views.bring_back(scan)
         placing.start(corrections.pairs_node(scan), first)
 
     def _remove(self, node: Any) -> None:
@@ -94,10 +92,6 @@ class CorrectionsPanel:
     def _redraw(self) -> None:
         session, outputs = self._session, self._session.outputs
         mask, pairs = corrections.mask_node(session.scan), corrections.pairs_node(session.scan)
-        kind = slicer.vtkSegmentation
-        events = (kind.SourceRepresentationModified, kind.SegmentAdded, kind.SegmentRemoved, kind.SegmentModified)
-        nodes = outputs.record.nodes("segmentation_").values() if outputs else ()
-        self._segments.watch_only([(n, event) for n in nodes for event in events], lambda: self._timer.start(PAUSE_MS))
         self._points.watch_only([(pairs, pairs.PointPositionDefinedEvent)] if pairs else [], self._point_placed)
         count = len(corrections.pair_names(session.scan))
         self.edit_layer.enabled = self.edit_mask.enabled = self.add_pair.enabled = bool(outputs and not session.worker)

@@ -1,24 +1,23 @@
 """Measuring the cortex."""
 
 from pathlib import Path
-from typing import Any
 
 from ..library import InputError, read_result
 from ..running.tasks import RESULT
 from ..scene.filling import add_result
 from . import parts
 from .answers import Answering
+from .form import Form
 from .session import Session
 
 
 class CortexPanel(Answering):
-    def __init__(self, session: Session, layout: Any) -> None:
-        super().__init__(session, layout, "Cortical thickness", "thicknesses")
-        self.measure = parts.button(
-            session, "Measure the cortex", "Thickness, depth, columns and surfaces.", self._cortex
+    def __init__(self, session: Session, form: Form) -> None:
+        super().__init__(session, form, "thicknesses")
+        self.measure = form.add(
+            parts.button(session, "Measure the cortex", "Thickness, depth, columns and surfaces.", self._cortex)
         )
-        self._form.addRow(self.measure)
-        self._form.addRow(self.answer)
+        self.answer = parts.table_view(session, form, 360)
 
     def _cortex(self) -> None:
         session, outputs = self._session, self._outputs

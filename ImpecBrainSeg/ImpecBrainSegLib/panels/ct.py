@@ -1,7 +1,6 @@
 """Aligning a head CT to the scan."""
 
 from pathlib import Path
-from typing import Any
 
 from ..library import InputError, Loaded, Placement, read_result
 from ..running.tasks import aligning_ct
@@ -9,15 +8,16 @@ from ..scene import views
 from ..scene.filling import add_result
 from ..scene.volumes import SCALAR, volume_of
 from . import parts
+from .form import Form
 from .session import Session
 
 
-class CtRow:
-    def __init__(self, session: Session, form: Any) -> None:
+class CtPanel:
+    def __init__(self, session: Session, form: Form) -> None:
         self._session = session
         self.ct = parts.kept_selector(session, "Ct", (SCALAR,), "A CT of the same animal's head, in any pose.")
         self.align = parts.button(session, "Align CT", "Align it rigidly to the scan, and show the skull.", self._align)
-        form.addRow("CT:", parts.row(self.ct, self.align))
+        form.add(self.ct, self.align, caption="CT:")
         self.verdict = parts.text(form)
         session.listeners.append(self._redraw)
 

@@ -20,31 +20,34 @@ from ..library import (
 from ..scene import markups, views
 from ..scene.outputs import Outputs
 from . import parts
+from .form import Form
 from .session import Session
 from .view import hidden_labels
 
 
 class FindPanel:
-    def __init__(self, session: Session, layout: Any) -> None:
+    def __init__(self, session: Session, form: Form) -> None:
         self._session = session
         self._shown: Outputs | None = None
         self._leaves: dict[str, tuple[Any, str, Label]] = {}
         self._branches: list[tuple[Any, list[str]]] = []
         self._ticked: object = None
-        self.box, form = parts.section(layout, "Find an area")
+        self.box = form.box
         self.search = parts.line("V1, motor, hippocampus left...", "An abbreviation, or words of a name.")
         self.search.clearButtonEnabled = True
         self.search.connect("textChanged(QString)", session.action(self._filter))
-        self.search.connect("returnPressed()", session.action(self._show_first))
+        self.search.connect("returnPressed()", session.action(self._show_first, self.search))
         self.mark = parts.button(session, "Drop a point", "Mark the target that is described below.", self._mark)
-        form.addRow(parts.row(self.search, self.mark))
+        form.add(self.search, self.mark)
         self.tree = qt.QTreeWidget()
         self.tree.headerHidden, self.tree.indentation = True, 14
         self.tree.toolTip = "Click a label to go there. Its box shows or hides it."
-        self.tree.setFixedHeight(150)
-        self.tree.connect("itemClicked(QTreeWidgetItem*,int)", session.action(lambda item, _: self._go_to(item)))
+        self.tree.setFixedHeight(140)
+        self.tree.connect(
+            "itemClicked(QTreeWidgetItem*,int)", session.action(lambda item, _: self._go_to(item), self.tree)
+        )
         self.tree.connect("itemChanged(QTreeWidgetItem*,int)", session.action(lambda item, _: self._switch(item)))
-        form.addRow(self.tree)
+        form.add(self.tree)
         self.target = parts.text(form)
         session.listeners.append(self._redraw)
 
@@ -143,7 +146,7 @@ class FindPanel:
                 self._grow(outputs.record.files)
                 for item, _ in self._branches[:1]:
                     item.setExpanded(True)
-        self.box.enabled, self.mark.enabled = bool(outputs), bool(self._session.found)
+        self.box.visible, self.mark.enabled = bool(outputs), bool(self._session.found)
         if hidden != self._ticked:
             self._ticked = hidden
             shown = {key: (layer, label.index) not in hidden for key, (_, layer, label) in self._leaves.items()}

@@ -27,37 +27,38 @@ from ..scene import markups
 from ..scene.outputs import Outputs
 from . import parts
 from .checklist import Checklist, placed_points
+from .form import Form
 from .session import Session
 
 SIGNS = ["".join(letters) for letters in itertools.product("RL", "AP", "SI")]
 
 
 class FramePanel(Checklist):
-    def __init__(self, session: Session, layout: Any) -> None:
-        self.box, self.form = parts.section(layout, "Stereotaxic frame", collapsed=True)
-        form = self.form
-        super().__init__(session, form, "frame points")
+    def __init__(self, session: Session, form: Form) -> None:
+        self.box = form.box
+        super().__init__(session, "frame points")
         self._guides: tuple[Outputs | None, Sequence[Landmark]] = (None, ())
-        form.addRow(parts.row(self.place, self.redo, self.clear))
+        form.add(self.place, self.redo, self.clear)
+        self._add_list(form)
         self.signs = parts.combo(
             [", ".join(DIRECTIONS[letter] for letter in code) for code in SIGNS],
             "Where your frame's ML, AP and DV readings grow.",
         )
-        form.addRow("Positive to:", self.signs)
+        form.add(self.signs, caption="Positive:")
         self.zero = parts.kept_selector(
             session,
             "Zero",
             [markups.KIND],
             "A list whose first point is the zero, such as one on the skull. None: interaural.",
         )
-        form.addRow("Zero:", self.zero)
+        form.add(self.zero, caption="Zero:")
         self.fit = parts.button(
             session, "Set frame", "Fit it to the four points, and keep it with the result.", self._fit
         )
         self.markers = parts.button(
             session, "From markers...", "Read a table of name, R, A, S, ml, ap and dv instead.", self._from_markers
         )
-        form.addRow(parts.row(self.fit, self.markers))
+        form.add(self.fit, self.markers)
         self.summary = parts.text(form)
         session.listeners.append(self._redraw)
 
@@ -100,7 +101,7 @@ class FramePanel(Checklist):
 
     def _redraw(self) -> None:
         outputs = self._session.outputs
-        self.box.enabled = bool(outputs) and not self._session.worker
+        self.box.enabled = bool(outputs)
         frame = stored_frame(outputs.record.files) if outputs else None
         clicks = placed_points(self._session.scan, self._landmarks)
         stored = frame.facts["points_ras"] if frame else {}

@@ -7,31 +7,33 @@ import slicer
 
 from ..library import Uptake, Volume, aligned, open_image, uptake_statistics, use_threads
 from ..scene import views
+from ..scene.nodes import attach
 from ..scene.volumes import LABELMAP, SCALAR, new_volume_node, seen_from, volume_of
 from . import parts
 from .answers import Answering
+from .form import Form
 from .session import Session
 
 
 class ImagesPanel(Answering):
-    def __init__(self, session: Session, layout: Any) -> None:
-        super().__init__(session, layout, "Image statistics", "statistics")
-        form, button = self._form, partial(parts.button, session)
+    def __init__(self, session: Session, form: Form) -> None:
+        super().__init__(session, form, "statistics")
+        button = partial(parts.button, session)
         self.image = parts.kept_selector(
             session, "Image", (SCALAR, LABELMAP), "PET, a diffusion map, a second scan or an atlas's image."
         )
         self.align = button("Align to scan", "Make a copy that is registered rigidly to the scan.", self._align)
-        form.addRow("Image:", parts.row(self.image, self.align))
+        form.add(self.image, self.align, caption="Image:")
         self.blur = parts.number(
             0, 20, " mm FWHM", "Correct for this resolution, in true millimetres. 0 corrects nothing."
         )
         self.weighted = parts.switch("Weigh voxels", "Add means that weigh each voxel by the label's share of it.")
-        form.addRow("PET blur:", parts.row(self.blur, self.weighted))
+        form.add(self.blur, self.weighted, caption="PET blur:")
         self.reference = parts.line("optional: cerebellum", "Add ratios to this label. Without a side it means both.")
-        form.addRow("Ratios to:", self.reference)
+        form.add(self.reference, caption="Ratios to:")
         self.stats = button("Statistics by label", "Each label's mean, median and deviation.", self._stats)
-        form.addRow(self.stats)
-        form.addRow(self.answer)
+        form.add(self.stats)
+        self.answer = parts.table_view(session, form, 170)
         self.notes = parts.text(form)
         self.to_atlas = button(
             "Carry to the atlas", "Warp the image into the atlas's space.", lambda: self._warp("atlas")
@@ -41,13 +43,13 @@ class ImagesPanel(Answering):
         )
         self.myelin = button("T1w/T2w ratio", "From the scan and this image of the other weighting.", self._myelin)
         self.jacobian = button("Local volume map", "The Jacobian against the atlas, in its space.", self._jacobian)
-        form.addRow(parts.row(self.to_atlas, self.to_scan))
-        form.addRow(parts.row(self.myelin, self.jacobian))
+        form.add(self.to_atlas, self.to_scan)
+        form.add(self.myelin, self.jacobian)
         self.seed_label = parts.line("V1_L", "The label to make a seed of.")
         self.seed_threshold = parts.number(0.01, 1, " score", "The seed holds the voxels whose score reaches this.")
         self.seed_threshold.singleStep, self.seed_threshold.value = 0.1, 0.5
         self.seed = button("Make a seed", "A mask for tractography, on the image's grid.", self._seed)
-        form.addRow(parts.row(self.seed_label, self.seed_threshold, self.seed))
+        form.add(self.seed_label, self.seed_threshold, self.seed)
 
     @property
     def _image(self) -> Any:
@@ -61,8 +63,7 @@ class ImagesPanel(Answering):
     def _add(self, title: str, volume: Volume, on_scan: bool, kind: str = SCALAR) -> Any:
         node = new_volume_node(self._session.scene, title, volume, kind)
         if on_scan:
-            node.SetAndObserveTransformNodeID(self._outputs.scan.GetTransformNodeID())
-            views.show_overlay(node)
+            views.show_overlay(attach(node, self._outputs.scan))
         return node
 
     def _align(self) -> None:

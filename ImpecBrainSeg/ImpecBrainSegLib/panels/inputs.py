@@ -5,34 +5,36 @@ from typing import Any
 import qt
 
 from ..library import DEFAULT_ATLAS, atlas_store, open_image, real_sample
-from ..scene import views
+from ..scene.nodes import nodes_of, scan_of
 from ..scene.record import Record
 from ..scene.volumes import SCALAR, new_volume_node
 from . import parts
+from .form import Form
 from .opening import Opener
-from .session import Session
+from .session import SEGMENT, Session
 
 
 class InputsPanel:
     def __init__(self, session: Session, layout: Any) -> None:
         self._session = session
-        _, form = parts.section(layout, "Scan")
-        self.scan = parts.selector(
-            session, [SCALAR], "A T1w or T2w MRI of the head or of the brain.", session.choose_scan
-        )
+        form = Form(session, layout)
+        self.scan = parts.selector(session, [SCALAR], "A T1w or T2w MRI of the head or of the brain.", session.present)
         self.sample = parts.button(session, "Load sample", "Load a real marmoset head to try.", self._load_sample)
-        self.load_sample = session.action(self._load_sample)
-        form.addRow("Scan:", parts.row(self.scan, self.sample))
+        self.load_sample = session.action(self._load_sample, self.sample)
+        form.add(self.scan, self.sample, caption="Scan:")
         self.opener = Opener(session, form)
         self.atlas = parts.combo([], "The species, and the labels to carry to the scan.")
         self.atlas.connect(
             "activated(int)", session.action(lambda index: session.settings.set("atlas", self._atlases()[index]))
         )
         self.install = parts.button(
-            session, "Install", "Read the licence, and download it.", lambda: session.with_atlas(lambda: None)
+            session,
+            "Install",
+            "This atlas is not installed yet. Read its licence, and download it.",
+            lambda: session.with_atlas(lambda: None),
         )
         self.browse = parts.button(session, "Other...", "Use any atlas folder.", self._browse)
-        form.addRow("Atlas:", parts.row(self.atlas, self.install, self.browse))
+        form.add(self.atlas, self.install, self.browse, caption="Atlas:")
         session.listeners.append(self._redraw)
 
     def _atlases(self) -> list[str]:
@@ -53,8 +55,8 @@ class InputsPanel:
         def load() -> None:
             sample = real_sample(session.atlas_name)
             node = new_volume_node(session.scene, sample.name, open_image(sample.scan).volume())
-            session.choose_scan(node)
-            views.show_scan(node)
+            session.present(node)
+            session.go_to(SEGMENT)
 
         session.with_atlas(load)
 
@@ -63,7 +65,7 @@ class InputsPanel:
         scene = self._session.scene
         records = Record.all_in(scene)
         made = [node for record in records for node in record.nodes().values()]
-        volumes = [scene.GetNthNodeByClass(number, SCALAR) for number in range(scene.GetNumberOfNodesByClass(SCALAR))]
+        volumes = [node for node in nodes_of(scene, SCALAR) if scan_of(node) is node]
         plain = [node for node in volumes if node.GetClassName() == SCALAR and not node.GetHideFromEditors()]
         return next(
             (node for node in [*(record.scan for record in records), *plain] if node and node not in made), None
@@ -75,8 +77,7 @@ class InputsPanel:
             session.choose_scan(likeliest)
         self.scan.noneEnabled = not session.scan
         self.scan.setCurrentNode(session.scan)
-        titles = [f"{name} (not installed)" if atlas_store().needs_install(name) else name for name in self._atlases()]
-        parts.choose(self.atlas, titles, self._atlases().index(session.atlas_name))
+        parts.choose(self.atlas, self._atlases(), self._atlases().index(session.atlas_name))
         self.install.visible = atlas_store().needs_install(session.atlas_name)
         for widget in (self.scan, self.sample, self.atlas, self.install, self.browse):
             widget.enabled = not session.worker

@@ -13,6 +13,7 @@ from ..running.tasks import segmenting
 from ..scene import placing
 from . import parts
 from .checklist import Checklist, placed_points
+from .form import Form
 from .session import Session
 
 
@@ -24,8 +25,9 @@ def review_of(session: Session) -> Review:
 
 class LandmarksPanel(Checklist):
     def __init__(self, session: Session, layout: Any) -> None:
-        self.box, form = parts.section(layout, "Landmarks (optional)")
-        super().__init__(session, form, "landmarks")
+        super().__init__(session, "landmarks")
+        form = Form(session, layout, "Landmarks (optional)")
+        self.box = form.box
         self.skip = parts.button(
             session, "Skip", f"Leave the selected one out. {FEWEST} that span 3D will do.", self._skip
         )
@@ -33,9 +35,10 @@ class LandmarksPanel(Checklist):
         self.find = parts.button(
             session, "Find landmarks", "Place them all automatically, for you to correct.", self._find
         )
-        form.addRow(parts.row(self.place, self.redo, self.skip))
-        form.addRow(parts.row(self.find, self.load, self.clear))
+        form.add(self.place, self.redo, self.skip)
         self.verdict = parts.text(form)
+        self._add_list(form)
+        form.add(self.find, self.load, self.clear)
         session.listeners.append(self._redraw)
 
     @property
@@ -90,5 +93,5 @@ class LandmarksPanel(Checklist):
         wrong = judged.wrong and f"{judged.wrong} is far from where the others put it. Redo it, or it will be left out."
         problem = judged.problem if len(placed_points(session.scan, self._landmarks)) >= FEWEST else ""
         parts.say(self.verdict, problem[:1].upper() + problem[1:] or wrong, "fail" if problem else "warn")
-        self.box.enabled = bool(session.scan) and not session.worker
         self.skip.enabled = bool(self.node)
+        self.box.enabled = bool(session.scan)

@@ -1,17 +1,23 @@
 """The whole panel, and its ties to the scene's life."""
 
+import itertools
+from functools import partial
 from typing import Any
 
 import qt
 
 from ..scene import placing
 from ..scene.observers import Observers
-from . import parts
+from ..scene.record import Record
+from ..scene.watcher import watch
+from .advanced import AdvancedPanel
 from .answers import VolumesPanel
 from .corrections import CorrectionsPanel
 from .cortex import CortexPanel
-from .ct import CtRow
+from .ct import CtPanel
+from .editor import steer_editor
 from .find import FindPanel
+from .form import Form
 from .frame import FramePanel
 from .images import ImagesPanel
 from .inputs import InputsPanel
@@ -21,7 +27,9 @@ from .plan import PlanPanel
 from .results import ResultsPanel
 from .run import RunPanel
 from .series import SeriesPanel
-from .session import Session
+from .session import MEASURE, SEGMENT, VIEW, Session
+from .status import Status
+from .steps import Steps
 from .tasks import TaskChooser
 from .view import ViewPanel
 from .visits import VisitsPanel
@@ -31,44 +39,19 @@ from .whereabouts import WhereaboutsPanel
 class ModulePanel:
     def __init__(self, layout: Any, scene: Any) -> None:
         self.session = session = Session(scene)
-        self.inputs = InputsPanel(session, layout)
-        self.landmarks = LandmarksPanel(session, layout)
-        self.run = RunPanel(session, layout)
-        self.results = ResultsPanel(session, layout)
-        self.view = ViewPanel(session, layout)
-        self.tasks = TaskChooser(session, layout)
-        self.find = FindPanel(session, layout)
-        self.whereabouts = WhereaboutsPanel(session, layout)
-        self.volumes = VolumesPanel(session, layout)
-        self.lesion = LesionPanel(session, layout)
-        self.images = ImagesPanel(session, layout)
-        self.corrections = CorrectionsPanel(session, layout)
-        self.series = SeriesPanel(session, layout)
-        self.cortex = CortexPanel(session, layout)
-        self.visits = VisitsPanel(session, layout)
-        self.frame = FramePanel(session, layout)
-        self.plan = PlanPanel(session, layout)
-        ct_box, ct_form = parts.section(layout, "CT")
-        self.ct = CtRow(session, ct_form)
-        questions: tuple[Any, ...] = (
-            self.find,
-            self.whereabouts,
-            self.volumes,
-            self.lesion,
-            self.images,
-            self.series,
-            self.cortex,
-        )
-        boxes = [*(one.box for one in questions), self.visits.box, self.frame.box, ct_box, self.plan.box]
-        boxes.append(self.corrections.box)
-        self.tasks.offer(boxes, without_result=[self.visits.box])
-        self._had_result = False
-        session.listeners.append(self._make_room)
+        self.steps = Steps(session, layout)
+        self.status = Status(session, layout)
+        self._add_segmenting(self.steps.page(layout, SEGMENT))
+        self.results = ResultsPanel(session, Form(session, self.steps.page(layout, VIEW, MEASURE)))
+        viewing = self.steps.page(layout, VIEW)
+        self.view = ViewPanel(session, Form(session, viewing))
+        self.find = FindPanel(session, Form(session, viewing))
+        self._add_tasks(self.steps.page(layout, MEASURE))
         layout.addStretch(1)
         # Scene events come in the middle of others' work, and in bursts: one redraw follows when Slicer is idle.
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
-        self._timer.connect("timeout()", session.changed)
+        self._timer.connect("timeout()", self._on_idle)
         self._observers = Observers()
         interaction = placing.interaction_node(scene)
         self._observers.add(scene, scene.StartCloseEvent, session.forget)
@@ -79,27 +62,68 @@ class ModulePanel:
             scene.NodeAddedEvent,
             scene.NodeRemovedEvent,
         ):
-            self._observers.add(scene, event, self._timer.start)
-        self._observers.add(interaction, interaction.InteractionModeChangedEvent, self._timer.start)
+            self._observers.add(scene, event, self._redraw_soon)
+        self._observers.add(interaction, interaction.InteractionModeChangedEvent, self._redraw_soon)
+        self.watcher = watch(scene)
+        self.watcher.listeners.append(self._redraw_soon)
         session.changed()
 
-    def _make_room(self) -> None:
-        """The landmarks have done their part once there is a result."""
-        if bool(self.session.outputs) != self._had_result:
-            self._had_result = self.landmarks.box.collapsed = not self._had_result
+    def _add_segmenting(self, layout: Any) -> None:
+        session = self.session
+        self.inputs = InputsPanel(session, layout)
+        applying = Form(session, layout)
+        self.landmarks = LandmarksPanel(session, layout)
+        self.advanced = AdvancedPanel(session, layout)
+        self.run = RunPanel(session, applying, self.advanced.lesion)
+        # There is room for one of the two.
+        for box, other in itertools.permutations((self.landmarks.box, self.advanced.box)):
+            box.connect("contentsCollapsed(bool)", partial(_make_room, other))
+
+    def _add_tasks(self, layout: Any) -> None:
+        session = self.session
+        self.tasks = tasks = TaskChooser(session, layout)
+        self.volumes = VolumesPanel(session, tasks.add("Volumes"))
+        self.whereabouts = WhereaboutsPanel(session, tasks.add("Where am I?"))
+        self.lesion = LesionPanel(session, tasks.add("Size a lesion or an injection"))
+        self.images = ImagesPanel(session, tasks.add("Image statistics"))
+        self.series = SeriesPanel(session, tasks.add("Time series"))
+        self.cortex = CortexPanel(session, tasks.add("Cortical thickness"))
+        self.visits = VisitsPanel(session, tasks.add("Change over time", needs_result=False))
+        self.frame = FramePanel(session, tasks.add("Stereotaxic frame"))
+        self.ct = CtPanel(session, tasks.add("CT"))
+        self.plan = PlanPanel(session, tasks.add("Needle or electrode"))
+        self.corrections = CorrectionsPanel(session, tasks.add("Corrections"))
+
+    def _redraw_soon(self) -> None:
+        self._timer.start(0)
+
+    def _on_idle(self) -> None:
+        """Another module's strokes must not wait for a panel that is out of sight."""
+        if self.view.is_entered:
+            self.session.changed()
+        elif not self.session.scene.IsBatchProcessing():
+            Record.tidy(self.session.scene)
+            steer_editor(self.session)
 
     def enter(self) -> None:
-        self.view.is_entered = True
+        self.view.enter()
         self.session.changed()
+        self._redraw_soon()  # Slicer shows the panel only after this.
 
     def leave(self) -> None:
         for node in (self.session.checklist, self.frame.node):
             placing.stop(node)
         self.view.is_entered = False
-        self._timer.start()
+        self._redraw_soon()
 
     def close(self) -> None:
         self.leave()
         self._timer.stop()
         self._observers.clear()
+        self.watcher.listeners.remove(self._redraw_soon)
         self.session.close()
+
+
+def _make_room(other: Any, is_collapsed: bool) -> None:
+    if not is_collapsed:
+        other.collapsed = True

@@ -1,16 +1,16 @@
-"""Opening a scan that Slicer cannot read itself, or reads wrongly."""
+"""Opening a result, or a scan that Slicer cannot read itself or reads wrongly."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import qt
 
-from ..library import ChoiceNeededError, InputError, Loaded, combine_frames, open_image, stem
-from ..scene import views
+from ..library import RUN, ChoiceNeededError, InputError, Loaded, combine_frames, open_image, stem
+from ..scene.filling import open_result
 from ..scene.sources import new_scan_node
 from . import parts
-from .session import Session
+from .form import Form
+from .session import VIEW, Session
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class _Source:
 class Opener:
     """Where a folder holds several scans, or a scan several unlike volumes, a list appears to choose from."""
 
-    def __init__(self, session: Session, form: Any) -> None:
+    def __init__(self, session: Session, form: Form) -> None:
         self._session = session
         self._offered: list[tuple[str, _Source]] = []
         self.file = parts.button(
@@ -32,12 +32,13 @@ class Opener:
         self.folder = parts.button(
             session, "Open folder...", "A Bruker ParaVision study or scan, or DICOM files.", self._ask_for_folder
         )
-        form.addRow("", parts.row(self.file, self.folder))
-        self.choices = qt.QComboBox()
-        self.choices.sizeAdjustPolicy = qt.QComboBox.AdjustToMinimumContentsLengthWithIcon
-        self.choices.toolTip = "The folder holds several scans. Choose the one to open."
-        self.choices.connect("activated(int)", session.action(self._choose))
-        form.addRow(self.choices)
+        self.result = parts.button(
+            session, "Open result...", "Load a result, such as one made in a terminal.", self._ask_for_result
+        )
+        form.add(self.file, self.folder, self.result)
+        self.choices = parts.combo([], "The folder holds several scans. Choose the one to open.")
+        self.choices.connect("activated(int)", session.action(self._choose, self.file))
+        form.add(self.choices)
         session.listeners.append(self._redraw)
 
     def _ask_for_file(self) -> None:
@@ -45,6 +46,12 @@ class Opener:
 
     def _ask_for_folder(self) -> None:
         self._begin(qt.QFileDialog.getExistingDirectory(None, "Open a ParaVision or DICOM folder"))
+
+    def _ask_for_result(self) -> None:
+        if path := qt.QFileDialog.getOpenFileName(None, "Open a result", "", f"Results (*_{RUN})"):
+            with parts.waiting():
+                self._session.present(open_result(self._session.scene, path).scan)
+            self._session.go_to(VIEW)
 
     def _begin(self, path: str) -> None:
         if path:
@@ -74,12 +81,11 @@ class Opener:
             scan = Loaded(stem(Path(image.name)), array, replace(image.placement, notes=tuple(notes)))
             node = new_scan_node(self._session.scene, scan)
         self._offered = []
-        self._session.choose_scan(node)
-        views.show_scan(node)
+        self._session.present(node)
 
     def _redraw(self) -> None:
         titles = [title for title, _ in self._offered]
         parts.choose(self.choices, [f"Choose one of these {len(titles)} images...", *titles], 0)
         self.choices.visible = bool(titles)
-        for widget in (self.file, self.folder, self.choices):
+        for widget in (self.file, self.folder, self.result, self.choices):
             widget.enabled = not self._session.worker

@@ -4,41 +4,42 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import ctk
 import qt
 import slicer
 
-from ..library import InputError, pictures, use_threads
+from ..library import pictures, use_threads
+from .form import Form
 from .session import Session
+from .wording import for_panel
 
 # On a light background, and on a dark one.
 COLORS = {"pass": ("#1a7528", "#7bdc8a"), "warn": ("#9a5b00", "#ffc266"), "fail": ("#c22a20", "#ff9a90")}
 PICTURE_WIDTH = 330  # What a dock of 400 pixels has room for.
+LEAST_LETTERS = 6  # Of a list that shares its row.
 
 
-def section(layout: Any, title: str, collapsed: bool = False) -> tuple[Any, Any]:
-    """A collapsible box, and its form."""
-    box = ctk.ctkCollapsibleButton()
-    box.text = title
-    layout.addWidget(box)
-    form = qt.QFormLayout(box)
-    form.rowWrapPolicy = qt.QFormLayout.WrapLongRows
-    box.collapsed = collapsed
-    return box, form
+def _never_widens(widget: Any, wraps: bool = False) -> None:
+    """It takes the width that its row leaves, however long a name it shows."""
+    policy = qt.QSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Minimum if wraps else qt.QSizePolicy.Fixed)
+    policy.setHeightForWidth(wraps)
+    widget.setSizePolicy(policy)
+    widget.minimumWidth = (LEAST_LETTERS + 6) * widget.fontMetrics().horizontalAdvance("x")
 
 
-def text(form: Any = None) -> Any:
+def text(form: Form | None = None) -> Any:
     """A label that wraps, can be copied, and never reads its text as markup."""
     label = qt.QLabel()
     label.textFormat, label.wordWrap = qt.Qt.PlainText, True
     label.setTextInteractionFlags(qt.Qt.TextSelectableByMouse)
-    if form is not None:
-        form.addRow(label)
+    _never_widens(label, wraps=True)
+    label.visible = False
+    if form:
+        form.add(label)
     return label
 
 
 def say(label: Any, message: str, grade: str = "") -> None:
-    label.text, label.visible = message, bool(message)
+    label.text, label.visible = for_panel(message), bool(message)
     is_dark = label.palette.color(qt.QPalette.Window).lightness() < 128
     style = f"color: {COLORS[grade][is_dark]}; font-weight: bold" if grade else ""
     if label.styleSheet != style:  # Setting one makes Qt restyle the label, changed or not.
@@ -48,7 +49,7 @@ def say(label: Any, message: str, grade: str = "") -> None:
 def button(session: Session, title: str, tip: str, act: Callable[[], None]) -> Any:
     made = qt.QPushButton(title)
     made.toolTip = tip
-    made.connect("clicked()", session.action(act))
+    made.connect("clicked()", session.action(act, made))
     return made
 
 
@@ -66,21 +67,15 @@ def number(least: float, most: float, unit: str, tip: str, decimals: int = 2) ->
     return made
 
 
-def row(*widgets: Any) -> Any:
-    layout = qt.QHBoxLayout()
-    for widget in widgets:
-        layout.addWidget(widget)
-    return layout
-
-
 def selector(session: Session, kinds: Sequence[str], tip: str, choose_node: Callable[[Any], None]) -> Any:
     """A selector changes by itself when a scene is loaded or a node deleted. Only a user's choice is passed on."""
     box = slicer.qMRMLNodeComboBox()
     box.nodeTypes, box.toolTip = list(kinds), tip
     box.showChildNodeTypes = box.addEnabled = box.removeEnabled = False
     box.noneEnabled = True
+    _never_widens(box)
     box.setMRMLScene(session.scene)
-    box.connect("nodeActivated(vtkMRMLNode*)", session.action(choose_node))
+    box.connect("nodeActivated(vtkMRMLNode*)", session.action(choose_node, box))
     session.on_close.append(lambda: box.setMRMLScene(None))
     return box
 
@@ -100,17 +95,25 @@ def choose(combo: Any, titles: Sequence[str], index: int) -> None:
     combo.currentIndex = index
 
 
-def pixmap(image: Any) -> Any:
-    """From one of Pillow's, made to fit the panel."""
+def picture(form: Form) -> Any:
+    label = qt.QLabel()
+    label.visible = False
+    return form.add(label)
+
+
+def show_picture(label: Any, image: Any) -> None:
+    """One of Pillow's, made to fit the panel. No layout may crop it."""
     small, made = image.copy(), qt.QPixmap()
     small.thumbnail((PICTURE_WIDTH, 2 * PICTURE_WIDTH))
     made.loadFromData(qt.QByteArray(pictures.encoded(small)))
-    return made
+    label.setPixmap(made)
+    label.setFixedHeight(small.height)
 
 
 def combo(titles: Sequence[str], tip: str) -> Any:
     made = qt.QComboBox()
-    made.sizeAdjustPolicy, made.toolTip = qt.QComboBox.AdjustToMinimumContentsLengthWithIcon, tip
+    made.toolTip = tip
+    _never_widens(made)
     made.addItems(list(titles))
     return made
 
@@ -121,11 +124,21 @@ def switch(title: str, tip: str) -> Any:
     return made
 
 
-def table_view(session: Session) -> Any:
+def table_view(session: Session, form: Form, height: int = 200) -> Any:
     view = slicer.qMRMLTableView()
     view.setMRMLScene(session.scene)
-    view.minimumHeight, view.toolTip = 160, "The table is also in the Data module, and is saved with the scene."
-    return view
+    view.toolTip = "The table is also in the Data module, and is saved with the scene."
+    view.setFixedHeight(height)
+    view.verticalHeader().visible = False
+    return form.add(view)
+
+
+def show_table(view: Any, node: Any) -> None:
+    """A view that is out of sight lets go of its table, since Slicer rebuilds it cell by cell at each change."""
+    view.visible = bool(node)
+    node = node if view.visible else None
+    if view.mrmlTableNode() is not node:
+        view.setMRMLTableNode(node)
 
 
 @contextmanager
@@ -133,54 +146,7 @@ def waiting() -> Iterator[None]:
     """For work in Slicer's own process, which gets the same threads, and so the same sums, as in a terminal."""
     qt.QApplication.setOverrideCursor(qt.Qt.WaitCursor)
     try:
-        with use_threads(None):
+        with use_threads(None), slicer.util.RenderBlocker():
             yield
     finally:
         qt.QApplication.restoreOverrideCursor()
-
-
-class SegmentChooser:
-    """A segmentation and one of its segments, or a label map. The choice is kept in the settings under `role`."""
-
-    def __init__(self, session: Session, role: str, tip: str) -> None:
-        self._session, self._role = session, role
-        self.nodes = selector(session, ("vtkMRMLSegmentationNode", "vtkMRMLLabelMapVolumeNode"), tip, self._choose)
-        self.segments = combo([], "One segment, or all together.")
-        self.segments.connect(
-            "activated(int)", session.action(lambda index: session.settings.set(f"{role}Segment", self._ids()[index]))
-        )
-        session.listeners.append(self._redraw)
-
-    @property
-    def node(self) -> Any:
-        return self._session.settings.node(self._role)
-
-    @property
-    def segment_id(self) -> str:
-        """Empty for all segments together."""
-        chosen = str(self._session.settings.get(f"{self._role}Segment", ""))
-        if self.node and chosen not in self._ids():
-            raise InputError(f"The chosen segment of {self.node.GetName()} was deleted. Choose another, or all.")
-        return chosen
-
-    def _choose(self, node: Any) -> None:
-        if node is not self.node:
-            self._session.settings.set(f"{self._role}Segment", "")
-        self._session.settings.set_node(self._role, node)
-
-    def _ids(self) -> list[str]:
-        return [
-            "",
-            *(
-                self.node.GetSegmentation().GetSegmentIDs()
-                if isinstance(self.node, slicer.vtkMRMLSegmentationNode)
-                else ()
-            ),
-        ]
-
-    def _redraw(self) -> None:
-        self.nodes.setCurrentNode(self.node)
-        names = [self.node.GetSegmentation().GetSegment(one).GetName() for one in self._ids()[1:]]
-        chosen = self._session.settings.get(f"{self._role}Segment", "") if self.node else ""
-        choose(self.segments, ["All segments", *names], self._ids().index(chosen) if chosen in self._ids() else -1)
-        self.segments.enabled = bool(names or chosen)

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import qt
@@ -28,18 +27,20 @@ from ..scene.observers import Observers
 from ..scene.outputs import Outputs
 from ..scene.tables import set_rows
 from . import parts
+from .form import Form
 from .session import Session
 
 LINE = "vtkMRMLMarkupsLineNode"
 
 
 class PlanPanel:
-    def __init__(self, session: Session, layout: Any) -> None:
+    def __init__(self, session: Session, form: Form) -> None:
         self._session, self._observers = session, Observers()
         self._planner: tuple[Outputs, Planner, Locator] | None = None
         self._path: Trajectory | None = None
         self._followed: object = None
-        self.box, form = parts.section(layout, "Needle or electrode", collapsed=True)
+        self._problem = ""
+        self.box = form.box
         self.target = parts.line("A4ab_L", "The label to reach, with its side.")
         self.avoid = parts.line("optional: V1, hippocampus", "Labels to keep clear of. The angles are then searched.")
         self.ap = parts.number(-STEEPEST, STEEPEST, "\u00b0 AP", "The lean of the needle's top to the front.")
@@ -47,20 +48,19 @@ class PlanPanel:
         self.injection = parts.number(0, 1000, " \u00b5l", "An injection's volume, to see how much lies in the target.")
         self.contacts = parts.number(0, 1000, " contacts", "For an electrode: the first is at the line's target.", 0)
         self.pitch = parts.number(0, 10, " mm apart", "The distance between contacts.", 3)
-        form.addRow("Target:", self.target)
-        form.addRow("Angles:", parts.row(self.ap, self.ml))
-        form.addRow("Avoid:", self.avoid)
-        form.addRow("Injection:", self.injection)
-        form.addRow("Electrode:", parts.row(self.contacts, self.pitch))
+        form.add(self.target, caption="Target:")
+        form.add(self.ap, self.ml, caption="Angles:")
+        form.add(self.avoid, caption="Avoid:")
+        form.add(self.injection, caption="Injection:")
+        form.add(self.contacts, self.pitch, caption="Electrode:")
         for widget in (self.injection, self.contacts, self.pitch):
             widget.connect("valueChanged(double)", session.action(lambda _: None))
         self.plan = parts.button(session, "Plan", "Draw the path. Drag either end to change it.", self._plan)
         self.sheet = parts.button(session, "Save sheet...", "Write a page to print, and the tables.", self._save)
-        form.addRow(parts.row(self.plan, self.sheet))
+        form.add(self.plan, self.sheet)
         self.summary = parts.text(form)
         self.cautions = parts.text(form)
-        self.answer = parts.table_view(session)
-        form.addRow(self.answer)
+        self.answer = parts.table_view(session, form, 130)
         session.listeners.append(self._redraw)
         session.on_close.append(self._observers.clear)
 
@@ -85,9 +85,12 @@ class PlanPanel:
         line = outputs.record.node("path", LINE, "path")
         line.CreateDefaultDisplayNodes()
         line.GetDisplayNode().SetPropertiesLabelVisibility(False)
+        line.GetDisplayNode().SetOccludedVisibility(True)  # In 3D it lies under the cortex.
+        line.GetDisplayNode().SetOccludedOpacity(0.7)
         line.RemoveAllControlPoints()
         for name, point in (("entry", path.entry), ("target", path.target)):
             line.AddControlPointWorld(markups.world_point(outputs.scan, point), name)
+        views.bring_back(outputs.scan)
         views.jump_to(self._session.scene, markups.world_point(outputs.scan, path.target))
 
     def _save(self) -> None:
@@ -96,11 +99,11 @@ class PlanPanel:
             if not exists or slicer.util.confirmOkCancelDisplay("This folder holds a plan. Replace it?"):
                 sheet = write_plan(self._tools()[1], self._path, Path(folder), overwrite=exists)
                 self._session.browse(SHEET, sheet.read_bytes())
+                self._session.success = f"The plan was saved in {folder}."
 
     def _follow(self, entry: Array, target: Array) -> None:
         outputs, planner, locator = self._tools()
         table = outputs.record.node("crossed", "vtkMRMLTableNode", "labels along the path")
-        self.answer.setMRMLTableNode(table)
         set_rows(table, [])
         if contacts := round(self.contacts.value):
             ends = flip_ras_lps([entry, target])
@@ -119,7 +122,7 @@ class PlanPanel:
     def _redraw(self) -> None:
         outputs = self._session.outputs
         line = outputs.record.get("path") if outputs else None
-        self.box.enabled = bool(outputs) and not self._session.worker
+        self.box.enabled = bool(outputs)
         self._observers.watch_only([(line, line.PointModifiedEvent)] if line else [], self._session.changed)
         points = markups.points_of(line, outputs.scan) if outputs and line else []
         ends = [point.position for point in points if point.position is not None]
@@ -129,18 +132,17 @@ class PlanPanel:
             self.avoid.text,
             *(one.value for one in (self.injection, self.contacts, self.pitch)),
         )
-        if state == self._followed:
-            return
-        self._followed, self._path, problem = state, None, ""
-        try:
-            if len(ends) == 2:
-                self._follow(*ends)
-        except InputError as error:
-            problem = str(error)
-        self._show(problem, has_line=len(ends) == 2)
-
-    def _show(self, problem: str, has_line: bool) -> None:
-        path = self._path
+        if state != self._followed:
+            self._followed, self._path, self._problem = state, None, ""
+            try:
+                if len(ends) == 2:
+                    self._follow(*ends)
+            except InputError as error:
+                self._problem = str(error)
+        path, problem = self._path, self._problem
         parts.say(self.summary, "\n".join(describe_plan(path.figures)) if path else "")
         parts.say(self.cautions, "\n".join(path.warnings) if path else problem, "warn" if path else "fail")
-        self.answer.visible, self.sheet.enabled = has_line and not problem, bool(path)
+        parts.show_table(
+            self.answer, outputs.record.get("crossed") if outputs and len(ends) == 2 and not problem else None
+        )
+        self.sheet.enabled = bool(path)

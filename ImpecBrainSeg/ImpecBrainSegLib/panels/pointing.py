@@ -14,14 +14,16 @@ from ..library import Array
 from ..scene.observers import Observers
 
 STILL_PIXELS = 3  # A press that moves further turns the camera.
-_EVENTS = (vtk.vtkCommand.MouseMoveEvent, vtk.vtkCommand.LeftButtonPressEvent, vtk.vtkCommand.LeftButtonReleaseEvent)
 
 
 class Pointer:
-    """Calls `act` with the ends of the ray under the mouse, in the world's RAS, and with whether that was a click."""
+    """Calls `act` with the ends of the ray under the mouse, in the world's RAS, and with whether that was a click.
 
-    def __init__(self, act: Callable[[Array, bool], None]) -> None:
-        self._act, self._observers = act, Observers()
+    `leave` is called when the mouse has left the view.
+    """
+
+    def __init__(self, act: Callable[[Array, bool], None], leave: Callable[[], None]) -> None:
+        self._act, self._leave, self._observers = act, leave, Observers()
         self._interactors: list[Any] = []
         self._pressed_at: tuple[int, int] | None = None
 
@@ -32,9 +34,14 @@ class Pointer:
         if interactors != self._interactors:
             self._observers.clear()
             self._interactors = interactors
-            for interactor, (event, hear) in itertools.product(
-                interactors, zip(_EVENTS, (self._moved, self._pressed, self._released), strict=True)
-            ):
+            self._leave()
+            hearing = {
+                vtk.vtkCommand.MouseMoveEvent: self._moved,
+                vtk.vtkCommand.LeftButtonPressEvent: self._pressed,
+                vtk.vtkCommand.LeftButtonReleaseEvent: self._released,
+                vtk.vtkCommand.LeaveEvent: lambda _: self._leave(),
+            }
+            for interactor, (event, hear) in itertools.product(interactors, hearing.items()):
                 # Before Slicer's own widgets, which keep to themselves the events that they use.
                 self._observers.add(interactor, event, partial(hear, interactor), priority=10.0)
 

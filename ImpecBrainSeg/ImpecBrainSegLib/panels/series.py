@@ -18,42 +18,45 @@ from ..library import (
     stem,
 )
 from ..scene import views
-from ..scene.filling import first_layer
+from ..scene.looks import first_layer
 from ..scene.outputs import Outputs
 from ..scene.tables import set_rows
 from ..scene.volumes import FAINTEST, SCALAR, set_volume, show_diverging
 from . import parts
+from .form import Form
 from .session import Session
+
+MOST_CELLS = 3000  # Slicer's table view takes a second for every 10,000.
 
 
 class SeriesPanel:
-    def __init__(self, session: Session, layout: Any) -> None:
+    def __init__(self, session: Session, form: Form) -> None:
         self._session = session
         self._opened: tuple[Outputs, ImageFile] | None = None
-        self.box, form = parts.section(layout, "Time series", collapsed=True)
+        self.box = form.box
         self.align = parts.switch("Align it to the scan", "Tick this first, unless its header fits the scan's.")
         self.open = parts.button(session, "Open...", "Choose a 4D image, such as fMRI or dynamic PET.", self._open)
-        form.addRow("Series:", parts.row(self.align, self.open))
+        form.add(self.align, self.open, caption="Series:")
         self.about = parts.text(form)
         self.layer = parts.combo([], "The labels to average over.")
         self.means = parts.button(session, "Means", "Each label's mean in each volume.", self._means)
         self.correlate = parts.button(session, "Correlations", "Between the labels' means.", self._correlate)
-        form.addRow("Layer:", parts.row(self.layer, self.means, self.correlate))
+        form.add(self.layer, self.means, self.correlate, caption="Layer:")
         self.seed_label = parts.line("V1_L", "The label whose mean series is the seed.")
         self.seed = parts.button(
             session, "Seed map", f"Each voxel's correlation with this label's mean, shown from {FAINTEST}.", self._seed
         )
-        form.addRow("Seed:", parts.row(self.seed_label, self.seed))
-        self.answer = parts.table_view(session)
-        self.picture = qt.QLabel()
-        form.addRow(self.answer)
-        form.addRow(self.picture)
+        form.add(self.seed_label, self.seed, caption="Seed:")
+        self.answer = parts.table_view(session, form, 300)
+        self.picture, self.remark = parts.picture(form), parts.text(form)
         self._forget()
         session.listeners.append(self._redraw)
 
     def _forget(self) -> None:
-        self._opened, self.answer.visible, self.picture.visible = None, False, False
+        self._opened, self.picture.visible = None, False
+        parts.show_table(self.answer, None)
         parts.say(self.about, "")
+        parts.say(self.remark, "")
 
     @property
     def _image(self) -> ImageFile:
@@ -69,7 +72,7 @@ class SeriesPanel:
             subject = outputs.record.subject
             image = open_image(path)
             if image.frame_count < 2:
-                raise InputError(f"{image.name} holds one volume. Load it, and press Statistics under Questions.")
+                raise InputError(f"{image.name} holds one volume. Load it, and choose the task Image statistics.")
             image = aligned(subject, image) if self.align.checked else image
             notes = coverage_notes(subject, image)
             mean = mean_frame(image)
@@ -93,10 +96,14 @@ class SeriesPanel:
             return stats.time_series(subject, self._image, self.layer.currentText)
 
     def _show(self, role: str, title: str, rows: list[dict[str, Any]]) -> None:
+        parts.show_table(self.answer, None)
         node = self._node(role, "vtkMRMLTableNode", f"{self.layer.currentText} {title}")
         set_rows(node, rows)
-        self.answer.setMRMLTableNode(node)
-        self.answer.visible, self.picture.visible = True, False
+        is_small = len(rows) * len(rows[0]) <= MOST_CELLS
+        parts.show_table(self.answer, node if is_small else None)
+        where = f"The table {node.GetName()}, {len(rows)} by {len(rows[0])}, is in the Tables module."
+        parts.say(self.remark, "" if is_small else where)
+        self.picture.visible = False
 
     def _means(self) -> None:
         self._show("series_means", "means", self._series().rows())
@@ -104,8 +111,8 @@ class SeriesPanel:
     def _correlate(self) -> None:
         series = self._series()
         self._show("series_correlations", "correlations", series.correlation_rows())
-        self.picture.setPixmap(parts.pixmap(plots.matrix_picture(series.correlations(), series.names)))
-        self.picture.visible = True
+        parts.show_picture(self.picture, plots.matrix_picture(series.correlations(), series.names))
+        self.picture.visible, self.answer.visible = True, False
 
     def _seed(self) -> None:
         subject, label = self._session.outputs_to_ask().record.subject, self.seed_label.text
@@ -118,7 +125,7 @@ class SeriesPanel:
         outputs = self._session.outputs
         if self._opened and self._opened[0] != outputs:
             self._forget()
-        self.box.enabled = bool(outputs) and not self._session.worker
+        self.box.enabled = bool(outputs)
         for widget in (self.layer, self.means, self.correlate, self.seed_label, self.seed):
             widget.enabled = bool(self._opened)
         layers = outputs.record.files.layers if outputs else []

@@ -14,13 +14,16 @@ import slicer
 from ..library import DEFAULT_ATLAS, Atlas, InputError, atlas_store, new_folder, recipe_for, writing
 from ..running.tasks import RESULT, Task, store_task
 from ..running.worker import Worker
+from ..scene import views
 from ..scene.edits import follow_edits
 from ..scene.markups import find_checklist
 from ..scene.outputs import Outputs
 from ..scene.record import Record
 from ..scene.settings import Settings
-from ..scene.volumes import grid_of
+from ..scene.watcher import watch
 
+STEPS = SEGMENT, VIEW, MEASURE = "Segment", "View", "Measure"
+MOVED = "The scan has been moved or resampled since it was segmented. Press Apply again."
 MOST_VISITS = 20
 OF_ONE_SCAN = (
     "axes",
@@ -48,7 +51,12 @@ class Session:
         self.apply: Callable[[], None] = lambda: None
         self.worker: Worker | None = None
         self.found = ""  # the label that was last gone to
-        self.stage, self.fraction, self.problem = "", 0.0, ""
+        self.stage, self.fraction, self.problem, self.success = "", 0.0, "", ""
+        self.source: Any = None  # the control that the problem or the success came from
+        self.job_source: Any = None
+        self.cells: dict[int, Any] = {}  # by a control's id, the layout that has room for a message under it
+        self.is_framing_due = False  # the views are yet to be aimed at the scan
+        self._is_problem_passing = False
         self._atlas: tuple[str, Atlas | None] = ("", None)
         self._outputs: Outputs | None = None
         self._redrawing = self._is_closed = False
@@ -59,10 +67,18 @@ class Session:
         if self._redrawing or self.scene.IsBatchProcessing():
             return
         self._redrawing = True
+        if self._is_problem_passing:
+            self.problem, self._is_problem_passing = "", False
         try:
-            for listener in (self._follow_edits, *self.listeners):
-                with self._reporting():
-                    listener()
+            with slicer.util.RenderBlocker():
+                for listener in (self._follow_edits, *self.listeners):
+                    try:
+                        listener()
+                    except InputError as error:
+                        if not self.problem:
+                            self.problem, self.source, self._is_problem_passing = str(error), None, True
+                watch(self.scene)
+            self.on_progress()
         finally:
             self._redrawing = False
 
@@ -77,16 +93,18 @@ class Session:
         try:
             yield
         except InputError as error:
-            self.problem = str(error)
-            self.on_progress()
+            self.problem, self._is_problem_passing = str(error), False
 
-    def action(self, act: Callable[..., None], always: bool = False) -> Callable[..., None]:
-        """A slot that shows bad input, and redraws. Unless `always`, it ignores signals that no user caused."""
+    def action(self, act: Callable[..., None], source: Any = None, always: bool = False) -> Callable[..., None]:
+        """A slot that shows bad input under the control `source`, and redraws.
+
+        Unless `always`, it ignores signals that no user caused.
+        """
 
         def slot(*arguments: Any) -> None:
             if self._is_closed or (not always and (self._redrawing or self.scene.IsBatchProcessing())):
                 return
-            self.problem = ""
+            self.problem, self.success, self.source, self._is_problem_passing = "", "", source, False
             try:
                 self._follow_edits()
                 with self._reporting():
@@ -132,7 +150,7 @@ class Session:
 
     def need_outputs(self) -> Outputs:
         if not (outputs := self.outputs):
-            raise InputError("This scan has no result. Press Apply.")
+            raise InputError("This scan has no result. Press Apply, under Segment.")
         follow_edits(outputs.record)
         return outputs
 
@@ -141,9 +159,9 @@ class Session:
         outputs = self.need_outputs()
         if name := outputs.record.subject.atlas_to_install:
             self.settings.set("atlas", name)
-            raise InputError(f"This needs the {name} atlas. Press Install, under Scan.")
-        if not grid_of(outputs.scan).matches(outputs.record.files.grid):
-            raise InputError("The scan has been moved or resampled since it was segmented. Press Apply again.")
+            raise InputError(f"This needs the {name} atlas. Press Install, under Segment.")
+        if not outputs.record.is_in_place:
+            raise InputError(MOVED)
         return outputs
 
     def choose_scan(self, node: Any) -> None:
@@ -152,6 +170,20 @@ class Session:
             for name in OF_ONE_SCAN:
                 self.settings.forget(name)
         self.settings.set_node("Scan", node)
+
+    def present(self, scan: Any) -> None:
+        """Choose a scan, and give it the views."""
+        self.choose_scan(scan)
+        if scan:
+            views.show_scan(scan)
+            self.is_framing_due = True
+
+    @property
+    def step(self) -> str:
+        return str(self.settings.get("step", VIEW if self.outputs else SEGMENT))
+
+    def go_to(self, step: str) -> None:
+        self.settings.set("step", step)
 
     def show(self, outputs: Outputs) -> None:
         self._outputs = outputs
@@ -187,7 +219,8 @@ class Session:
                 worker.close()
 
         with writing(Path(slicer.app.temporaryPath)):
-            self.worker = worker = Worker(progress, self.action(finished, always=True))
+            self.job_source = self.source
+            self.worker = worker = Worker(progress, self.action(finished, self.source, always=True))
             try:
                 progress("Starting", 0.0)
                 worker.start(prepare(worker.folder))
@@ -218,7 +251,7 @@ class Session:
     def forget(self) -> None:
         """When the scene closes."""
         self.cancel()
-        self._outputs, self.problem = None, ""
+        self._outputs, self.problem, self.success = None, "", ""
 
     def close(self) -> None:
         """Reload only hides the old panel, so its widgets live on. They must do nothing."""

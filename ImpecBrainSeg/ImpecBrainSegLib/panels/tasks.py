@@ -1,39 +1,31 @@
 """One task at a time."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import qt
-
 from . import parts
+from .form import Form
 from .session import Session
 
 
 class TaskChooser:
-    """Make it first, then give it the sections that follow it."""
-
     def __init__(self, session: Session, layout: Any) -> None:
-        self._session = session
-        self._boxes: list[Any] = []
-        self._needs_no_result: list[Any] = []
-        self.choice = parts.combo([], "What to do with the result.")
+        self._session, self._layout = session, layout
+        self._tasks: dict[str, tuple[Form, bool]] = {}
+        form = Form(session, layout)
+        self.choice = form.add(parts.combo([], "What to do with the result."), caption="Task:")
         self.choice.maxVisibleItems = 20
         self.choice.connect("currentTextChanged(QString)", session.action(partial(session.settings.set, "task")))
-        form = qt.QFormLayout()
-        form.addRow("Task:", self.choice)
-        layout.addLayout(form)
         session.listeners.append(self._redraw)
 
-    def offer(self, boxes: Sequence[Any], without_result: Sequence[Any]) -> None:
-        self._boxes, self._needs_no_result = list(boxes), list(without_result)
-        for box in boxes:
-            box.collapsed = False
+    def add(self, title: str, needs_result: bool = True) -> Form:
+        self._tasks[title] = Form(self._session, self._layout), needs_result
+        return self._tasks[title][0]
 
     def _redraw(self) -> None:
-        titles = [box.text for box in self._boxes]
+        titles = list(self._tasks)
         chosen = self._session.settings.get("task", "")
-        number = titles.index(chosen) if chosen in titles else 0
-        parts.choose(self.choice, titles, number)
-        for box in self._boxes:
-            box.visible = box is self._boxes[number] and (bool(self._session.outputs) or box in self._needs_no_result)
+        chosen = chosen if chosen in titles else titles[0]
+        parts.choose(self.choice, titles, titles.index(chosen))
+        for title, (form, needs_result) in sorted(self._tasks.items(), key=lambda task: task[0] == chosen):
+            form.box.visible = title == chosen and bool(self._session.outputs or not needs_result)

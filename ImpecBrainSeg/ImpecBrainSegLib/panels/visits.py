@@ -27,32 +27,31 @@ from ..scene.markups import find_checklist
 from ..scene.tables import set_rows
 from ..scene.volumes import SCALAR, show_diverging
 from . import parts
-from .results import present
+from .form import Form
 from .session import MOST_VISITS, Session
 
 
 class VisitsPanel:
     """The chosen scan is the first visit. Each later one is kept in the settings."""
 
-    def __init__(self, session: Session, layout: Any) -> None:
+    def __init__(self, session: Session, form: Form) -> None:
         self._session = session
-        self.box, form = parts.section(layout, "Change over time", collapsed=True)
+        self.box = form.box
         self.later = parts.selector(session, [SCALAR], "Choose each later scan of this animal in turn.", self._add)
         self.clear = parts.button(session, "Clear", "Empty the list of later visits.", lambda: self._keep([]))
-        form.addRow("Add a visit:", parts.row(self.later, self.clear))
+        form.add(self.later, self.clear, caption="Add visit:")
         self.listing = parts.text(form)
         self.times = qt.QLineEdit()
         self.times.placeholderText = "optional: 2025-01-31 2025-09-30, or 18m 26m"
         self.times.toolTip = "A date or an age for each visit, the first too. They give rates."
-        form.addRow("Dates or ages:", self.times)
+        form.add(self.times, caption="Times:")
         self.measure = parts.button(
             session, "Measure change", "Label all visits through their mean.", lambda: session.with_atlas(self._start)
         )
         self.report = parts.button(session, "Report", "Curves, and a flicker between the visits.", self._report)
-        form.addRow(parts.row(self.measure, self.report))
+        form.add(self.measure, self.report)
         self.notes = parts.text(form)
-        self.answer = parts.table_view(session)
-        form.addRow(self.answer)
+        self.answer = parts.table_view(session, form)
         self._page = b""
         session.listeners.append(self._redraw)
 
@@ -90,7 +89,7 @@ class VisitsPanel:
         with parts.waiting():
             visits = zip(scans, record["visits"], strict=True)
             first, *_ = [add_result(scan, read_result(folder / visit["folder"])) for scan, visit in visits]
-            present(self._session, first)
+            self._session.present(first.scan)
         rows = typed_rows((folder / CHANGE_TABLE).read_text("utf-8"))
         columns = ("abbreviation", "visit", "change_percent", "rate_percent_per_year", "volume_mm3", "caveat", "layer")
         later = [{name: row[name] for name in columns} for row in rows if row["visit"] != rows[0]["visit"]]
@@ -114,10 +113,8 @@ class VisitsPanel:
         names = [node.GetName() for node in (session.scan, *later) if node]
         parts.say(self.listing, "\n".join(f"{number}. {name}" for number, name in enumerate(names, 1)))
         table = session.outputs.record.get("change") if session.outputs else None
-        if self.answer.mrmlTableNode() is not table:
-            self.answer.setMRMLTableNode(table)
+        parts.show_table(self.answer, table)
         parts.say(self.notes, (table.GetDescription() or "") if table else "", "warn")
-        self.answer.visible = bool(table)
         self.report.enabled = bool(table and self._page)
-        self.measure.enabled = bool(later)
-        self.box.enabled = bool(session.scan) and not session.worker
+        self.measure.enabled = bool(later) and not session.worker
+        self.box.enabled = bool(session.scan)

@@ -9,6 +9,7 @@ from ..library import InputError, describe_frames, flip_ras_lps
 from ..scene import markups
 from ..scene.observers import Observers
 from . import parts
+from .form import Form
 from .session import Session
 
 
@@ -27,12 +28,12 @@ def describe_place(rows: Sequence[Mapping[str, Any]]) -> str:
 
 
 class WhereaboutsPanel:
-    def __init__(self, session: Session, layout: Any) -> None:
+    def __init__(self, session: Session, form: Form) -> None:
         self._session, self._observers = session, Observers()
-        self.box, form = parts.section(layout, "Where am I?")
+        self.box = form.box
         self.follow = parts.switch("Follow the crosshair", "Name the labels and the coordinates there.")
         self.follow.connect("toggled(bool)", session.action(lambda _: None))
-        form.addRow(self.follow)
+        form.add(self.follow)
         parts.say(parts.text(form), "Hold Shift and move the mouse in a view.")
         self.place = parts.text(form)
         session.listeners.append(self._redraw)

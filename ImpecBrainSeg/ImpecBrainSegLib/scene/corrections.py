@@ -1,4 +1,4 @@
-"""The brain mask and the point pairs that a scan's next run is to follow. They outlast each run."""
+"""What a user draws on a scan: a lesion, a brain mask and point pairs. They outlast each run."""
 
 from typing import Any
 
@@ -6,10 +6,12 @@ import numpy as np
 
 from ..library import Label, Point, ResultFiles, stored_pairs
 from .markups import KIND, points_of, world_point
+from .nodes import new_attached
 from .record import Record
 from .segmentations import set_segments
 
-_MASK, _PAIRS = "ImpecBrainSegMask", "ImpecBrainSegPairs"
+_MASK, _PAIRS, _LESION = "ImpecBrainSegMask", "ImpecBrainSegPairs", "ImpecBrainSegLesion"
+_LESION_COLOR = (1.0, 0.15, 0.15)
 _BRAIN = Label(1, "brain", "brain", "", "#f2c14e")
 
 
@@ -22,9 +24,7 @@ def pairs_node(scan: Any) -> Any:
 
 
 def _new_node(scan: Any, role: str, kind: str, title: str) -> Any:
-    node = scan.GetScene().AddNewNodeByClass(kind, f"{scan.GetName()} {title}")
-    node.CreateDefaultDisplayNodes()
-    node.SetAndObserveTransformNodeID(scan.GetTransformNodeID())
+    node = new_attached(scan, kind, title)
     scan.SetNodeReferenceID(role, node.GetID())
     return node
 
@@ -33,6 +33,15 @@ def new_mask(scan: Any, files: ResultFiles) -> Any:
     node = _new_node(scan, _MASK, "vtkMRMLSegmentationNode", "corrected brain mask")
     node.SetReferenceImageGeometryParameterFromVolumeNode(scan)
     set_segments(node, files.brain.holding(files.brain.array.astype(np.uint8)), files.grid, [_BRAIN])
+    return node
+
+
+def lesion_node(scan: Any) -> Any:
+    """A segmentation of its own, so that painting it edits no result. It is made at first need."""
+    if not (node := scan.GetNodeReference(_LESION)):
+        node = _new_node(scan, _LESION, "vtkMRMLSegmentationNode", "lesion")
+        node.SetReferenceImageGeometryParameterFromVolumeNode(scan)
+        node.GetSegmentation().AddEmptySegment("lesion", "lesion", _LESION_COLOR)
     return node
 
 

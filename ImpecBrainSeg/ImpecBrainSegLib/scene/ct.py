@@ -6,16 +6,18 @@ from typing import Any
 from ..library import ResultFiles, layout
 from .models import mesh_of
 from .record import Record
+from .visibility import set_visible
 from .volumes import SCALAR, set_volume
 
 BONE_COLOR = (0.95, 0.9, 0.78)
+BONE_OPACITY = 0.3
 
 
 def add_ct(record: Record, files: ResultFiles) -> Iterator[Any]:
     """Those of an earlier CT go, if this one failed."""
     if layout.CT in files.files:
         volume, node = files.open(layout.CT).volume(), record.node("ct", SCALAR, "aligned CT")
-        set_volume(node, volume, volume.grid)
+        set_volume(node, volume)
         yield node
     else:
         record.remove("ct")
@@ -27,6 +29,19 @@ def add_ct(record: Record, files: ResultFiles) -> Iterator[Any]:
         model.SetAndObservePolyData(mesh_of(files.files[suffix]))
         model.CreateDefaultDisplayNodes()
         model.GetDisplayNode().SetColor(*BONE_COLOR)
-        model.GetDisplayNode().SetVisibility(kind == "outer")
+        set_visible(model.GetDisplayNode(), kind == "outer")
         model.GetDisplayNode().SetVisibility2D(True)
         yield model
+    show_skull(record, False)
+
+
+def show_skull(record: Record, in_3d: bool) -> None:
+    """In 3D the cortex and a needle show through it. The slices always outline it."""
+    for display in filter(None, (model.GetDisplayNode() for model in record.nodes("skull_").values())):
+        display.SetVisibility3D(in_3d)
+        display.SetOpacity(BONE_OPACITY)
+
+
+def is_skull_shown(record: Record) -> bool:
+    model = record.get("skull_outer")
+    return bool(model and model.GetDisplayNode() and model.GetDisplayNode().GetVisibility3D())

@@ -3,10 +3,11 @@
 Segments are compared with the record voxel by voxel, so an edit is found even if it was saved before it was followed.
 """
 
-import logging
+import copy
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import slicer
 import vtk
 
@@ -26,10 +27,11 @@ from ..library import (
     use_threads,
     with_edit,
 )
+from .looks import show_voxels
 from .record import Record
 from .segmentations import LABELMAP, set_segments
 from .tables import set_rows
-from .volumes import from_image_data, grid_of, set_volume
+from .volumes import from_image_data
 
 VOLUME_COLUMNS = (  # The numbers come early, because a panel is narrow.
     "layer",
@@ -44,9 +46,6 @@ VOLUME_COLUMNS = (  # The numbers come early, because a panel is narrow.
 )
 _CORTEX_ROLES = ("thickness", "depth", "surface_", *(f"{k}_columns" for k in ("colors", "labelmap", "segmentation")))
 
-_followed: dict[str, object] = {}  # By node ID, each segmentation's stamp when it last agreed with its record.
-_watched: list[Any] = []
-
 
 def _stamp(node: Any) -> object:
     segmentation = node.GetSegmentation()
@@ -58,53 +57,86 @@ def _stamp(node: Any) -> object:
     ]
 
 
+def _stamps(record: Record) -> dict[str, object]:
+    return {layer: _stamp(node) for layer, node in record.nodes("segmentation_").items()}
+
+
 def mark_followed(record: Record) -> None:
-    _followed.update({node.GetID(): _stamp(node) for node in record.nodes("segmentation_").values()})
-    follow_on_save(record.scene)
-
-
-def follow_on_save(scene: Any) -> None:
-    def follow_all(*_: object) -> None:
-        for record in Record.all_in(scene):
-            try:
-                follow_edits(record)
-            except InputError as error:
-                logging.warning("ImpecBrainSeg: %s", error)
-
-    if scene not in _watched:
-        _watched.append(scene)
-        scene.AddObserver(scene.StartSaveEvent, follow_all)
+    record.followed = _stamps(record)
 
 
 def follow_edits(record: Record) -> None:
     """Costs next to nothing unless a segment was touched."""
-    nodes = record.nodes("segmentation_")
-    if not record.scan or record.scene.IsImporting() or record.scene.IsClosing():
-        return
-    touched = [layer for layer, node in nodes.items() if _followed.get(node.GetID()) != _stamp(node)]
-    if not touched and not record.has_unshown_edits:
-        return
-    subject = record.subject
-    before = subject.files
-    if not grid_of(record.scan).matches(before.grid):  # Its segments may have moved with it, which is no edit.
-        return
-    unshown = {edit["layer"] for edit in before.run.get("edits", ())} if record.has_unshown_edits else set()
-    with use_threads(None):
-        drawn = {
-            layer: merged(before, layer, nodes[layer].GetName(), _frames(nodes[layer], before.table(layer)))
-            for layer in touched
-            if layer in before.layers and layer not in unshown
+    if edits := Edits.of(record):
+        with use_threads(None):
+            edits.count()
+        edits.apply()
+
+
+class Edits:
+    """A copy of the segments that were touched. `count` may run on another thread, and `apply` comes after it."""
+
+    def __init__(self, record: Record, layers: list[str]) -> None:
+        self._record, self._stamps, self._before = record, _stamps(record), record.files
+        self._subject = copy.copy(record.subject)
+        made = self._before.run.get("edits", ()) if record.has_unshown_edits else ()
+        self._unshown = {edit["layer"] for edit in made}
+        self._changed = set(self._unshown)
+        self._drawn = {
+            layer: (node.GetName(), list(_frames(node, self._before.table(layer))))
+            for layer, node in record.nodes("segmentation_").items()
+            if layer in layers and layer in self._before.layers and layer not in self._unshown
         }
-        changed = set(unshown)
+
+    @staticmethod
+    def touched(record: Record) -> list[str]:
+        return [layer for layer, stamp in _stamps(record).items() if record.followed.get(layer) != stamp]
+
+    @classmethod
+    def of(cls, record: Record) -> "Edits | None":
+        if not record.scan or record.is_being_filled or record.scene.IsImporting() or record.scene.IsClosing():
+            return None
+        if not (layers := cls.touched(record)) and not record.has_unshown_edits:
+            return None
+        edits = cls(record, layers)
+        if record.is_in_place:
+            return edits
+        edits._check_unedited()
+        mark_followed(record)
+        return None
+
+    def _check_unedited(self) -> None:
+        """Segments may have moved with their scan, which is no edit. Their voxels are then as many as before."""
+        for layer, (name, frames) in self._drawn.items():
+            stored = self._before.counts(layer)
+            counts = sum((np.bincount(one.array.reshape(-1), minlength=len(stored)) for one in frames), 0 * stored)
+            if (counts != stored)[1:].any():
+                raise InputError(
+                    f"{name} was edited, but its scan has been moved or resampled, so the edits cannot be counted. "
+                    "Undo the move or the edits, or press Apply again."
+                )
+
+    def count(self) -> None:
+        subject = self._subject
+        drawn = {layer: merged(self._before, layer, *frames) for layer, frames in self._drawn.items()}
         for layer in sorted(drawn, key=lambda layer: layer == AREAS):  # Areas come last, since regions follow them.
             if (files := with_edit(subject, layer, drawn[layer])) is not subject.files:
                 subject.revise(files)
-                changed.add(layer)
-    if changed:
-        record.revise(subject.files)
-        followers = {REGIONS} & set(before.layers) if AREAS in changed else set()
-        _redraw(record, changed | followers, unshown | followers)
-    mark_followed(record)
+                self._changed.add(layer)
+        subject.files.decode_ahead(map(layout.labels_file, self._changed))
+
+    def apply(self) -> None:
+        """Nothing happens if the result or its segments have changed again since."""
+        record = self._record
+        if not record.scan or record.files is not self._before or _stamps(record) != self._stamps:
+            return
+        if self._changed:
+            followers = {REGIONS} & set(self._before.layers) if AREAS in self._changed else set()
+            with record.filling():
+                record.revise(self._subject.files)
+                show_voxels(record)
+                _redraw(record, self._changed | followers, self._unshown | followers)
+        mark_followed(record)
 
 
 def added_segment_notes(record: Record) -> list[str]:
@@ -143,17 +175,17 @@ def _redraw(record: Record, layers: set[str], segmentations: set[str]) -> None:
     files = record.files
     for layer in layers:
         if node := record.get(f"labelmap_{layer}"):
-            set_volume(node, files.labels(layer), files.grid)
+            record.set_volume(node, files.labels(layer))
         if layer in segmentations and (node := record.get(f"segmentation_{layer}")):
             for one in _added(node, files.table(layer)):
                 node.GetSegmentation().SeparateSegmentLabelmap(one)
             added = {one: _copy(segment) for one, segment in _added(node, files.table(layer)).items()}
-            set_segments(node, files.labels(layer), files.grid, files.table(layer))
+            set_segments(node, record.ordered(files.labels(layer)), record.grid, files.table(layer))
             for one, segment in added.items():
                 node.GetSegmentation().AddSegment(segment, one)
     for label in files.table(TISSUES) if TISSUES in layers else ():
         if node := record.get(f"probability_{alphanumeric(label.abbreviation)}"):
-            set_volume(node, files.in_brain(layout.probability_file(label.abbreviation)), files.grid)
+            record.set_volume(node, files.in_brain(layout.probability_file(label.abbreviation)))
     if table := record.get("volumes"):
         set_rows(table, [{column: row.get(column) for column in VOLUME_COLUMNS} for row in files.volumes])
     for role in record.nodes() if layout.THICKNESS not in files.files else ():
@@ -162,6 +194,6 @@ def _redraw(record: Record, layers: set[str], segmentations: set[str]) -> None:
 
 
 def _copy(segment: Any) -> Any:
-    copy = slicer.vtkSegment()
-    copy.DeepCopy(segment)
-    return copy
+    twin = slicer.vtkSegment()
+    twin.DeepCopy(segment)
+    return twin

@@ -1,6 +1,7 @@
 """A result as nodes in the scene."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +23,16 @@ from ..library import (
 from .corrections import show_corrections
 from .ct import add_ct
 from .edits import VOLUME_COLUMNS, follow_edits, mark_followed
+from .looks import first_layer, set_look, show_voxels
 from .models import set_surface
 from .outputs import Outputs
 from .record import Record
 from .rollback import no_stray_nodes
 from .segmentations import set_colors, set_segments
-from .tables import set_rows
-from .volumes import LABELMAP, new_volume_node, show_as_heat
+from .tables import numbers_first, set_rows
+from .visibility import set_visible
+from .volumes import LABELMAP, keep_slice_order, new_volume_node, show_as_heat
+from .watcher import watch
 
 
 def open_result(scene: Any, path: Any) -> Outputs:
@@ -44,11 +48,14 @@ def add_result(scan: Any, files: ResultFiles, keep: bool = False) -> Outputs:
         follow_edits(earlier)
         if earlier.files.run.get("edits") != files.run.get("edits"):
             raise InputError("The segments were edited while this job ran, so its answer is outdated. Start it again.")
+    before = None
+    with suppress(InputError):  # A damaged result must not stand in the way of a new one.
+        before = earlier and earlier.subject
     try:
         return _fill(scan, Subject(files, atlas_store()), keep)
     except BaseException:
-        if earlier:  # Its nodes would otherwise show parts of two results.
-            _fill(scan, earlier.subject, keep=True)
+        if before:  # Its nodes would otherwise show parts of two results.
+            _fill(scan, before, keep=True)
         raise
 
 
@@ -56,8 +63,10 @@ def _fill(scan: Any, subject: Subject, keep: bool) -> Outputs:
     files = subject.files
     with no_stray_nodes(scan.GetScene()):
         record = Record.begin(scan, subject)
-        current = [*_add_layers(record, files), *_add_maps(record, files), *_add_cortex(record, files)]
-        current += add_ct(record, files)
+        with record.filling():
+            show_voxels(record)
+            current = [*_add_layers(record, files), *_add_maps(record, files), *_add_cortex(record, files)]
+            current += add_ct(record, files)
         record.store()
         for role, node in record.nodes().items():
             if node not in current and not keep:
@@ -65,6 +74,8 @@ def _fill(scan: Any, subject: Subject, keep: bool) -> Outputs:
         mark_followed(record)
         if not keep:
             show_corrections(scan, files)
+        keep_slice_order(scan)
+    watch(scan.GetScene())
     return Outputs(record)
 
 
@@ -78,17 +89,13 @@ def _add_layers(record: Record, files: ResultFiles) -> Iterator[Any]:
         labelmap.GetDisplayNode().SetAndObserveColorNodeID(colors.GetID())
         segmentation = record.node(f"segmentation_{layer}", "vtkMRMLSegmentationNode", layer)
         segmentation.CreateDefaultDisplayNodes()
-        segmentation.GetDisplayNode().SetVisibility(False)
-        segmentation.GetDisplayNode().SetVisibility2DFill(False)
+        set_visible(segmentation.GetDisplayNode(), False)
+        set_look(segmentation.GetDisplayNode(), fill=False, smooth=False)
         segmentation.SetReferenceImageGeometryParameterFromVolumeNode(record.scan)
         segmentation.SetLabelmapConversionColorTableNodeID(colors.GetID())  # Exports then keep the label values.
-        set_segments(segmentation, files.labels(layer), files.grid, table)
-        segmentation.GetDisplayNode().SetVisibility(layer == first_layer(files.layers))
+        set_segments(segmentation, record.ordered(files.labels(layer)), record.grid, table)
+        set_visible(segmentation.GetDisplayNode(), layer == first_layer(files.layers))
         yield from (colors, labelmap, segmentation)
-
-
-def first_layer(layers: list[str]) -> str:
-    return AREAS if AREAS in layers else next(iter(layers), "")
 
 
 def _add_maps(record: Record, files: ResultFiles) -> Iterator[Any]:
@@ -117,7 +124,7 @@ def _add_cortex(record: Record, files: ResultFiles) -> Iterator[Any]:
     yield record.volume("thickness", "thickness", files.in_brain(layout.THICKNESS))
     yield record.volume("depth", "depth", files.in_brain(layout.DEPTH))
     table = record.node("thicknesses", "vtkMRMLTableNode", "thickness by area")
-    set_rows(table, files.rows(layout.THICKNESS_TABLE))
+    set_rows(table, rows := files.rows(layout.THICKNESS_TABLE), numbers_first(rows))
     yield table
     for side, kind in ((side, kind) for side in ("L", "R", "") for kind in KINDS):
         if layout.surface_file(side, f"{kind}.surf") in files.files:

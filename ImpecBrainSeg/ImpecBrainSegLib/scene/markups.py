@@ -7,10 +7,11 @@ import numpy as np
 import slicer
 
 from ..library import Array, InputError, Landmark, Point, flip_ras_lps, move
+from .nodes import SCAN, new_attached, nodes_of
 from .volumes import to_world
 
 KIND = "vtkMRMLMarkupsFiducialNode"
-_SCAN, _IDS = "ImpecBrainSegScan", "ImpecBrainSeg.Landmarks"
+_IDS = "ImpecBrainSeg.Landmarks"
 
 
 def world_point(scan: Any, point: Array) -> list[float]:
@@ -43,26 +44,21 @@ def _signature(landmarks: Sequence[Landmark]) -> str:
 
 def find_checklist(scan: Any, landmarks: Sequence[Landmark]) -> Any:
     """Each scan has its own list, so that one animal's clicks are never used on another."""
-    scene = scan.GetScene()
-    nodes = (scene.GetNthNodeByClass(number, KIND) for number in range(scene.GetNumberOfNodesByClass(KIND)))
     own = (
         node
-        for node in nodes
-        if node.GetNodeReference(_SCAN) is scan and node.GetAttribute(_IDS) == _signature(landmarks)
+        for node in nodes_of(scan.GetScene(), KIND)
+        if node.GetNodeReference(SCAN) is scan and node.GetAttribute(_IDS) == _signature(landmarks)
     )
     return next((node for node in own if node.GetNumberOfControlPoints() == len(landmarks)), None)
 
 
 def new_checklist(scan: Any, landmarks: Sequence[Landmark], title: str = "landmarks") -> Any:
-    node = scan.GetScene().AddNewNodeByClass(KIND, f"{scan.GetName()} {title}")
-    node.CreateDefaultDisplayNodes()
-    node.SetAndObserveTransformNodeID(scan.GetTransformNodeID())
+    node = new_attached(scan, KIND, title)
     for landmark in landmarks:
         number = node.AddControlPoint([0.0, 0.0, 0.0], landmark.id)
         node.SetNthControlPointDescription(number, landmark.name)
         node.UnsetNthControlPointPosition(number)
     node.SetFixedNumberOfControlPoints(True)
-    node.SetNodeReferenceID(_SCAN, scan.GetID())
     node.SetAttribute(_IDS, _signature(landmarks))
     return node
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..library import Result, Subject, probability, use_threads
-from .edits import added_segment_notes, follow_edits, follow_on_save
+from .edits import added_segment_notes, follow_edits
 from .record import Record
 from .volumes import show_as_heat
 
@@ -17,7 +17,7 @@ class Outputs:
     def __init__(self, record: Record) -> None:
         self.record = record
         self._result: tuple[Subject, Result] | None = None
-        follow_on_save(record.scene)
+        self._identity = record.identity
 
     @classmethod
     def find(cls, scan: Any) -> "Outputs | None":
@@ -25,10 +25,10 @@ class Outputs:
         return cls(record) if record else None
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Outputs) and self.record.identity == other.record.identity
+        return isinstance(other, Outputs) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self.record.identity)
+        return hash(self._identity)
 
     @property
     def result(self) -> Result:

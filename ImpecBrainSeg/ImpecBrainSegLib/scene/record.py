@@ -6,32 +6,43 @@ It refers to the scan, and to every other node of the result, by role.
 import base64
 import uuid
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import slicer
 
-from ..library import InputError, ResultFiles, Subject, Volume, atlas_store, check_format
-from .volumes import SCALAR, set_volume
+from ..library import Grid, InputError, ResultFiles, Subject, Volume, atlas_store, check_format
+from .nodes import RECORD, RECORD_FORMAT, SCAN, attach, nodes_of
+from .volumes import SCALAR, grid_of, set_volume
 
-FORMAT = 1
-_KIND = "vtkMRMLTextNode"
-_FORMAT, _SCAN, _OWN = "ImpecBrainSeg.Format", "ImpecBrainSegScan", "ImpecBrainSeg_"
+FORMAT = 2
+DRAWN = "drawn_"  # Begins the roles of the models that only show the labels.
+_OWN = "ImpecBrainSeg_"
 # The Data module would show the whole text as a tooltip. Hiding it from editors would also keep it from being saved.
 _OUT_OF_TREE = slicer.vtkMRMLSubjectHierarchyConstants.GetSubjectHierarchyExcludeFromTreeAttributeName()
 _REVISION = "ImpecBrainSeg.Revision"  # Differs after each run, although the nodes stay.
 
+_records: dict[Any, "Record"] = {}
+
 
 class Record:
-    def __init__(self, node: Any, subject: Subject | None = None) -> None:
-        self._node, self._subject = node, subject
-        self._revision, self._shown = node.GetAttribute(_REVISION), subject and subject.files
-        self.scene = node.GetScene()
-        self.identity = (node.GetID(), node.GetAttribute(_REVISION))
+    """There is one for each node, so that the panel, the console and the watcher see the same edits."""
+
+    def __init__(self, node: Any) -> None:
+        self._node, self.scene = node, node.GetScene()
+        self._subject: Subject | None = None
+        self._shown: ResultFiles | None = None
+        self._revision = ""
+        self.followed: dict[str, object] = {}  # By layer, its segmentation's stamp when it last agreed with the files.
+        self.is_being_filled = False
 
     @classmethod
     def all_in(cls, scene: Any) -> "list[Record]":
-        nodes = (scene.GetNthNodeByClass(number, _KIND) for number in range(scene.GetNumberOfNodesByClass(_KIND)))
-        return [cls(node) for node in nodes if node.GetAttribute(_FORMAT)]
+        for gone in [node for node in _records if not node.GetScene()]:
+            del _records[gone]
+        nodes = (node for node in nodes_of(scene, RECORD) if node.GetAttribute(RECORD_FORMAT))
+        return [_records.setdefault(node, cls(node)) for node in nodes]
 
     @classmethod
     def find(cls, scan: Any) -> "Record | None":
@@ -59,38 +70,64 @@ class Record:
         if not earlier:
             scan.GetScene().AddNode(node)
         node.SetName(f"{scan.GetName()} result files")
-        node.SetAttribute(_FORMAT, str(FORMAT))
+        node.SetAttribute(RECORD_FORMAT, str(FORMAT))
         node.SetAttribute(_REVISION, uuid.uuid4().hex)
-        node.SetNodeReferenceID(_SCAN, scan.GetID())
+        node.SetNodeReferenceID(SCAN, scan.GetID())
         node.SetForceCreateStorageNode(node.CreateStorageNodeAlways)
-        return cls(node, subject)
+        record = _records.setdefault(node, cls(node))
+        record._hold(subject)
+        return record
+
+    def _hold(self, subject: Subject) -> None:
+        self._subject, self._revision, self._shown = subject, self._node.GetAttribute(_REVISION), subject.files
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        return self._node.GetID(), self._node.GetAttribute(_REVISION)
+
+    @property
+    def format(self) -> int:
+        return int(self._node.GetAttribute(RECORD_FORMAT))
+
+    def raise_format(self) -> None:
+        self._node.SetAttribute(RECORD_FORMAT, str(FORMAT))
 
     def revise(self, files: ResultFiles) -> None:
         """For files that no node shows. The nodes, and what the user has done to them, stay."""
-        self.subject.revise(files)
-        self._revision, self._shown = uuid.uuid4().hex, files
-        self._node.SetAttribute(_REVISION, self._revision)
+        subject = self.subject
+        subject.revise(files)
+        self._node.SetAttribute(_REVISION, uuid.uuid4().hex)
+        self._hold(subject)
         self.store()
+
+    @contextmanager
+    def filling(self) -> Iterator[None]:
+        """What happens to the segments in this block is no edit of the user's."""
+        self.is_being_filled = True
+        try:
+            yield
+        finally:
+            self.is_being_filled = False
 
     def store(self) -> None:
         self._node.SetText(base64.b64encode(self.files.packed()).decode())
 
     @property
     def scan(self) -> Any:
-        return self._node.GetNodeReference(_SCAN)
+        return self._node.GetNodeReference(SCAN)
 
     @property
     def subject(self) -> Subject:
         if self._subject is None or self._revision != self._node.GetAttribute(_REVISION):
-            check_format({"format": int(self._node.GetAttribute(_FORMAT))}, FORMAT, self._node.GetName())
+            check_format({"format": self.format}, FORMAT, self._node.GetName())
             try:
                 files = ResultFiles.unpacked(base64.b64decode(self._node.GetText()))
             except InputError:
                 raise
             except (ValueError, KeyError, zipfile.BadZipFile) as error:
                 raise InputError(f"{self._node.GetName()} is damaged or was not saved. Press Apply again.") from error
-            self._subject = Subject(files, atlas_store())
-            self._revision, self._shown = self._node.GetAttribute(_REVISION), files
+            self._hold(Subject(files, atlas_store()))
+        assert self._subject
         return self._subject
 
     @property
@@ -103,6 +140,25 @@ class Record:
     @property
     def files(self) -> ResultFiles:
         return self.subject.files
+
+    @property
+    def is_in_place(self) -> bool:
+        """Whether the scan still has the voxels that were segmented, in either order of its slices."""
+        return grid_of(self.scan).matches(self.grid)
+
+    @property
+    def _is_reversed(self) -> bool:
+        """Slicer does that to a left-handed scan on reading a scene of format 1."""
+        return grid_of(self.scan).matches(self.files.grid.reversed())
+
+    @property
+    def grid(self) -> Grid:
+        """The result's, with its slices in the order of the scan's node."""
+        return self.files.grid.reversed() if self._is_reversed else self.files.grid
+
+    def ordered(self, volume: Volume) -> Volume:
+        """One of the result's volumes, as a crop of `grid`."""
+        return volume.reversed() if self._is_reversed else volume
 
     def get(self, role: str) -> Any:
         return self._node.GetNodeReference(_OWN + role)
@@ -121,15 +177,18 @@ class Record:
             self._node.SetNodeReferenceID(_OWN + role, node.GetID())
         node.SetName(f"{self.scan.GetName()} {title}")
         if isinstance(node, slicer.vtkMRMLTransformableNode) and not isinstance(node, slicer.vtkMRMLColorNode):
-            node.SetAndObserveTransformNodeID(self.scan.GetTransformNodeID())
+            attach(node, self.scan)
         self.put_in_folder(node)
         return node
 
     def volume(self, role: str, title: str, volume: Volume, kind: str = SCALAR) -> Any:
         """`volume` is cut from the scan's grid."""
         node = self.node(role, kind, title)
-        set_volume(node, volume, self.files.grid)
+        self.set_volume(node, volume)
         return node
+
+    def set_volume(self, node: Any, volume: Volume) -> None:
+        set_volume(node, self.ordered(volume).padded_to(self.grid))
 
     def remove(self, role: str) -> None:
         if node := self.get(role):
@@ -139,8 +198,8 @@ class Record:
     def put_in_folder(self, node: Any) -> None:
         tree = self.scene.GetSubjectHierarchyNode()
         items = filter(None, map(tree.GetItemByDataNode, self.nodes().values()))
-        folder = next((one for one in map(tree.GetItemParent, items) if tree.GetItemAttribute(one, _FORMAT)), 0)
+        folder = next((one for one in map(tree.GetItemParent, items) if tree.GetItemAttribute(one, RECORD_FORMAT)), 0)
         if not folder:
             folder = tree.CreateFolderItem(tree.GetSceneItemID(), f"{self.scan.GetName()} IMPEC")
-            tree.SetItemAttribute(folder, _FORMAT, str(FORMAT))
+            tree.SetItemAttribute(folder, RECORD_FORMAT, str(FORMAT))
         tree.SetItemParent(tree.GetItemByDataNode(node) or tree.CreateItem(folder, node), folder)

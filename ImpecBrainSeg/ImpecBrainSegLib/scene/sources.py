@@ -58,7 +58,9 @@ def _file_of(node: Any) -> Path | None:
 
 def _as_read(file: Path) -> Grid | None:
     """The grid that Slicer's own reader makes of a header, before any slices are reversed. No voxel is read."""
-    reader = slicer.vtkITKArchetypeImageSeriesScalarReader()
+    import vtkITK
+
+    reader = vtkITK.vtkITKArchetypeImageSeriesScalarReader()
     reader.SetArchetype(str(file))
     reader.SetSingleFile(True)
     reader.SetDesiredCoordinateOrientationToNative()

@@ -1,6 +1,8 @@
 """A result in the views: smooth outlines in the slices, and in 3D the cortex over the deep structures."""
 
+import copy
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,8 +28,9 @@ from ..library import (
     sample,
     vertex_normals,
 )
-from .meshes import Models, poly_data
+from .meshes import paint, paint_labels, poly_data, show_mesh
 from .outputs import Outputs
+from .record import DRAWN
 from .volumes import seen_from, volume_of
 
 PAINTS = ("area", "region", "thickness", "probability", "image")
@@ -39,6 +42,7 @@ class Style:
     """`hidden` are pairs of a layer and an index. `source` is the label, or the volume node, that paints the cortex."""
 
     layer: str
+    smooth: bool
     hidden: frozenset[tuple[str, int]]
     in_3d: bool
     sheet: str
@@ -52,33 +56,57 @@ class Stage:
     """Each part is drawn again only when what it depends on has changed."""
 
     def __init__(self, outputs: Outputs) -> None:
-        self.outputs, self._files = outputs, outputs.record.files
-        self.shapes = Shapes(outputs.record.subject)
-        self.models = Models(outputs.record.scene)
+        self.outputs, self._record, self._files = outputs, outputs.record, outputs.record.files
+        self.shapes = Shapes(copy.copy(outputs.record.subject))  # An edit may revise the original meanwhile.
         self.scale: plots.Scale | None = None
         self._sheet = functools.cache(self.shapes.sheet)
-        self._faces = functools.lru_cache(2)(self.shapes.faces)
-        self._deep = functools.cache(self.shapes.deep_structures)
+        self._faces = functools.cache(self.shapes.faces)
+        self._deep = functools.cache(self._deep_meshes)
+        self._prepared: set[object] = set()
         self._shown: dict[str, Sheet] = {}
         self._locators: dict[tuple[str, str], Any] = {}
         self._drawn: dict[str, object] = {}
         self._style: Style | None = None
 
+    def _shapes_of(self, style: Style) -> dict[object, Callable[[], object]]:
+        needs: dict[object, Callable[[], object]] = {}
+        if style.layer and style.smooth:
+            needs[style.layer] = functools.partial(self._faces, style.layer)
+        if style.in_3d:
+            needs[None] = self._deep
+            needs |= {
+                (side, style.sheet): functools.partial(self._sheet, side, style.sheet) for side in self.shapes.sides
+            }
+        return needs
+
+    def is_prepared(self, style: Style) -> bool:
+        return self._prepared >= set(self._shapes_of(style))
+
+    def prepare(self, style: Style) -> None:
+        """The slow part of `draw`, which touches no node."""
+        for key, make in self._shapes_of(style).items():
+            make()
+            self._prepared.add(key)
+
     def draw(self, style: Style) -> None:
-        self._style, place = style, self.outputs.scan.GetTransformNodeID()
-        needs = {
-            self._draw_outlines: (style.layer, style.hidden),
-            self._draw_deep: (style.hidden, style.in_3d, style.sides, style.sheet == "inflated"),
-            self._draw_cortex: (style.hidden, style.in_3d, style.sides, style.sheet, style.paint, style.source),
-        }
-        for draw, state in needs.items():
-            if self._drawn.get(draw.__name__) != (state, place):
-                self._drawn[draw.__name__] = state, place
-                draw(style)
-        for name, node in self.models.nodes.items():
-            if name.startswith("cortex") and node.GetDisplayNode():
-                node.GetDisplayNode().SetOpacity(style.opacity)
-                node.GetDisplayNode().SetBackfaceCulling(style.opacity < 1 and "borders" not in name)
+        self.prepare(style)
+        self._style = style
+        in_3d = style.in_3d, style.sides, style.sheet
+        self._draw_part("outlines", self._draw_outlines, style.layer, style.smooth, style.layer)
+        self._draw_part("deep", self._draw_deep, STRUCTURES, in_3d)
+        self._draw_part("cortex", self._draw_cortex, AREAS, in_3d, style.paint, style.source)
+        for name, node in self._record.nodes(f"{DRAWN}cortex").items():
+            if display := node.GetDisplayNode():
+                display.SetOpacity(style.opacity)
+                display.SetBackfaceCulling(style.opacity < 1 and "borders" not in name)
+
+    def _draw_part(self, part: str, draw: Callable[[Style], None], layer: str, *choices: object) -> None:
+        """If its layer's hidden labels or the choices have changed, or one of its nodes is gone."""
+        assert self._style
+        state = {index for name, index in self._style.hidden if name == layer}, choices
+        if self._drawn.get(part) != (state, self._record.nodes(DRAWN + part)):
+            draw(self._style)
+            self._drawn[part] = state, self._record.nodes(DRAWN + part)
 
     def _visible(self, layer: str, style: Style) -> Array:
         table = self._files.table(layer)
@@ -87,39 +115,54 @@ class Stage:
         return visible
 
     def _draw_outlines(self, style: Style) -> None:
-        if not style.layer:
-            self.models.remove("outlines")
-            return
-        points, triangles, sides = self._faces(style.layer)
-        owners = (sides * self._visible(style.layer, style)[sides]).max(1, initial=0)
-        display = self.models.show("outlines", poly_data(points, triangles[owners > 0]), self.outputs.scan)
-        self.models.paint_labels("outlines", owners[owners > 0], self._files.table(style.layer))
-        display.SetVisibility3D(False)
-        display.SetVisibility2D(True)
-        display.SetSliceIntersectionThickness(2)
+        if style.layer and style.smooth:
+            points, triangles, sides = self._faces(style.layer)
+            owners = np.maximum(*(sides * self._visible(style.layer, style)[sides]).T)
+            if owners.any():
+                node = show_mesh(self._record, "outlines", "smooth outlines", poly_data(points, triangles[owners > 0]))
+                paint_labels(self._record, node, owners[owners > 0], style.layer)
+                node.GetDisplayNode().SetVisibility3D(False)
+                node.GetDisplayNode().SetVisibility2D(True)
+                node.GetDisplayNode().SetSliceIntersectionThickness(2)
+                return
+        self._record.remove(f"{DRAWN}outlines")
+
+    def _deep_meshes(self) -> list[tuple[Label, Array, Array, Array]]:
+        found = (one for one in self.shapes.deep_structures() if len(one[2]))
+        return [(label, points, triangles, vertex_normals(points, triangles)) for label, points, triangles in found]
 
     def _draw_deep(self, style: Style) -> None:
-        self.models.remove("deep")
-        for label, points, triangles in self._deep() if style.in_3d and style.sheet != "inflated" else ():
-            if (STRUCTURES, label.index) not in style.hidden and label.hemisphere in ("", *style.sides):
-                mesh = poly_data(points, triangles, vertex_normals(points, triangles))
-                self.models.show(f"deep {label.abbreviation}", mesh, self.outputs.scan).SetColor(*label.rgb)
+        shown = [
+            mesh
+            for mesh in (self._deep() if style.in_3d and style.sheet != "inflated" else ())
+            if (STRUCTURES, mesh[0].index) not in style.hidden and mesh[0].hemisphere in ("", *style.sides)
+        ]
+        if not shown:
+            self._record.remove(f"{DRAWN}deep")
+            return
+        labels, points, triangles, normals = zip(*shown, strict=True)
+        firsts = np.cumsum([0, *(one.shape[1] for one in points[:-1])])
+        mesh = poly_data(np.hstack(points), np.vstack(list(map(np.add, triangles, firsts))), np.hstack(normals))
+        indices = np.repeat([label.index for label in labels], list(map(len, triangles)))
+        paint_labels(self._record, show_mesh(self._record, "deep", "deep structures", mesh), indices, STRUCTURES)
 
     def _draw_cortex(self, style: Style) -> None:
-        self.models.remove("cortex")
         sides = [side for side in self.shapes.sides if style.in_3d and side in ("", *style.sides)]
         sheets = {side: self._sheet(side, style.sheet) for side in sides}
         self._shown = {side: sheet for side, sheet in sheets.items() if sheet}
         self.scale = None
+        for side in set(self.shapes.sides) - set(self._shown):
+            self._record.remove(f"{DRAWN}cortex{side}")
+            self._record.remove(f"{DRAWN}cortex_borders{side}")
         for side, colors in self._colors(style).items():
-            sheet, scan = self._shown[side], self.outputs.scan
-            self.models.show(f"cortex {side}", poly_data(sheet.points, sheet.triangles, sheet.normals), scan)
-            self.models.paint(f"cortex {side}", colors)
+            sheet, title = self._shown[side], f"cortex {side}".strip()
+            mesh = poly_data(sheet.points, sheet.triangles, sheet.normals)
+            paint(show_mesh(self._record, f"cortex{side}", title, mesh), colors)
             lifted = sheet.points + 0.002 * self.shapes.subject.size_mm / self.shapes.subject.true_scale * sheet.normals
             edges = borders(sheet.triangles, self._regions[sheet.labels]) if style.paint == "region" else sheet.borders
-            display = self.models.show(f"cortex borders {side}", poly_data(lifted, edges.T), scan)
-            display.SetColor(0.16, 0.16, 0.18)
-            display.SetLighting(False)
+            node = show_mesh(self._record, f"cortex_borders{side}", f"{title} borders", poly_data(lifted, edges.T))
+            node.GetDisplayNode().SetColor(0.16, 0.16, 0.18)
+            node.GetDisplayNode().SetLighting(False)
 
     @functools.cached_property
     def _regions(self) -> Array:
@@ -164,12 +207,12 @@ class Stage:
             values[side] = found
         return values, title
 
-    def _read(self, volume: Volume, points: Array, paint: str) -> Array:
+    def _read(self, volume: Volume, points: Array, kind: str) -> Array:
         """Thickness and scores are zero outside the cortex, which must not dilute them."""
         values = sample(volume, points).reshape(-1, points.shape[1])[0]
-        if paint == "image":
+        if kind == "image":
             return np.where(volume.grid.contains(points), values, np.nan)
-        defined = volume.array > 0 if paint == "thickness" else self._files.labels(AREAS).array > 0
+        defined = volume.array > 0 if kind == "thickness" else self._files.labels(AREAS).array > 0
         share = sample(volume.holding(defined), points)
         return np.asarray(values / np.where(share > 0.05, share, np.nan))
 

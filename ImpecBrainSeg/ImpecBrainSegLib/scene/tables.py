@@ -29,6 +29,11 @@ def title_of(column: str) -> str:
     return " ".join([*words, f"({_UNITS[last]})" if last in _UNITS else last])
 
 
+def numbers_first(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The columns. In a narrow panel the numbers must come before the long names."""
+    return sorted(rows[0], key=("layer", "name", "hemisphere", "index").__contains__) if rows else []
+
+
 def set_rows(node: Any, rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> None:
     """Numbers stay numbers, so that columns sort; a missing one is NaN."""
     modifying = node.StartModify()

@@ -34,6 +34,17 @@ def to_world(node: Any) -> Array:
     return _array_of(matrix)
 
 
+def is_linear(node: Any) -> bool:
+    return not node.GetParentTransformNode() or bool(node.GetParentTransformNode().IsTransformToWorldLinear())
+
+
+def own_matrix(node: Any) -> list[float]:
+    """A volume node's, from voxels to RAS."""
+    matrix = vtk.vtkMatrix4x4()
+    node.GetIJKToRASMatrix(matrix)
+    return list(_array_of(matrix).reshape(-1).tolist())
+
+
 def check_rigid(node: Any) -> None:
     """A transform that scales or mirrors a scan would leave open which size and which sides are true."""
     linear = to_world(node)[:3, :3]
@@ -90,11 +101,19 @@ def fill_image_data(image: Any, array: Array, first: tuple[int, ...] = (0, 0, 0)
     return image
 
 
-def set_volume(node: Any, volume: Volume, whole: Grid | None = None) -> None:
-    volume = volume.padded_to(whole or volume.grid)
+def keep_slice_order(node: Any) -> None:
+    """Slicer would reverse a left-handed volume's slices on reading it back from a saved scene."""
+    if np.linalg.det(ijk_to_ras(grid_of(node))) < 0 and node.AddDefaultStorageNode():
+        storage = node.GetStorageNode()
+        if isinstance(storage, slicer.vtkMRMLVolumeArchetypeStorageNode):
+            storage.SetForceRightHandedIJKCoordinateSystem(False)
+
+
+def set_volume(node: Any, volume: Volume) -> None:
     node.SetIJKToRASMatrix(vtk_matrix(ijk_to_ras(volume.grid)))
     node.SetAndObserveImageData(fill_image_data(vtk.vtkImageData(), volume.array))
     node.CreateDefaultDisplayNodes()
+    keep_slice_order(node)
 
 
 def new_volume_node(scene: Any, name: str, volume: Volume, kind: str = SCALAR) -> Any:

@@ -132,6 +132,10 @@ class Grid:
         """Some of its slices, along the first axis."""
         return self.crop((slices, *(slice(0, count) for count in self.shape[1:])))
 
+    def reversed(self) -> Grid:
+        """The same voxels, with the slices in the opposite order."""
+        return Grid(self.shape, self.matrix @ affine(np.diag([-1, 1, 1]), [self.shape[0] - 1, 0, 0]))
+
     def box_around(self, points: Array, margin_mm: float = 0.0) -> Box:
         """The part of this grid that holds the points and a margin; empty if they all lie to one side."""
         index = move(self.inverse, points).reshape(3, -1)
@@ -189,6 +193,10 @@ class Volume:
 
     def crop(self, box: Box) -> Volume:
         return Volume(self.array[_last_axes(box)], self.grid.crop(box))
+
+    def reversed(self) -> Volume:
+        """The same image, with the slices in the opposite order."""
+        return Volume(self.array[..., ::-1, :, :], self.grid.reversed())
 
     def box_in(self, whole: Grid) -> Box:
         """Where this crop of `whole` lies in it."""

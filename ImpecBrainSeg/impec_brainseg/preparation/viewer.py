@@ -34,7 +34,7 @@ def placement_as_shown(shown: Grid, as_read: Grid, stated: Placement) -> Placeme
     """The same, given what the header states."""
     if shown.shape != as_read.shape:
         return Placement(shown)
-    in_file_order = shown if np.linalg.det(shown.matrix @ as_read.inverse) > 0 else _reversed(shown)
+    in_file_order = shown if np.linalg.det(shown.matrix @ as_read.inverse) > 0 else shown.reversed()
     moved = (in_file_order.matrix @ as_read.inverse)[:3, :3]
     if not np.allclose(moved.T @ moved, np.eye(3), atol=SAME):
         return Placement(shown, file_grid=in_file_order)
@@ -48,7 +48,3 @@ def placement_as_shown(shown: Grid, as_read: Grid, stated: Placement) -> Placeme
     if np.allclose(to_file[:3, :3], np.eye(3), atol=SAME):
         return replace(stated, grid=shown, file_grid=in_file_order)
     return replace(stated, grid=shown, file_grid=file_grid, to_file=to_file)
-
-
-def _reversed(grid: Grid) -> Grid:
-    return Grid(grid.shape, grid.matrix @ affine(np.diag([-1, 1, 1]), [grid.shape[0] - 1, 0, 0]))

@@ -1,0 +1,50 @@
+"""One step at a time: segment, view, measure."""
+
+from typing import Any
+
+import qt
+
+from ..scene import views, visibility
+from . import parts
+from .form import Form
+from .session import MEASURE, SEGMENT, STEPS, VIEW, Session
+
+_TIPS = {
+    SEGMENT: "Choose a scan, place landmarks, and apply.",
+    VIEW: "Look at the result, and find an area.",
+    MEASURE: "Tables, surgery and corrections.",
+}
+
+
+class Steps:
+    def __init__(self, session: Session, layout: Any) -> None:
+        self._session = session
+        self._pages: list[tuple[Any, tuple[str, ...]]] = []
+        form = Form(session, layout)
+        self.tabs = form.add(qt.QTabBar())
+        for number, step in enumerate(STEPS):
+            self.tabs.addTab(f"{number + 1}  {step}")
+            self.tabs.setTabToolTip(number, _TIPS[step])
+        self.tabs.connect("currentChanged(int)", session.action(lambda number: session.go_to(STEPS[number])))
+        self.elsewhere = parts.text()
+        self.back = parts.button(session, "Show it", "Show the chosen scan and its labels.", self._bring_back)
+        form.add(self.elsewhere, self.back)
+        session.listeners.append(self._redraw)
+
+    def page(self, layout: Any, *steps: str) -> Any:
+        """Returns the layout for what those steps show."""
+        form = Form(self._session, layout)
+        self._pages.append((form.box, steps))
+        return form.rows
+
+    def _bring_back(self) -> None:
+        views.bring_back(self._session.scan)
+
+    def _redraw(self) -> None:
+        session, step = self._session, self._session.step
+        self.tabs.currentIndex = STEPS.index(step)
+        for box, steps in sorted(self._pages, key=lambda page: step in page[1]):  # Never two at once, even briefly.
+            box.visible = step in steps
+        is_elsewhere = session.scan and visibility.backgrounds(session.scene) and not visibility.is_shown(session.scan)
+        parts.say(self.elsewhere, "The slices show another volume than the chosen scan." * bool(is_elsewhere), "warn")
+        self.back.visible = bool(is_elsewhere)

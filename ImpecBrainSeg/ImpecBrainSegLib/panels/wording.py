@@ -1,0 +1,49 @@
+"""The library's messages, with the panel's controls in place of the terminal's flags and commands."""
+
+import re
+from dataclasses import fields
+
+from ..library import Options, flag
+
+_PHRASES = {
+    "Segment with --refine": 'Tick "Refine tissues" and press Apply',
+    "Add --refine": 'Tick "Refine tissues"',
+    ", such as --axes RAS": ", such as RAS",
+    "Leave out --also": 'Set "Second scan" to None',
+    "; --volume chooses one": "",
+    "Choose one with --volume,": 'Open it with "Open file..." and choose one,',
+    " For a diffusion series, give --bval and --bvec.": " A diffusion series is for the command line.",
+    "with --volume": 'under "Open file..."',
+    "Run `cortex` again": 'Press "Measure the cortex" again',
+    "give this one to `stats`": 'give this one to "Image statistics"',
+    "`stats --align` registers": '"Align to scan" registers',
+    "or `segment` each": "or press Apply on each",
+    "Check --to, and its header": "Check the direction, and its header",
+    "Lower --threshold": "Lower the seed's score",
+    "The blur (--fwhm)": "The PET blur",
+    "--contacts and --pitch": "The contacts and their distance",
+    "--from and --to": "The entry and the target",
+    " Give R, A and S in the scan; for the CT's own, add --in-ct.": " Drag an end into it.",
+    "Add --overwrite to replace it, or choose": "Choose",
+    "Add --overwrite, or choose": "Choose",
+    "Give each its own with --visits": "Rename one in the Data module",
+    "give it with --atlas": 'choose it with "Other..."',
+    "Give that atlas with --atlas": 'Choose that atlas with "Other..."',
+    " (--signs)": ' ("Positive")',
+    "--zero": '"Zero"',
+    "--lesion": '"Lesion" under Advanced',
+    "--injection": '"Injection"',
+    **{flag(option): f'"{option.metadata["label"]}"' for option in fields(Options)},
+    **{f"with {flag(option)}": f'with "{option.metadata["label"]}" under Advanced' for option in fields(Options)},
+}
+# The longest first. A flag inside a name, as in the user's own `scan--axes.nii`, is left alone.
+_PATTERN = re.compile(
+    "|".join(
+        r"(?<![\w-])" * phrase.startswith("-") + re.escape(phrase) + r"(?![\w-])"
+        for phrase in sorted(_PHRASES, key=len, reverse=True)
+    )
+)
+
+
+def for_panel(message: str) -> str:
+    return _PATTERN.sub(lambda found: _PHRASES[found[0]], message)

@@ -1,0 +1,44 @@
+"""A user's files, made from the RIKEN head. The marmoset atlas must be installed, since its sources are used."""
+
+import shutil
+
+import numpy as np
+import SimpleITK as sitk
+from scipy.spatial.transform import Rotation
+
+from impec_brainseg.io.frames import flip_ras_lps
+from impec_brainseg.io.images import nifti
+from impec_brainseg.making.builtin import download_folder
+from impec_brainseg.numerics.grid import Volume, affine, move
+from support import ct, real_data
+from support.measures import dice
+
+LONG_NAME = "sub-marmoset07_ses-20250131_acq-mprage_run-02_desc-later_T1w"
+POSE = affine(Rotation.from_euler("xz", [12, -9], degrees=True).as_matrix(), (31, -14, 8))
+
+
+def placed(ras):
+    """From the RIKEN head's RAS to the animal's."""
+    return flip_ras_lps(move(POSE, flip_ras_lps(np.array(ras, float)).T).T)
+
+
+def write_files(folder):
+    """The scan is left-handed and oblique, and lies away from the origin."""
+    real_data.SOURCES = folder / "sources"
+    real_data.SOURCES.mkdir(exist_ok=True)
+    for file in download_folder("marmoset").glob("*-*"):
+        shutil.copy(file, real_data.SOURCES / file.name.partition("-")[2])
+    t1, t2 = (real_data.read(real_data.riken_path(contrast).name).moved(POSE) for contrast in ("T1w", "T2w"))
+    sitk.WriteImage(t1.image(), str(folder / "animal.nii.gz"))
+    sitk.WriteImage(t2.image(), str(folder / "t2.nii.gz"))
+    sitk.WriteImage(t1.moved(affine(0.98 * np.eye(3), (2, 0, 0))).image(), str(folder / f"{LONG_NAME}.nii.gz"))
+    sitk.WriteImage(ct.simulated_ct(1)[0].image(), str(folder / "ct.nii.gz"))
+    coarse = t2.array[::2, ::2, ::2]
+    frames = coarse + np.random.default_rng(0).normal(0, 0.02 * coarse.max(), (60, *coarse.shape))
+    grid = type(t2.grid)(coarse.shape, t2.grid.matrix @ affine(2 * np.eye(3)))
+    (folder / "bold.nii.gz").write_bytes(nifti.encode(Volume(frames.astype(np.float32), grid)))
+
+
+def cortex_dice(areas, pose=POSE):
+    """Against RIKEN's own cortex."""
+    return dice(areas.array > 0, real_data.riken_cortex(areas.grid.moved(np.linalg.inv(pose))))

@@ -1,0 +1,15 @@
+"""Saved scenes in a Slicer that lacks the module."""
+
+import slicer
+
+from .user import SLICES
+
+
+def main(user):
+    assert not hasattr(slicer.modules, "impecbrainseg"), "Remove the module from this Slicer's own extensions first."
+    for name in ("sample", "animal", "batch"):
+        with user.step(f"{name}.mrb shows its labels without the module"):
+            user.scene.Clear()
+            slicer.util.loadScene(str(user.folder / f"{name}.mrb"))
+            assert min(map(user.coloured, SLICES)) > 0.01
+            assert name == "batch" or user.coloured("3D") > 0.05
