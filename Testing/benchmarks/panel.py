@@ -1,105 +1,100 @@
-"""The Slicer panel's waiting times in the test host. Given a folder, it also draws the manual's pictures there."""
+"""How long the panel keeps Slicer from answering: `make bench-panel SLICER=PATH`."""
 
-import sys
-import tempfile
 import time
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
+import qt
+import slicer
 
-from benchmarks.running import print_row
+from desktop import animal
+from desktop.tutorial import target
+from desktop.user import SLICES, say
 from impec_brainseg import load_atlas, segment
-from impec_brainseg.io.frames import flip_ras_lps
-from impec_brainseg.report.pictures import stacked, strip
-from slicer_host.application import Host
-from support.phantoms import ball
-from support.real_data import RIKEN_LANDMARKS
+from ImpecBrainSegLib.scene.observers import Observers
 from support.simulation import Recipe, Simulation
 
 
 @contextmanager
-def timed(title, count=1):
-    started = time.perf_counter()
+def timed(user, title):
+    """The longest time between two beats of a timer, with and without the drawing of views, and the whole time."""
+    user.idle(0.5)
+    beats, draws, timer, observers = [time.perf_counter()], [], qt.QTimer(), Observers()
+    for name in (*SLICES, "3D"):
+        for event in ("StartEvent", "EndEvent"):
+            observers.add(user.view(name).renderWindow(), event, lambda: draws.append(time.perf_counter()))
+    timer.connect("timeout()", lambda: beats.append(time.perf_counter()))
+    timer.start(1)
     yield
-    print_row(title, (time.perf_counter() - started) / count)
+    user.settle()
+    whole = time.perf_counter() - beats[0]
+    user.idle(0.3)
+    timer.stop()
+    observers.clear()
+    waits = np.diff(beats)
+    drawing = np.histogram(draws[::2], beats, weights=np.diff(draws)[::2])[0]
+    say(f"| {title} | {(waits - drawing).max():.2f} | {waits.max():.2f} | {whole:.2f} |")
 
 
-def draw(host, folder):
-    panel = host.open_module()
-    host.press(panel.inputs.sample)
-    host.press(panel.landmarks.place)
-    for ras in RIKEN_LANDMARKS[:4]:
-        host.click_at(ras)
-    placing = host.picture("panel")
-    for ras in RIKEN_LANDMARKS[4:]:
-        host.click_at(ras)
-    host.press(panel.run.apply)
-    host.finish_job()
-    panel.session.checklist.GetDisplayNode().SetVisibility(False)
-    host.press(panel.view.turn)
-    for name in ("axial", "coronal", "sagittal"):
-        host.views[name].get_view_node().JumpSliceByOffsetting(-3.5, -3.0, 2.0)
-    strip([host.picture(name) for name in host.views]).save(folder / "views.png")
-    finished, looks = host.picture("panel"), []
-    host.type(panel.find.search, "A4ab left")
-    for sheet, paint, opacity, has_left in ((0, 1, 0.35, True), (0, 0, 1, False), (3, 2, 1, True), (2, 3, 1, True)):
-        panel.view.sheet.currentIndex, panel.view.paint.currentIndex = sheet, paint
-        panel.view.opacity.value, panel.view.left.checked = opacity, has_left
-        looks.append(host.picture("threed"))
-    strip(looks).save(folder / "surfaces.png")
-    panel.view.paint.currentIndex = 0
-    strip([placing, finished, stacked([host.picture(name) for name in ("axial", "coronal")])]).save(
-        folder / "panel.png"
-    )
+def switch(user, panel):
+    view, areas = panel.view, panel.find.tree.topLevelItem(0)
+    with timed(user, "Nothing but a drawing of all four views"):
+        slicer.util.forceRenderAllViews()
+    with timed(user, "Untick a label"):
+        areas.child(0).child(0).setCheckState(0, qt.Qt.Unchecked)
+    for box in (view.fill, view.smooth, view.left, view.in_3d):
+        with timed(user, f"Switch *{box.text}*, and back"):
+            for _ in range(2):
+                user.click(box)
+                user.idle(0.1)
+    for box, title in ((view.layer, "structures"), (view.sheet, "Inflated"), (view.paint, "Thickness")):
+        with timed(user, f"Choose *{title}*"):
+            user.choose(box, title)
+    for box, title in ((view.layer, "areas"), (view.sheet, "Pial"), (view.paint, "Area")):
+        user.choose(box, title)
+    for title, name in (("Find an area, with its probability map", "V2_L"), ("Find the next", "A10_R")):
+        with timed(user, title):
+            user.type(panel.find.search, name)
+    with timed(user, "Show the table of volumes"):
+        user.go_to("Measure", "Volumes")
 
 
-def measure(host, folder):
-    from ImpecBrainSegLib.scene.volumes import LABELMAP, new_volume_node
+def paint(user, panel):
+    outputs = panel.session.outputs
+    places = [target(outputs, name) for name in ("A4ab_L", "A3b_L", "V2_R")]
+    user.go_to("Measure", "Size a lesion or an injection")
+    user.press(panel.lesion.mask.draw)
+    user.take_brush("Paint", 4)
+    with timed(user, "A stroke on a lesion"):
+        user.click_at(places[0])
+    user.open_module()
+    with timed(user, "Measure what it covers"):
+        user.click(panel.lesion.cover)
+    user.go_to("Measure", "Corrections")
+    user.choose(panel.corrections.layers, "areas")
+    user.press(panel.corrections.edit_layer)
+    editor = user.take_brush("Paint", 2, "A4ab_L")
+    for title, place in (("The first stroke on the areas, until it is counted", places[1]), ("The next", places[2])):
+        with timed(user, title):
+            user.click_at(place)
+    editor.setActiveEffectByName("")
+    with timed(user, "Back to the panel, until the outlines follow"):
+        user.open_module()
 
+
+def main(user):
+    panel = user.open_module()
+    user.press(panel.inputs.install, True)
     one = Simulation(load_atlas("marmoset"), Recipe(11))
-    host.answers.append(segment(one.scan.image(), one.clicks()).save(folder))
-    panel = host.open_module()
-    print_row("In the panel", "Seconds")
-    with timed("From the files to outlines in three slice views and the cortex in 3D"):
-        host.press(panel.results.open)
-        for name in host.views:
-            host.picture(name)
-    with timed("Of that, the outlines and the surfaces"):
-        panel.view._clear()
-        panel.session.changed()
-    panel.whereabouts.follow.checked = True
-    points = one.to_scan(load_atlas("marmoset").mask.filled_points()[:, ::10_000]).T * np.array([-1, -1, 1])
-    with timed("Where am I, for each move of the crosshair", len(points)):
-        for point in points.tolist():
-            host.scene.GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCrosshairRAS(point)
-    host.type(panel.find.search, "V2_L")
-    with timed("An area's target"):
-        panel.session.outputs.result.where(label="V1_R")
-    names = ("V1_L", "A4ab_R", "TE1_L", "PE_R", "A10_L")
-    with timed("Each key press in the search", sum(map(len, names))):
-        for name in names:
-            for length in range(1, len(name) + 1):
-                panel.find.search.text = name[:length]
-    with timed("An area's target and probability map", len(names)):
-        for name in names:
-            panel.find._go_to(panel.find._leaves[f"areas:{name}"][0])
-    for title, name in (("The first involvement of a 4 mm lesion", "A4ab_L"), ("The next, beside it", "A3b_L")):
-        (target,) = panel.session.outputs.result.where(label=name)
-        lesion = ball(one.grid, flip_ras_lps([target[f"scan_{axis}"] for axis in "RAS"]), 2)
-        panel.lesion.mask.nodes.setCurrentNode(new_volume_node(host.scene, name, one.scan.holding(lesion), LABELMAP))
-        host.idle()
-        with timed(title):
-            host.press(panel.lesion.cover)
-    panel.images.image.setCurrentNode(panel.session.scan)
-    with timed("Statistics of an image on the scan's grid"):
-        host.press(panel.images.stats)
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        load_atlas("marmoset")
-        application = Host(temporary)
-        application.add_views()
-        draw(application, Path(sys.argv[1])) if sys.argv[1:] else measure(application, Path(temporary))
-        application.close_module()
+    stored = segment(one.scan.image(), one.clicks()).save(user.folder / "result")
+    series = animal.write_series(one.scan, user.folder)
+    say("| In the panel | Longest wait (s) | With drawing (s) | Until done (s) |")
+    with timed(user, "Open a result, to outlines and the cortex in 3D"):
+        user.press(panel.inputs.opener.result, stored)
+    switch(user, panel)
+    user.go_to("Measure", "Time series")
+    user.press(panel.series.open, series)
+    for button in (panel.series.means, panel.series.correlate):
+        with timed(user, f"*{button.text}* of 232 areas in 60 volumes"):
+            user.click(button)
+    paint(user, panel)

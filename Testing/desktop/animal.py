@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.images import nifti
 from impec_brainseg.making.builtin import download_folder
-from impec_brainseg.numerics.grid import Volume, affine, move
+from impec_brainseg.numerics.grid import Grid, Volume, affine, move
 from support import ct, real_data
 from support.measures import dice
 
@@ -33,10 +33,16 @@ def write_files(folder):
     sitk.WriteImage(t2.image(), str(folder / "t2.nii.gz"))
     sitk.WriteImage(t1.moved(affine(0.98 * np.eye(3), (2, 0, 0))).image(), str(folder / f"{LONG_NAME}.nii.gz"))
     sitk.WriteImage(ct.simulated_ct(1)[0].image(), str(folder / "ct.nii.gz"))
-    coarse = t2.array[::2, ::2, ::2]
+    write_series(t2, folder)
+
+
+def write_series(scan, folder):
+    """Sixty noisy volumes, with voxels twice as wide."""
+    coarse = scan.array[::2, ::2, ::2]
     frames = coarse + np.random.default_rng(0).normal(0, 0.02 * coarse.max(), (60, *coarse.shape))
-    grid = type(t2.grid)(coarse.shape, t2.grid.matrix @ affine(2 * np.eye(3)))
-    (folder / "bold.nii.gz").write_bytes(nifti.encode(Volume(frames.astype(np.float32), grid)))
+    grid = Grid(coarse.shape, scan.grid.matrix @ affine(2 * np.eye(3)))
+    (path := folder / "bold.nii.gz").write_bytes(nifti.encode(Volume(frames.astype(np.float32), grid)))
+    return path
 
 
 def cortex_dice(areas, pose=POSE):

@@ -12,9 +12,9 @@ from ImpecBrainSegLib.scene.volumes import volume_of
 from support.real_data import RIKEN_LANDMARKS
 
 from . import animal
-from .user import SLICES
+from .user import LARGE, SLICES, SMALL
 
-WIDEST_DOCK = 460
+WIDEST_DOCK = 430
 NARROWEST_LIST = 90
 
 
@@ -36,14 +36,15 @@ def cell(view, column, **wanted):
 
 def check_fit(user):
     """The step needs no scrolling at 1080 lines, and no name has widened the dock or squeezed a list."""
-    user.idle(0.2)
+    user.leave("Red")
+    user.idle(0.3)
     area = user.scroll_area
     assert area.verticalScrollBar().maximum == 0, f"{area.verticalScrollBar().maximum} pixels are out of sight"
     assert user.dock.width <= WIDEST_DOCK, user.dock.width
     for box in (one for one in area.findChildren("QComboBox") if one.visible):
         assert box.width >= NARROWEST_LIST, (box.currentText, box.width)
     for label in (one for one in area.findChildren("QLabel") if one.visible and one.wordWrap):
-        assert label.height >= label.heightForWidth(label.width), label.text
+        assert label.height == label.heightForWidth(label.width), label.text
         assert "--" not in label.text, label.text
 
 
@@ -67,9 +68,9 @@ def try_sample(user, panel):
 def segment(user, panel):
     with user.step("a file loaded by Slicer, on a small screen"):
         slicer.util.loadVolume(str(user.folder / "animal.nii.gz"))
-        user.resize(1366, 728)
+        user.resize(*SMALL)
         assert all(map(user.is_in_sight, (panel.landmarks.place, panel.run.apply)))
-        user.resize(1920, 1040)
+        user.resize(*LARGE)
     with user.step("seven landmarks"):
         user.press(panel.landmarks.place)
         for number, ras in enumerate(animal.placed(RIKEN_LANDMARKS), 1):
@@ -208,10 +209,10 @@ def operate(user, panel):
         check_fit(user)
     with user.step("a needle"):
         user.go_to("Measure", "Needle or electrode")
-        user.resize(1366, 728)
+        user.resize(*SMALL)
         user.press(panel.plan.plan, fails=True)
         assert user.is_in_sight(panel.status.message)
-        user.resize(1920, 1040)
+        user.resize(*LARGE)
         user.type(panel.plan.target, "putamen_L")
         user.press(panel.plan.plan)
         assert "in putamen_L" in panel.plan.summary.text

@@ -16,6 +16,7 @@ import vtk
 from PIL import Image
 
 SLICES = ("Red", "Green", "Yellow")
+LARGE, SMALL = (1920, 1020), (1366, 708)  # What a title bar and a task bar leave of 1080 and of 768 lines.
 
 
 def run(script):
@@ -54,7 +55,7 @@ class User:
         self._answering.connect("timeout()", self._answer)
         self._answering.start(100)
         self.manager.setLayout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
-        self.resize(1920, 1040)
+        self.resize(*LARGE)
         self._log = Path(slicer.app.currentLogFile())
         self._read = self._log.stat().st_size
         self._surprises = []
@@ -236,7 +237,7 @@ class User:
         return slicer.util.findChild(slicer.util.findChild(self.window, "ModulePanel"), "ScrollArea")
 
     def is_in_sight(self, widget):
-        self.idle(0.15)
+        self.idle(0.3)
         return widget.visible and widget.visibleRegion().boundingRect().height() == widget.height
 
     def picture(self, widget=None):

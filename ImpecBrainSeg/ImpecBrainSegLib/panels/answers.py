@@ -36,4 +36,4 @@ class Answering:
 class VolumesPanel(Answering):
     def __init__(self, session: Session, form: Form) -> None:
         super().__init__(session, form, "volumes")
-        self.answer = parts.table_view(session, form, 400)
+        self.answer = parts.table_view(session, form)

@@ -17,7 +17,13 @@ class CortexPanel(Answering):
         self.measure = form.add(
             parts.button(session, "Measure the cortex", "Thickness, depth, columns and surfaces.", self._cortex)
         )
-        self.answer = parts.table_view(session, form, 360)
+        self.notes = parts.text(form)
+        self.answer = parts.table_view(session, form)
+
+    def _redraw(self) -> None:
+        super()._redraw()
+        run = self._session.outputs.record.files.run if self._session.outputs else {}
+        parts.say(self.notes, "\n".join(run.get("cortex", {}).get("warnings", ())))
 
     def _cortex(self) -> None:
         session, outputs = self._session, self._outputs

@@ -42,12 +42,11 @@ class FindPanel:
         self.tree = qt.QTreeWidget()
         self.tree.headerHidden, self.tree.indentation = True, 14
         self.tree.toolTip = "Click a label to go there. Its box shows or hides it."
-        self.tree.setFixedHeight(140)
         self.tree.connect(
-            "itemClicked(QTreeWidgetItem*,int)", session.action(lambda item, _: self._go_to(item), self.tree)
+            "itemClicked(QTreeWidgetItem*,int)", session.action(lambda item, _: self._go_to(item), self.search)
         )
         self.tree.connect("itemChanged(QTreeWidgetItem*,int)", session.action(lambda item, _: self._switch(item)))
-        form.add(self.tree)
+        form.add_elastic(self.tree)
         self.target = parts.text(form)
         session.listeners.append(self._redraw)
 

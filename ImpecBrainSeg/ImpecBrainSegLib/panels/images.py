@@ -33,7 +33,7 @@ class ImagesPanel(Answering):
         form.add(self.reference, caption="Ratios to:")
         self.stats = button("Statistics by label", "Each label's mean, median and deviation.", self._stats)
         form.add(self.stats)
-        self.answer = parts.table_view(session, form, 170)
+        self.answer = parts.table_view(session, form)
         self.notes = parts.text(form)
         self.to_atlas = button(
             "Carry to the atlas", "Warp the image into the atlas's space.", lambda: self._warp("atlas")

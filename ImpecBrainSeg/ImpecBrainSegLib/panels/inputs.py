@@ -75,6 +75,7 @@ class InputsPanel:
         session = self._session
         if not session.scan and (likeliest := self._likeliest_scan()):
             session.choose_scan(likeliest)
+            session.is_framing_due = not session.outputs
         self.scan.noneEnabled = not session.scan
         self.scan.setCurrentNode(session.scan)
         parts.choose(self.atlas, self._atlases(), self._atlases().index(session.atlas_name))

@@ -15,7 +15,7 @@ class LesionPanel(Answering):
         self.mask = SegmentChooser(session, form, "Mask", "A segmentation or a label map of it.")
         self.cover = parts.button(session, "Measure what it covers", "How much of each label lies in it.", self._cover)
         form.add(self.cover)
-        self.answer = parts.table_view(session, form, 300)
+        self.answer = parts.table_view(session, form)
 
     def _cover(self) -> None:
         if not self.mask.node:

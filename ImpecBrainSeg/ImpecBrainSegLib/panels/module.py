@@ -42,11 +42,12 @@ class ModulePanel:
         self.steps = Steps(session, layout)
         self.status = Status(session, layout)
         self._add_segmenting(self.steps.page(layout, SEGMENT))
-        self.results = ResultsPanel(session, Form(session, self.steps.page(layout, VIEW, MEASURE)))
-        viewing = self.steps.page(layout, VIEW)
+        judging = Form(session, self.steps.page(layout, VIEW, MEASURE))
+        viewing = self.steps.page(layout, VIEW, fills=True)
+        self.results = ResultsPanel(session, judging, Form(session, viewing))
         self.view = ViewPanel(session, Form(session, viewing))
-        self.find = FindPanel(session, Form(session, viewing))
-        self._add_tasks(self.steps.page(layout, MEASURE))
+        self.find = FindPanel(session, Form(session, viewing, fills=True))
+        self._add_tasks(self.steps.page(layout, MEASURE, fills=True))
         layout.addStretch(1)
         # Scene events come in the middle of others' work, and in bursts: one redraw follows when Slicer is idle.
         self._timer = qt.QTimer()
@@ -107,6 +108,7 @@ class ModulePanel:
 
     def enter(self) -> None:
         self.view.enter()
+        self.session.wrapping.timer.start()
         self.session.changed()
         self._redraw_soon()  # Slicer shows the panel only after this.
 
@@ -114,6 +116,7 @@ class ModulePanel:
         for node in (self.session.checklist, self.frame.node):
             placing.stop(node)
         self.view.is_entered = False
+        self.session.wrapping.timer.stop()
         self._redraw_soon()
 
     def close(self) -> None:

@@ -11,6 +11,7 @@ from ..library import pictures, use_threads
 from .form import Form
 from .session import Session
 from .wording import for_panel
+from .wrapping import fit_height
 
 # On a light background, and on a dark one.
 COLORS = {"pass": ("#1a7528", "#7bdc8a"), "warn": ("#9a5b00", "#ffc266"), "fail": ("#c22a20", "#ff9a90")}
@@ -18,11 +19,9 @@ PICTURE_WIDTH = 330  # What a dock of 400 pixels has room for.
 LEAST_LETTERS = 6  # Of a list that shares its row.
 
 
-def _never_widens(widget: Any, wraps: bool = False) -> None:
+def _never_widens(widget: Any) -> None:
     """It takes the width that its row leaves, however long a name it shows."""
-    policy = qt.QSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Minimum if wraps else qt.QSizePolicy.Fixed)
-    policy.setHeightForWidth(wraps)
-    widget.setSizePolicy(policy)
+    widget.setSizePolicy(qt.QSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Fixed))
     widget.minimumWidth = (LEAST_LETTERS + 6) * widget.fontMetrics().horizontalAdvance("x")
 
 
@@ -31,7 +30,7 @@ def text(form: Form | None = None) -> Any:
     label = qt.QLabel()
     label.textFormat, label.wordWrap = qt.Qt.PlainText, True
     label.setTextInteractionFlags(qt.Qt.TextSelectableByMouse)
-    _never_widens(label, wraps=True)
+    _never_widens(label)
     label.visible = False
     if form:
         form.add(label)
@@ -39,11 +38,12 @@ def text(form: Form | None = None) -> Any:
 
 
 def say(label: Any, message: str, grade: str = "") -> None:
-    label.text, label.visible = for_panel(message), bool(message)
+    label.visible, message = bool(message), for_panel(message)
     is_dark = label.palette.color(qt.QPalette.Window).lightness() < 128
     style = f"color: {COLORS[grade][is_dark]}; font-weight: bold" if grade else ""
-    if label.styleSheet != style:  # Setting one makes Qt restyle the label, changed or not.
-        label.styleSheet = style
+    if (label.text, label.styleSheet) != (message, style):
+        label.text, label.styleSheet = message, style
+        fit_height(label)
 
 
 def button(session: Session, title: str, tip: str, act: Callable[[], None]) -> Any:
@@ -56,6 +56,7 @@ def button(session: Session, title: str, tip: str, act: Callable[[], None]) -> A
 def line(example: str, tip: str) -> Any:
     made = qt.QLineEdit()
     made.placeholderText, made.toolTip = example, tip
+    _never_widens(made)
     return made
 
 
@@ -63,7 +64,7 @@ def number(least: float, most: float, unit: str, tip: str, decimals: int = 2) ->
     made = qt.QDoubleSpinBox()
     made.decimals, made.suffix, made.toolTip = decimals, unit, tip
     made.setRange(least, most)
-    made.minimumWidth = 70
+    _never_widens(made)
     return made
 
 
@@ -124,13 +125,13 @@ def switch(title: str, tip: str) -> Any:
     return made
 
 
-def table_view(session: Session, form: Form, height: int = 200) -> Any:
+def table_view(session: Session, form: Form) -> Any:
     view = slicer.qMRMLTableView()
     view.setMRMLScene(session.scene)
     view.toolTip = "The table is also in the Data module, and is saved with the scene."
-    view.setFixedHeight(height)
     view.verticalHeader().visible = False
-    return form.add(view)
+    view.verticalHeader().defaultSectionSize = view.fontMetrics().height() + 6
+    return form.add_elastic(view)
 
 
 def show_table(view: Any, node: Any) -> None:

@@ -5,22 +5,23 @@ from pathlib import Path
 import qt
 import slicer
 
-from ..library import REPORT, RUN
+from ..library import REPORT, RUN, InputError
 from ..scene.outputs import Outputs
 from . import parts
 from .form import Form
-from .session import MOVED, Session
+from .session import MOVED, VIEW, Session
 from .view import shown_layer
 
 
 class ResultsPanel:
-    def __init__(self, session: Session, form: Form) -> None:
+    def __init__(self, session: Session, form: Form, viewing: Form) -> None:
+        """`form` shows in two steps, and `viewing` in one."""
         self._session = session
-        self.verdict, self.notes = parts.text(form), parts.text(form)
+        self.verdict, self.reminder, self.notes = parts.text(form), parts.text(form), parts.text(viewing)
         self.report = parts.button(session, "Report", "Open the quality report in your browser.", self._report)
         self.export = parts.button(session, "Export...", "Write the result folder.", self._export)
         self.figure = parts.button(session, "Figure...", "Draw the labels for publication.", self._figure)
-        form.add(self.report, self.export, self.figure)
+        viewing.add(self.report, self.export, self.figure)
         session.listeners.append(self._redraw)
 
     @property
@@ -51,13 +52,16 @@ class ResultsPanel:
     def _redraw(self) -> None:
         outputs = self._session.outputs
         self.report.enabled = self.export.enabled = self.figure.enabled = bool(outputs)
-        parts.say(self.notes, "")
-        if not outputs:
-            parts.say(self.verdict, "There is no result yet. Choose a scan and press Apply, under Segment.")
-        elif not outputs.record.is_in_place:
-            parts.say(self.verdict, MOVED, "fail")
-        else:
-            parts.say(self.verdict, "")  # It stays so if the result cannot be read.
-            quality = outputs.result.quality
-            parts.say(self.verdict, "\n".join([f"Quality: {quality.verdict}", *quality.reasons]), quality.verdict)
-            parts.say(self.notes, "\n".join(outputs.result.warnings))
+        verdict, grade, notes = "There is no result yet. Choose a scan and press Apply, under Segment.", "", []
+        try:
+            if outputs and not outputs.record.is_in_place:
+                verdict, grade = MOVED, "fail"
+            elif outputs:
+                quality, notes = outputs.result.quality, outputs.result.warnings
+                verdict, grade = "\n".join([f"Quality: {quality.verdict}", *quality.reasons]), quality.verdict
+        except InputError as error:
+            verdict, grade = str(error), "fail"
+        parts.say(self.verdict, verdict, grade)
+        parts.say(self.notes, "\n".join(notes))
+        reminder = f"Read the {'note' if len(notes) == 1 else f'{len(notes)} notes'} on this result under View."
+        parts.say(self.reminder, reminder if notes and self._session.step != VIEW else "", "warn")

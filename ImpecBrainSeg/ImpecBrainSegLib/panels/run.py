@@ -1,19 +1,15 @@
 """Apply."""
 
 from pathlib import Path
-from typing import Any
 
-import slicer
-
-from ..library import InputError, edit_notes, read_result
+from ..library import InputError, read_result
 from ..running.request import Nodes
 from ..running.tasks import segmenting
 from ..scene import corrections, placing
-from ..scene.edits import added_segment_notes, follow_edits
 from ..scene.filling import add_result
-from ..scene.record import Record
 from ..scene.volumes import check_rigid
 from . import parts
+from .discarding import Consent
 from .form import Form
 from .landmarks import review_of
 from .segments import SegmentChooser
@@ -30,28 +26,10 @@ class RunPanel:
         session.listeners.append(self._redraw)
         session.apply = lambda: session.with_atlas(self._start)
 
-    def _edits(self, scan: Any) -> list[str]:
-        if not (record := Record.find(scan)):
-            return []
-        try:
-            notes = [*edit_notes(record.files.run)]
-        except InputError:  # A damaged result must not stand in the way of a new one.
-            return []
-        try:
-            follow_edits(record)
-        except InputError as error:  # Edits that cannot be counted are the user's work all the same.
-            return [*notes, str(error)]
-        return [*edit_notes(record.files.run), *added_segment_notes(record)]
-
-    def _may_discard_edits(self, scan: Any) -> bool:
-        question = "A new result discards your edits to the segments. Export first to keep them.\n\nDiscard them?"
-        return not self._edits(scan) or bool(slicer.util.confirmOkCancelDisplay(question))
-
     def _start(self) -> None:
         session, scan = self._session, self._session.scan
-        if not self._may_discard_edits(scan):
+        if not (consent := Consent([scan])).is_given():
             return
-        agreed = self._edits(scan)
         placing.stop(session.checklist)
         nodes = Nodes(
             scan=scan,
@@ -67,7 +45,7 @@ class RunPanel:
         def finish(folder: Path) -> None:
             if not scan.GetScene():
                 raise InputError("The scan was removed while it was being segmented, so the result was dropped.")
-            if self._edits(scan) != agreed and not self._may_discard_edits(scan):
+            if not consent.is_given():
                 return
             with parts.waiting():
                 session.present(add_result(scan, read_result(folder)).scan)

@@ -47,7 +47,7 @@ class SeriesPanel:
             session, "Seed map", f"Each voxel's correlation with this label's mean, shown from {FAINTEST}.", self._seed
         )
         form.add(self.seed_label, self.seed, caption="Seed:")
-        self.answer = parts.table_view(session, form, 300)
+        self.answer = parts.table_view(session, form)
         self.picture, self.remark = parts.picture(form), parts.text(form)
         self._forget()
         session.listeners.append(self._redraw)

@@ -21,6 +21,7 @@ from ..scene.outputs import Outputs
 from ..scene.record import Record
 from ..scene.settings import Settings
 from ..scene.watcher import watch
+from .wrapping import Wrapping
 
 STEPS = SEGMENT, VIEW, MEASURE = "Segment", "View", "Measure"
 MOVED = "The scan has been moved or resampled since it was segmented. Press Apply again."
@@ -55,6 +56,7 @@ class Session:
         self.source: Any = None  # the control that the problem or the success came from
         self.job_source: Any = None
         self.cells: dict[int, Any] = {}  # by a control's id, the layout that has room for a message under it
+        self.wrapping = Wrapping()
         self.is_framing_due = False  # the views are yet to be aimed at the scan
         self._is_problem_passing = False
         self._atlas: tuple[str, Atlas | None] = ("", None)

@@ -7,8 +7,9 @@ import qt
 from . import parts
 from .form import Form
 from .session import Session
+from .wrapping import PERIOD_MS
 
-SETTLE_MS = 50  # For the layout to make room.
+SETTLE_MS = 2 * PERIOD_MS  # For the layout to make room.
 
 
 class Status:

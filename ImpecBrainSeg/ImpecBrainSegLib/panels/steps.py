@@ -6,9 +6,10 @@ import qt
 
 from ..scene import views, visibility
 from . import parts
-from .form import Form
+from .form import FILLS, Form, column
 from .session import MEASURE, SEGMENT, STEPS, VIEW, Session
 
+LEAST_WIDTH = 345  # A dock of 400 pixels for every step, so that the views do not jump.
 _TIPS = {
     SEGMENT: "Choose a scan, place landmarks, and apply.",
     VIEW: "Look at the result, and find an area.",
@@ -22,6 +23,7 @@ class Steps:
         self._pages: list[tuple[Any, tuple[str, ...]]] = []
         form = Form(session, layout)
         self.tabs = form.add(qt.QTabBar())
+        self.tabs.minimumWidth = LEAST_WIDTH
         for number, step in enumerate(STEPS):
             self.tabs.addTab(f"{number + 1}  {step}")
             self.tabs.setTabToolTip(number, _TIPS[step])
@@ -31,11 +33,11 @@ class Steps:
         form.add(self.elsewhere, self.back)
         session.listeners.append(self._redraw)
 
-    def page(self, layout: Any, *steps: str) -> Any:
+    def page(self, layout: Any, *steps: str, fills: bool = False) -> Any:
         """Returns the layout for what those steps show."""
-        form = Form(self._session, layout)
-        self._pages.append((form.box, steps))
-        return form.rows
+        layout.addWidget(box := qt.QWidget(), FILLS * fills)
+        self._pages.append((box, steps))
+        return column(box)
 
     def _bring_back(self) -> None:
         views.bring_back(self._session.scan)

@@ -19,7 +19,7 @@ class TaskChooser:
         session.listeners.append(self._redraw)
 
     def add(self, title: str, needs_result: bool = True) -> Form:
-        self._tasks[title] = Form(self._session, self._layout), needs_result
+        self._tasks[title] = Form(self._session, self._layout, fills=True), needs_result
         return self._tasks[title][0]
 
     def _redraw(self) -> None:

@@ -5,8 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import qt
-
 from ..library import (
     CHANGE_REPORT,
     CHANGE_TABLE,
@@ -27,6 +25,7 @@ from ..scene.markups import find_checklist
 from ..scene.tables import set_rows
 from ..scene.volumes import SCALAR, show_diverging
 from . import parts
+from .discarding import Consent
 from .form import Form
 from .session import MOST_VISITS, Session
 
@@ -41,9 +40,10 @@ class VisitsPanel:
         self.clear = parts.button(session, "Clear", "Empty the list of later visits.", lambda: self._keep([]))
         form.add(self.later, self.clear, caption="Add visit:")
         self.listing = parts.text(form)
-        self.times = qt.QLineEdit()
-        self.times.placeholderText = "optional: 2025-01-31 2025-09-30, or 18m 26m"
-        self.times.toolTip = "A date or an age for each visit, the first too. They give rates."
+        self.times = parts.line(
+            "optional: 2025-01-31 2025-09-30, or 18m 26m",
+            "A date or an age for each visit, the first too. They give rates.",
+        )
         form.add(self.times, caption="Times:")
         self.measure = parts.button(
             session, "Measure change", "Label all visits through their mean.", lambda: session.with_atlas(self._start)
@@ -80,11 +80,14 @@ class VisitsPanel:
             )
             for scan in scans
         ]
-        session.run_task(following(requests, years), partial(self._finish, scans))
+        if (consent := Consent(scans)).is_given():
+            session.run_task(following(requests, years), partial(self._finish, scans, consent))
 
-    def _finish(self, scans: Sequence[Any], folder: Path) -> None:
+    def _finish(self, scans: Sequence[Any], consent: Consent, folder: Path) -> None:
         if not all(scan.GetScene() for scan in scans):
             raise InputError("A visit was removed meanwhile, so the result was dropped.")
+        if not consent.is_given():
+            return
         record = read_record(folder)
         with parts.waiting():
             visits = zip(scans, record["visits"], strict=True)

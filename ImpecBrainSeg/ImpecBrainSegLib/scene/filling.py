@@ -1,7 +1,6 @@
 """A result as nodes in the scene."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +47,7 @@ def add_result(scan: Any, files: ResultFiles, keep: bool = False) -> Outputs:
         follow_edits(earlier)
         if earlier.files.run.get("edits") != files.run.get("edits"):
             raise InputError("The segments were edited while this job ran, so its answer is outdated. Start it again.")
-    before = None
-    with suppress(InputError):  # A damaged result must not stand in the way of a new one.
-        before = earlier and earlier.subject
+    before = earlier.subject if earlier and earlier.is_readable else None
     try:
         return _fill(scan, Subject(files, atlas_store()), keep)
     except BaseException:

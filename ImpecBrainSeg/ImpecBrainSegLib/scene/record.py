@@ -131,6 +131,14 @@ class Record:
         return self._subject
 
     @property
+    def is_readable(self) -> bool:
+        """One that is not is reported when it is asked something, and must not stand in the way of a new result."""
+        try:
+            return bool(self.subject)
+        except InputError:
+            return False
+
+    @property
     def has_unshown_edits(self) -> bool:
         """After `Result.edit`, which knows nothing of nodes."""
         if not self._subject or not self._shown or self._revision != self._node.GetAttribute(_REVISION):

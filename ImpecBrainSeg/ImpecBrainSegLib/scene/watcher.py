@@ -4,7 +4,6 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -103,12 +102,14 @@ class Watcher:
                 attached[scan].append(node)
         places = {scan: (scan.GetParentTransformNode(), own_matrix(scan)) for scan in attached}
         for scan, nodes in attached.items():
-            of_result = list(records[scan].nodes().values()) if scan in records else []
+            record = records.get(scan)
+            of_result = list(record.nodes().values()) if record else []
             others = [node for node in nodes if node not in of_result]
             self._move(scan, of_result, others, self._places.get(scan, places[scan]))
             views = visibility.views_of(scan, list(attached))
             visibility.confine(others, views)
-            visibility.confine(of_result, views if not of_result or _is_in_place(records[scan]) else [])
+            is_misplaced = record and record.is_readable and not record.is_in_place
+            visibility.confine(of_result, [] if is_misplaced else views)
         # A scan keeps the matrix from before a change, since hardening changes that first and its parent later.
         kept = {scan: old for scan, old in self._places.items() if scan in places and old[0] is places[scan][0]}
         self._places = places | kept
@@ -177,9 +178,3 @@ class Watcher:
         else:
             edits.apply()
             self._count_edits()
-
-
-def _is_in_place(record: Record) -> bool:
-    with suppress(InputError):  # A damaged record is reported when it is asked something.
-        return record.is_in_place
-    return True
