@@ -116,8 +116,7 @@ class User:
         return self.panel
 
     def settle(self):
-        panel = self.panel
-        self.wait_until(lambda: not (panel.session.worker or panel.view.is_busy or panel.watcher.is_busy))
+        self.wait_until(lambda: not self.panel.is_busy)
 
     def go_to(self, step, task=None):
         from ImpecBrainSegLib.panels.session import STEPS

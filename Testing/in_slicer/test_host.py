@@ -1,5 +1,6 @@
 """The host is worth only as much as it is strict."""
 
+import ast
 import json
 import subprocess
 import sys
@@ -27,6 +28,18 @@ def test_stand_ins_offer_only_what_slicer_offers(host, shared):
                 else real["methods"] | {one.partition("(")[0] for one in kind.SIGNALS}
             )
             assert key in allowed or hasattr(kind.BASE, key), f"{kind.__name__}.{key}"
+
+
+def test_the_module_and_the_host_use_only_the_applications_names(host, shared):
+    names = json.loads((shared / "slicer" / "app-names.json").read_text())
+    for module, known in names.items():
+        assert {name for name in vars(sys.modules[module]) if name[0] != "_"} <= set(known)
+    folder = REPOSITORY / "ImpecBrainSeg"
+    files = [*folder.glob("*.py"), *(folder / "ImpecBrainSegLib").rglob("*.py"), *REPOSITORY.glob("Resources/*.py")]
+    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))]
+    used = {(ast.unparse(node.value), node.attr) for node in nodes if isinstance(node, ast.Attribute)}
+    assert ("slicer.util", "RenderBlocker") in used
+    assert [(owner, name) for owner, name in used if name not in names.get(owner, [name])] == []
 
 
 def test_qt_follows_pythonqts_rules(host):

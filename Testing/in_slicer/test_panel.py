@@ -254,6 +254,7 @@ def test_questions_are_answered_in_the_panel(window, opened, phantom_result):
     window.press(opened.cortex.measure)
     window.finish_job()
     assert window.scene.GetFirstNodeByName("head pial L").GetPolyData().GetNumberOfPoints() > 1000
+    assert opened.cortex.answer.mrmlTableNode().GetColumnName(1) == "thickness_mm"
     assert 1 < opened.cortex.answer.mrmlTableNode().GetTable().GetValueByName(0, "thickness_mm").ToDouble() < 3.5
 
 
@@ -283,16 +284,19 @@ def test_a_misplaced_series_is_aligned_and_gives_its_planted_signal(window, open
     series.align.checked = True
     window.press(series.open)
     window.press(series.means)
+    window.finish_job()
     means = series.answer.mrmlTableNode().GetTable().GetColumnByName("V1_R")
     # Voxels of 1 mm on V1's border dilute the planted 5.
     assert 4 < np.polyfit(signal, [means.GetValue(row) for row in range(20)], 1)[0] < 5.3
     series.layer.setCurrentText("regions")
     window.press(series.correlate)
+    window.finish_job()
     table = series.answer.mrmlTableNode().GetTable()
     row = table.GetColumnByName("abbreviation").LookupValue("occipital_L")
     assert table.GetValueByName(row, "occipital_R").ToDouble() > 0.95
     series.seed_label.text = "V1_L"
     window.press(series.seed)
+    window.finish_job()
     shown = window.scene.GetNodeByID(window.views["axial"].get_foreground_volume_id())
     assert dice(volume_of(shown).array > 0.85, in_v1) > 0.95
     assert shown.GetDisplayNode().GetColorNode()

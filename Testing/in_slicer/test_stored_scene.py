@@ -1,4 +1,4 @@
-"""A scene as format 1 stored it. The file is never made anew: it stands for what users have."""
+"""A scene with a result of format 1. The file is never made anew: it stands for what users have."""
 
 import shutil
 

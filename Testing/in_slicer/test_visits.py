@@ -20,5 +20,11 @@ def test_a_later_visit_gets_its_labels_and_its_change(window, scan):
     rate = panel.visits.answer.mrmlTableNode().GetTable().GetValueByName(0, "rate_percent_per_year").ToDouble()
     assert rate == pytest.approx(100 * (0.98**3 - 1) / 2, abs=0.2)
     assert volume_of(window.scene.GetFirstNodeByName("later areas labels")).array.any()
+    shown = [window.scene.GetFirstNodeByName(f"{one.GetName()} areas").GetDisplayVisibility() for one in (scan, later)]
+    assert shown == [1, 0]
     window.press(panel.visits.report)
     assert "flicker" in Path(window.shown[-1]).read_text()
+    window.scene.GetFirstNodeByName("later areas").GetSegmentation().RemoveSegment("V1_L")
+    window.answers.append(False)
+    window.press(panel.visits.measure)
+    assert ("discards your edits" in window.shown[-1], panel.session.worker) == (True, None)

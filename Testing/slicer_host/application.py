@@ -172,12 +172,7 @@ class Host:
         self.idle()
 
     def finish_job(self):
-        self.wait_until(lambda: not self.widget.panel.session.worker)
-
-    def settle(self):
-        """Wait for the shapes and the edits that are worked out beside the main thread."""
-        panel = self.widget.panel
-        self.wait_until(lambda: not (panel.view.is_busy or panel.watcher.is_busy))
+        self.wait_until(lambda: not self.widget.panel.is_busy)
 
     def reveal(self, widget):
         """Go through the steps and the tasks until a control is there to be used."""
@@ -233,9 +228,11 @@ class Host:
 
     def picture(self, name):
         """Of a view, or of "panel"."""
-        self.settle() if self.widget else self.idle()
+        self.wait_until(lambda: not (self.widget and self.widget.panel.view.is_busy))
         if name == "panel":
-            self.frame.resize(400, self.frame.heightForWidth(400))
+            self.widget.panel.session.wrapping.refit()
+            self.idle()
+            self.frame.resize(400, self.frame.minimumSizeHint().height())
             self.idle()
             return Image.fromqpixmap(self.frame.grab())
         window, grab = self.views[name].render_window(), vtk.vtkWindowToImageFilter()

@@ -65,8 +65,8 @@ class ModulePanel:
         ):
             self._observers.add(scene, event, self._redraw_soon)
         self._observers.add(interaction, interaction.InteractionModeChangedEvent, self._redraw_soon)
-        self.watcher = watch(scene)
-        self.watcher.listeners.append(self._redraw_soon)
+        self._watcher = watch(scene)
+        self._watcher.listeners.append(self._redraw_soon)
         session.changed()
 
     def _add_segmenting(self, layout: Any) -> None:
@@ -94,6 +94,11 @@ class ModulePanel:
         self.ct = CtPanel(session, tasks.add("CT"))
         self.plan = PlanPanel(session, tasks.add("Needle or electrode"))
         self.corrections = CorrectionsPanel(session, tasks.add("Corrections"))
+
+    @property
+    def is_busy(self) -> bool:
+        """With a job, or with work beside the main thread."""
+        return bool(self.session.worker or self.view.is_busy or self.series.reading.is_busy or self._watcher.is_busy)
 
     def _redraw_soon(self) -> None:
         self._timer.start(0)
@@ -123,7 +128,7 @@ class ModulePanel:
         self.leave()
         self._timer.stop()
         self._observers.clear()
-        self.watcher.listeners.remove(self._redraw_soon)
+        self._watcher.listeners.remove(self._redraw_soon)
         self.session.close()
 
 

@@ -1,13 +1,19 @@
 """Time series by label. A series is read from its file, one volume at a time, and never enters the scene whole."""
 
+import copy
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import qt
 
+from ..background import Background
 from ..library import (
     ImageFile,
     InputError,
+    Subject,
     Volume,
     aligned,
     coverage_notes,
@@ -26,14 +32,14 @@ from . import parts
 from .form import Form
 from .session import Session
 
-MOST_CELLS = 3000  # Slicer's table view takes a second for every 10,000.
+MOST_CELLS = 3000  # Slicer's table view makes an item of each cell, which takes seconds for 232 areas.
 
 
 class SeriesPanel:
     def __init__(self, session: Session, form: Form) -> None:
         self._session = session
         self._opened: tuple[Outputs, ImageFile] | None = None
-        self.box = form.box
+        self.box, self.reading = form.box, Background()
         self.align = parts.switch("Align it to the scan", "Tick this first, unless its header fits the scan's.")
         self.open = parts.button(session, "Open...", "Choose a 4D image, such as fMRI or dynamic PET.", self._open)
         form.add(self.align, self.open, caption="Series:")
@@ -51,8 +57,10 @@ class SeriesPanel:
         self.picture, self.remark = parts.picture(form), parts.text(form)
         self._forget()
         session.listeners.append(self._redraw)
+        session.on_close.append(self.reading.cancel)
 
     def _forget(self) -> None:
+        self.reading.cancel()
         self._opened, self.picture.visible = None, False
         parts.show_table(self.answer, None)
         parts.say(self.about, "")
@@ -90,10 +98,17 @@ class SeriesPanel:
         views.show_overlay(node)
         return node
 
-    def _series(self) -> stats.Series:
-        with parts.waiting():
-            subject = self._session.outputs_to_ask().record.subject
-            return stats.time_series(subject, self._image, self.layer.currentText)
+    def _read(self, read: Callable[[Subject, ImageFile], Any], show: Callable[[Any], None]) -> None:
+        """A long series takes seconds to unpack."""
+        session = self._session
+        subject, source = copy.copy(session.outputs_to_ask().record.subject), session.source
+
+        def finish(done: Future[Any]) -> None:
+            parts.say(self.remark, "")
+            show(done.result())
+
+        parts.say(self.remark, "Reading the series...")
+        self.reading.start(partial(read, subject, self._image), session.action(finish, source, always=True))
 
     def _show(self, role: str, title: str, rows: list[dict[str, Any]]) -> None:
         parts.show_table(self.answer, None)
@@ -106,20 +121,31 @@ class SeriesPanel:
         self.picture.visible = False
 
     def _means(self) -> None:
-        self._show("series_means", "means", self._series().rows())
+        self._read(
+            partial(stats.time_series, layer=self.layer.currentText),
+            lambda series: self._show("series_means", "means", series.rows()),
+        )
 
     def _correlate(self) -> None:
-        series = self._series()
-        self._show("series_correlations", "correlations", series.correlation_rows())
-        parts.show_picture(self.picture, plots.matrix_picture(series.correlations(), series.names))
-        self.picture.visible, self.answer.visible = True, False
+        def read(subject: Subject, image: ImageFile, layer: str) -> tuple[list[dict[str, Any]], Any]:
+            series = stats.time_series(subject, image, layer)
+            return series.correlation_rows(), plots.matrix_picture(series.correlations(), series.names)
+
+        def show(found: tuple[list[dict[str, Any]], Any]) -> None:
+            self._show("series_correlations", "correlations", found[0])
+            parts.show_picture(self.picture, found[1])
+            self.picture.visible, self.answer.visible = True, False
+
+        self._read(partial(read, layer=self.layer.currentText), show)
 
     def _seed(self) -> None:
-        subject, label = self._session.outputs_to_ask().record.subject, self.seed_label.text
-        with parts.waiting():
-            found = stats.seed_correlation(subject, self._image, label)
-        node = self._overlay("series_seed", f"correlation with {label}", found)
-        show_diverging(node, self._node("series_colors", "vtkMRMLColorTableNode", "correlation colors"), 1)
+        label = self.seed_label.text
+
+        def show(found: Volume) -> None:
+            node = self._overlay("series_seed", f"correlation with {label}", found)
+            show_diverging(node, self._node("series_colors", "vtkMRMLColorTableNode", "correlation colors"), 1)
+
+        self._read(partial(stats.seed_correlation, seed=label), show)
 
     def _redraw(self) -> None:
         outputs = self._session.outputs
@@ -127,7 +153,7 @@ class SeriesPanel:
             self._forget()
         self.box.enabled = bool(outputs)
         for widget in (self.layer, self.means, self.correlate, self.seed_label, self.seed):
-            widget.enabled = bool(self._opened)
+            widget.enabled = bool(self._opened) and not self.reading.is_busy
         layers = outputs.record.files.layers if outputs else []
         chosen = next((one for one in (self.layer.currentText, first_layer(layers)) if one in layers), None)
         parts.choose(self.layer, layers, layers.index(chosen) if chosen else -1)

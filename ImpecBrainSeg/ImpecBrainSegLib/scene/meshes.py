@@ -9,6 +9,7 @@ from vtk.util.numpy_support import numpy_to_vtkIdTypeArray
 from vtkmodules.util.numpy_support import numpy_to_vtk
 
 from ..library import Array, flip_ras_lps
+from .nodes import nodes_of
 from .record import DRAWN, Record
 from .segmentations import set_colors
 
@@ -25,40 +26,46 @@ def poly_data(points: Array, cells: Array, normals: Array | None = None) -> Any:
     return mesh
 
 
-def show_mesh(record: Record, name: str, title: str, mesh: Any) -> Any:
-    """Returns its node, which at first is for 3D only."""
+def model(record: Record, name: str, title: str, in_slices: bool = False) -> Any:
+    """For 3D, or else for the slices. Give it its mesh last: they cut that anew at each change of the node."""
     node = record.node(DRAWN + name, "vtkMRMLModelNode", title)
     if not node.GetDisplayNode():
         node.CreateDefaultDisplayNodes()
-        display = node.GetDisplayNode()
-        with slicer.util.NodeModify(display):
+        with slicer.util.NodeModify(display := node.GetDisplayNode()):
+            display.SetVisibility2D(in_slices)
+            display.SetVisibility3D(not in_slices)
+            display.SetSliceIntersectionThickness(2)
             display.SetAmbient(0.3)
             display.SetDiffuse(0.72)
             display.SetSpecular(0.08)
             display.SetPower(15)
-    node.SetAndObservePolyData(mesh)
     return node
 
 
-def paint(node: Any, colors: Array) -> None:
-    """RGB bytes, for each cell or for each point. Slice views log an error for these: use `paint_labels`."""
-    _give_scalars(node, np.ascontiguousarray(colors, np.uint8), None)
+def fit_clipping(scene: Any) -> None:
+    for camera in nodes_of(scene, "vtkMRMLCameraNode"):
+        camera.ResetClippingRange()
 
 
-def paint_labels(record: Record, node: Any, indices: Array, layer: str) -> None:
+def show_painted(node: Any, mesh: Any, colors: Array) -> None:
+    """RGB bytes, for each cell or for each point. Slice views log an error for these: use `show_labelled`."""
+    _show(node, mesh, np.ascontiguousarray(colors, np.uint8), None)
+
+
+def show_labelled(record: Record, node: Any, mesh: Any, indices: Array, layer: str) -> None:
     if not (colors := record.get(f"colors_{layer}")):
         colors = record.node(f"colors_{layer}", "vtkMRMLColorTableNode", f"{layer} colors")
         set_colors(colors, record.files.table(layer))
-    _give_scalars(node, indices.astype(np.int32), colors)
+    _show(node, mesh, indices.astype(np.int32), colors)
 
 
-def _give_scalars(node: Any, values: Array, table: Any) -> None:
-    mesh, display = node.GetPolyData(), node.GetDisplayNode()
+def _show(node: Any, mesh: Any, values: Array, table: Any) -> None:
     by_cell = len(values) == mesh.GetNumberOfCells()
     scalars = numpy_to_vtk(values, deep=True)
     scalars.SetName("color")
     (mesh.GetCellData() if by_cell else mesh.GetPointData()).AddArray(scalars)
-    with slicer.util.NodeModify(display):
+    with slicer.util.NodeModify(node), slicer.util.NodeModify(display := node.GetDisplayNode()):
+        node.SetAndObservePolyData(mesh)
         display.SetActiveScalar(
             "color", vtk.vtkAssignAttribute.CELL_DATA if by_cell else vtk.vtkAssignAttribute.POINT_DATA
         )
@@ -66,4 +73,3 @@ def _give_scalars(node: Any, values: Array, table: Any) -> None:
         display.SetScalarRangeFlag(display.UseManualScalarRange if table else display.UseDirectMapping)
         display.SetScalarRange(0, table.GetNumberOfColors() - 1 if table else 255)
         display.SetScalarVisibility(True)
-    mesh.Modified()

@@ -55,7 +55,7 @@ class Record:
         """No user can delete a hidden record, so it goes with the last of its nodes. Older scenes show theirs."""
         tree = scene.GetSubjectHierarchyNode()
         for record in cls.all_in(scene):
-            if record._node.GetText() and not record.nodes():
+            if not record.nodes() and record._node.GetText():
                 scene.RemoveNode(record._node)
             elif item := tree.GetItemByDataNode(record._node):
                 record._node.SetAttribute(_OUT_OF_TREE, "1")

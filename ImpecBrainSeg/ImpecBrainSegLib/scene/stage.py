@@ -28,7 +28,7 @@ from ..library import (
     sample,
     vertex_normals,
 )
-from .meshes import paint, paint_labels, poly_data, show_mesh
+from .meshes import fit_clipping, model, poly_data, show_labelled, show_painted
 from .outputs import Outputs
 from .record import DRAWN
 from .volumes import seen_from, volume_of
@@ -106,6 +106,7 @@ class Stage:
         state = {index for name, index in self._style.hidden if name == layer}, choices
         if self._drawn.get(part) != (state, self._record.nodes(DRAWN + part)):
             draw(self._style)
+            fit_clipping(self._record.scene)
             self._drawn[part] = state, self._record.nodes(DRAWN + part)
 
     def _visible(self, layer: str, style: Style) -> Array:
@@ -119,11 +120,9 @@ class Stage:
             points, triangles, sides = self._faces(style.layer)
             owners = np.maximum(*(sides * self._visible(style.layer, style)[sides]).T)
             if owners.any():
-                node = show_mesh(self._record, "outlines", "smooth outlines", poly_data(points, triangles[owners > 0]))
-                paint_labels(self._record, node, owners[owners > 0], style.layer)
-                node.GetDisplayNode().SetVisibility3D(False)
-                node.GetDisplayNode().SetVisibility2D(True)
-                node.GetDisplayNode().SetSliceIntersectionThickness(2)
+                node = model(self._record, "outlines", "smooth outlines", in_slices=True)
+                mesh = poly_data(points, triangles[owners > 0])
+                show_labelled(self._record, node, mesh, owners[owners > 0], style.layer)
                 return
         self._record.remove(f"{DRAWN}outlines")
 
@@ -144,7 +143,7 @@ class Stage:
         firsts = np.cumsum([0, *(one.shape[1] for one in points[:-1])])
         mesh = poly_data(np.hstack(points), np.vstack(list(map(np.add, triangles, firsts))), np.hstack(normals))
         indices = np.repeat([label.index for label in labels], list(map(len, triangles)))
-        paint_labels(self._record, show_mesh(self._record, "deep", "deep structures", mesh), indices, STRUCTURES)
+        show_labelled(self._record, model(self._record, "deep", "deep structures"), mesh, indices, STRUCTURES)
 
     def _draw_cortex(self, style: Style) -> None:
         sides = [side for side in self.shapes.sides if style.in_3d and side in ("", *style.sides)]
@@ -157,10 +156,11 @@ class Stage:
         for side, colors in self._colors(style).items():
             sheet, title = self._shown[side], f"cortex {side}".strip()
             mesh = poly_data(sheet.points, sheet.triangles, sheet.normals)
-            paint(show_mesh(self._record, f"cortex{side}", title, mesh), colors)
+            show_painted(model(self._record, f"cortex{side}", title), mesh, colors)
             lifted = sheet.points + 0.002 * self.shapes.subject.size_mm / self.shapes.subject.true_scale * sheet.normals
             edges = borders(sheet.triangles, self._regions[sheet.labels]) if style.paint == "region" else sheet.borders
-            node = show_mesh(self._record, f"cortex_borders{side}", f"{title} borders", poly_data(lifted, edges.T))
+            node = model(self._record, f"cortex_borders{side}", f"{title} borders")
+            node.SetAndObservePolyData(poly_data(lifted, edges.T))
             node.GetDisplayNode().SetColor(0.16, 0.16, 0.18)
             node.GetDisplayNode().SetLighting(False)
 

@@ -1,20 +1,25 @@
 """What the slice and 3D views show."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import slicer
+import vtk
 
 from ..library import Array
 from .nodes import nodes_of, scan_of
 from .visibility import is_shown
 
 OVERLAY_OPACITY = 0.7
+UNSEEN_LETTERS = 1e-4
+_OF_SCAN, _OF_BRAIN = "Scan", "Brain"  # In the slice views' lists of orientations.
 
 
 def show_scan(node: Any) -> None:
     slicer.util.setSliceViewerLayers(background=node, foreground=None, label=None, fit=True)
+    _name_orientations(node.GetScene(), _OF_SCAN)
 
 
 def bring_back(scan: Any) -> None:
@@ -51,6 +56,26 @@ def turn_slices(scene: Any, turn: Array) -> None:
             for (row, column), value in np.ndenumerate(axes):
                 node.GetSliceToRAS().SetElement(row, column, value)
             node.UpdateMatrices()
+    _name_orientations(scene, _OF_BRAIN)
+
+
+def _name_orientations(scene: Any, name: str) -> None:
+    """Slicer logs an error on reading a slice view whose orientation has no name."""
+    for node in nodes_of(scene, "vtkMRMLSliceNode"):
+        if node.GetOrientation() == "Reformat":
+            axes = vtk.vtkMatrix3x3()
+            axes.DeepCopy([node.GetSliceToRAS().GetElement(row, column) for row in range(3) for column in range(3)])
+            node.AddSliceOrientationPreset(name, axes)
+            node.Modified()
+
+
+def forget_orientations(scene: Any) -> None:
+    """The views outlast a scene, and the next animal lies otherwise."""
+    for node, name in itertools.product(nodes_of(scene, "vtkMRMLSliceNode"), (_OF_SCAN, _OF_BRAIN)):
+        if node.HasSliceOrientationPreset(name):
+            if node.GetOrientation() == name:
+                node.SetOrientationToDefault()
+            node.RemoveSliceOrientationPreset(name)
 
 
 def aim_cameras(scene: Any, centre: Sequence[float], turn: Array, length_mm: float) -> None:
@@ -58,7 +83,10 @@ def aim_cameras(scene: Any, centre: Sequence[float], turn: Array, length_mm: flo
     for view in nodes_of(scene, "vtkMRMLViewNode"):
         modifying = view.StartModify()
         view.SetBoxVisible(False)
-        view.SetAxisLabelsVisible(False)
+        view.SetFieldOfView(2 * length_mm)
+        # The axis labels are shrunk and not hidden. A scene that is loaded takes its camera's clipping range from what
+        # shows before any model is read, and with nothing there the brain may be clipped away.
+        view.SetLetterSize(UNSEEN_LETTERS)
         view.SetOrientationMarkerType(view.OrientationMarkerTypeAxes)
         view.SetOrientationMarkerSize(view.OrientationMarkerSizeSmall)
         view.EndModify(modifying)

@@ -13,7 +13,7 @@ import vtk
 
 from ..background import Background
 from ..library import InputError
-from . import visibility
+from . import views, visibility
 from .edits import Edits
 from .looks import show_voxels
 from .migration import adopt
@@ -74,6 +74,7 @@ class Watcher:
         self._places, self._adopted = {}, []
         for observers in (self._views, self._strokes, self._segments):
             observers.clear()
+        views.forget_orientations(self._scene)
         # As segmentations leave a closing scene, the slice controllers go on to each next one, and log errors if the
         # subject hierarchy has gone before.
         for node in reversed(nodes_of(self._scene, "vtkMRMLSegmentationNode")):
@@ -106,10 +107,10 @@ class Watcher:
             of_result = list(record.nodes().values()) if record else []
             others = [node for node in nodes if node not in of_result]
             self._move(scan, of_result, others, self._places.get(scan, places[scan]))
-            views = visibility.views_of(scan, list(attached))
-            visibility.confine(others, views)
+            own_views = visibility.views_of(scan, list(attached))
+            visibility.confine(others, own_views)
             is_misplaced = record and record.is_readable and not record.is_in_place
-            visibility.confine(of_result, [] if is_misplaced else views)
+            visibility.confine(of_result, [] if is_misplaced else own_views)
         # A scan keeps the matrix from before a change, since hardening changes that first and its parent later.
         kept = {scan: old for scan, old in self._places.items() if scan in places and old[0] is places[scan][0]}
         self._places = places | kept
