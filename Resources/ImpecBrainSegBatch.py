@@ -18,8 +18,9 @@ def _save_scene(folder: Path, path: Path) -> None:
 
     from ImpecBrainSegLib.library import InputError, staging, writing
     from ImpecBrainSegLib.scene.filling import open_result
+    from ImpecBrainSegLib.scene.framing import show_without_window
 
-    open_result(slicer.mrmlScene, folder)
+    show_without_window(open_result(slicer.mrmlScene, folder))
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with staging(path.parent) as stage:

@@ -11,7 +11,7 @@ def main(user):
         with user.step(f"{name}.mrb shows its labels without the module"):
             slicer.util.loadScene(str(user.folder / f"{name}.mrb"))
             assert min(map(user.coloured, SLICES)) > 0.01
-            assert name == "batch" or user.coloured("3D") > 0.05
+            assert user.coloured("3D") > 0.05
             display = slicer.util.getNode("* areas").GetDisplayNode()
             assert len(display.GetVisibleSegmentIDs()) == 232
             # Slicer logs errors on closing any scene with two segmentations, unless they are removed first.

@@ -91,6 +91,8 @@ def test_the_batch_script_saves_a_scene_and_always_exits(host, logic, phantom_fi
     assert (done.returncode, "hang" in done.stdout) == (0, False), done.stderr
     host.load_scene(tmp_path / "s.mrb")
     assert logic.outputs(host.scene.GetFirstNodeByName("head")).result.quality.verdict == "pass"
+    assert host.scene.GetSingletonNode("Red", "vtkMRMLSliceCompositeNode").GetBackgroundVolumeID()
+    assert host.scene.GetFirstNodeByName("head cortex L")
     refused = hosted(tmp_path, BATCH, "cohort", tmp_path / "absent.tsv", "-o", tmp_path / "study")
     assert (refused.returncode, "does not exist" in refused.stderr) == (2, True)
     broken = hosted(

@@ -64,7 +64,8 @@ def test_an_error_stands_under_its_button_and_a_jobs_progress_stays_in_sight(win
 # The modules whose messages the panel can show, and the words in them that it never reaches.
 REACHED = """options.py preparation quality registration labelling surgery result/editing.py result/subject.py
 analysis/cortex.py analysis/overlap.py analysis/probability.py analysis/pet study/longitudinal/following.py"""
-UNREACHED = {"--signs", "--click-error", "--margin", "--max-angle", "--threshold", "`ct`", "`surfaces`", "`pip install vtk`"}
+UNREACHED = {"--signs", "--click-error", "--margin", "--max-angle", "--threshold"}
+UNREACHED |= {"`ct`", "`surfaces`", "`pip install vtk`"}
 
 
 def test_messages_name_the_panels_controls_and_no_flag(host):

@@ -6,19 +6,18 @@ from functools import partial
 from typing import Any
 
 import ctk
-import numpy as np
 import qt
 
 from ..background import Background
-from ..library import RAS_LPS, SHEETS, Array, move, nearest_turn, use_threads
-from ..scene import looks, markups, placing, views
+from ..library import SHEETS, Array, use_threads
+from ..scene import framing, looks, markups, placing, views
 from ..scene.ct import is_skull_shown, show_skull
 from ..scene.observers import Observers
 from ..scene.outputs import Outputs
 from ..scene.record import DRAWN
 from ..scene.stage import PAINTS, Stage, Style
 from ..scene.visibility import is_shown
-from ..scene.volumes import SCALAR, grid_of, is_linear, to_world
+from ..scene.volumes import SCALAR, is_linear
 from . import parts
 from .form import Form
 from .legend import Legend
@@ -27,7 +26,6 @@ from .session import Session
 
 _SHEET_TITLES = ("Pial", "Mid-thickness", "White", "Inflated")
 _PAINT_TITLES = ("Area", "Region", "Thickness", "Probability of the label found", "Image")
-ASIDE = 0.17  # of the brain's size
 _USUAL = {
     "smooth": True,
     "fill": False,
@@ -119,33 +117,10 @@ class ViewPanel:
         self._pointer.listen(False)
         self.stage = self._look = None
 
-    def _axes(self, stage: Stage) -> Array:
-        """From the brain's own RAS to the world's."""
-        return nearest_turn(to_world(stage.outputs.scan) @ RAS_LPS @ stage.shapes.to_scan @ RAS_LPS)
-
-    def _jump_to_brain(self, stage: Stage) -> list[float]:
-        """Returns its centre. The slices pass to the left of that, since the midline shows no area whole."""
-        scan, shapes = stage.outputs.scan, stage.shapes
-        aside = shapes.grid.centre + np.array([ASIDE * shapes.subject.size_mm, 0, 0])
-        views.jump_to(self._session.scene, markups.world_point(scan, move(shapes.to_scan, aside)))
-        return markups.world_point(scan, move(shapes.to_scan, shapes.grid.centre))
-
     def _turn(self) -> None:
         if self.stage:
             views.bring_back(self._session.scan)
-            views.turn_slices(self._session.scene, self._axes(self.stage))
-            self._jump_to_brain(self.stage)
-
-    def _frame(self, stage: Stage | None) -> None:
-        """Aim the views at the brain, or at the scan while it has no result."""
-        scene, scan = self._session.scene, self._session.scan
-        if stage:
-            views.zoom_to(scene, 1.05 * stage.outputs.record.files.brain.grid.extent_mm.max())
-            length_mm = stage.shapes.grid.extent_mm.max() / stage.shapes.subject.true_scale
-            views.aim_cameras(scene, self._jump_to_brain(stage), self._axes(stage), length_mm)
-        elif scan:
-            grid = grid_of(scan)
-            views.aim_cameras(scene, markups.world_point(scan, grid.centre), np.eye(3), grid.extent_mm.max())
+            framing.turn_to_brain(self.stage)
 
     def _name(self, title: str) -> None:
         """At the mouse."""
@@ -192,8 +167,10 @@ class ViewPanel:
                 with use_threads(None):
                     self.stage = self.stage or Stage(outputs)
                     self._draw(self.stage, at_once=is_framing_due)
-        if is_framing_due:
-            self._frame(self.stage)
+        if is_framing_due and self.stage:
+            framing.frame_brain(self.stage)
+        elif is_framing_due and session.scan:
+            framing.frame_scan(session.scan)
 
     def _redraw_controls(self, outputs: Outputs) -> None:
         for name, switch in self._switches.items():

@@ -12,6 +12,7 @@ import vtk
 from ..library import (
     AREAS,
     REGIONS,
+    SHEETS,
     STRUCTURES,
     Array,
     Label,
@@ -42,14 +43,14 @@ class Style:
     """`hidden` are pairs of a layer and an index. `source` is the label, or the volume node, that paints the cortex."""
 
     layer: str
-    smooth: bool
-    hidden: frozenset[tuple[str, int]]
-    in_3d: bool
-    sheet: str
-    paint: str
-    source: Any
-    sides: tuple[str, ...]
-    opacity: float
+    smooth: bool = True
+    hidden: frozenset[tuple[str, int]] = frozenset()
+    in_3d: bool = True
+    sheet: str = SHEETS[0]
+    paint: str = PAINTS[0]
+    source: Any = None
+    sides: tuple[str, ...] = ("L", "R")
+    opacity: float = 1.0
 
 
 class Stage:
