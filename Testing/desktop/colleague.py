@@ -11,6 +11,8 @@ def main(user):
         with user.step(f"{name}.mrb shows its labels without the module"):
             slicer.util.loadScene(str(user.folder / f"{name}.mrb"))
             assert min(map(user.coloured, SLICES)) > 0.01
+            if name != "sample":  # After Close Scene, Slicer keeps a human head's clipping range until the view moves.
+                user.drag([0, 0, 0], [0, 0, 1], "3D")
             assert user.coloured("3D") > 0.05
             display = slicer.util.getNode("* areas").GetDisplayNode()
             assert len(display.GetVisibleSegmentIDs()) == 232

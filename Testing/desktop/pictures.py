@@ -23,7 +23,7 @@ def main(user):
     user.press(panel.run.apply)
     panel.session.checklist.GetDisplayNode().SetVisibility(False)
     user.press(panel.view.turn)
-    user.point_at(panel.session.outputs.result.warp_points([-10.5, 3, 11], "scan")[0], "Red")
+    user.point_at(panel.session.outputs.result.warp_points([-10.5, 3, 11], "scan"), "Red")
     save(user.picture(), "views")
     user.leave("Red")
     user.type(panel.find.search, "A4ab left")

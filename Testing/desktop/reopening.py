@@ -18,6 +18,7 @@ def main(user):
             slicer.util.selectModule("Data")
             slicer.util.loadScene(str(path))
             assert min(map(user.coloured, SLICES)) > 0.002
+            assert path.stem == "left-handed" or user.coloured("3D") > 0.05
             panel = user.open_module()
             outputs = panel.session.outputs
             assert panel.results.verdict.text == "Quality: pass"

@@ -51,6 +51,7 @@ def check_fit(user):
 def check_labels_show(user):
     assert min(map(user.coloured, SLICES)) > 0.01
     assert user.coloured("3D") > 0.05
+    assert np.mean(np.asarray(user.picture("3D")).min(2) == 255) < 1e-4, "Slicer's white letters show"
 
 
 def try_sample(user, panel):

@@ -26,7 +26,7 @@ def test_a_scan_that_is_loaded_next_shows_nothing_of_the_first(window, opened, l
     assert coloured(window).mean() > 0.02
     second = window.load_volume(left_handed_file)
     assert not coloured(window).any()
-    assert "another volume" in opened.steps.elsewhere.text
+    assert "do not show" in opened.steps.elsewhere.text
     window.press(opened.steps.back)
     assert (coloured(window).mean() > 0.02, opened.steps.elsewhere.text) == (True, "")
     window.reveal(opened.inputs.scan).setCurrentNode(second)

@@ -75,13 +75,13 @@ def test_an_edit_reaches_the_nodes_and_drops_the_drawings_while_the_panel_is_out
     record = opened.session.outputs.record
     window.select_module("Data")
     record.get("segmentation_areas").GetSegmentation().RemoveSegment("V1_L")
-    assert not window.scene.GetFirstNodeByName("head smooth outlines")
+    assert not window.scene.GetFirstNodeByName("head smooth outlines").GetDisplayVisibility()
     assert record.get("segmentation_areas").GetDisplayNode().GetVisibility2DOutline()
     window.finish_job()
     assert not (volume_of(record.get("labelmap_areas")).array == 1).any()
     window.select_module("ImpecBrainSeg")
     window.finish_job()
-    assert window.scene.GetFirstNodeByName("head smooth outlines")
+    assert window.scene.GetFirstNodeByName("head smooth outlines").GetDisplayVisibility()
 
 
 def test_an_edit_that_cannot_be_counted_stops_the_export_and_is_not_discarded_unasked(window, opened):

@@ -75,6 +75,7 @@ def test_one_press_turns_the_slices_to_the_brain(window, opened):
 
 
 def test_the_first_views_suit_a_small_brain(window, opened):
-    assert not window.views["threed"].get_view_node().GetBoxVisible()
+    view = window.views["threed"].get_view_node()
+    assert (view.GetBoxVisible(), view.GetAxisLabelsVisible()) == (False, False)
     (row,) = opened.session.outputs.result.where(slices_cross_at(window))[:1]
     assert -5 < row["template_R"] < -2

@@ -61,7 +61,7 @@ class CorrectionsPanel:
         if mask := corrections.mask_node(outputs.scan):
             set_visible(mask.GetDisplayNode(), False)
         with parts.waiting():
-            looks.show_voxels(outputs.record)
+            looks.drop_drawings(outputs.record)
             looks.show_layer(outputs.record, layer, hidden_labels(self._session), fill=True, smooth=False)
             open_editor(node, outputs.scan)
 

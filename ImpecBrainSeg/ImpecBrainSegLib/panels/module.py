@@ -67,7 +67,7 @@ class ModulePanel:
         self._observers.add(interaction, interaction.InteractionModeChangedEvent, self._redraw_soon)
         self._watcher = watch(scene)
         self._watcher.listeners.append(self._redraw_soon)
-        session.changed()
+        self.enter()  # Reload does not call it.
 
     def _add_segmenting(self, layout: Any) -> None:
         session = self.session

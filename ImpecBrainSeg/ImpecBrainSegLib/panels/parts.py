@@ -39,7 +39,7 @@ def text(form: Form | None = None) -> Any:
 
 def say(label: Any, message: str, grade: str = "") -> None:
     label.visible, message = bool(message), for_panel(message)
-    is_dark = label.palette.color(qt.QPalette.Window).lightness() < 128
+    is_dark = qt.QApplication.palette().color(qt.QPalette.Window).lightness() < 128
     style = f"color: {COLORS[grade][is_dark]}; font-weight: bold" if grade else ""
     if (label.text, label.styleSheet) != (message, style):
         label.text, label.styleSheet = message, style

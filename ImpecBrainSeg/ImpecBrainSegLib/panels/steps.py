@@ -47,6 +47,6 @@ class Steps:
         self.tabs.currentIndex = STEPS.index(step)
         for box, steps in sorted(self._pages, key=lambda page: step in page[1]):  # Never two at once, even briefly.
             box.visible = step in steps
-        is_elsewhere = session.scan and visibility.backgrounds(session.scene) and not visibility.is_shown(session.scan)
-        parts.say(self.elsewhere, "The slices show another volume than the chosen scan." * bool(is_elsewhere), "warn")
+        is_elsewhere = session.scan and not visibility.is_shown(session.scan)
+        parts.say(self.elsewhere, "The slices do not show the chosen scan." * bool(is_elsewhere), "warn")
         self.back.visible = bool(is_elsewhere)

@@ -9,6 +9,7 @@ from .markups import KIND, points_of, world_point
 from .nodes import new_attached
 from .record import Record
 from .segmentations import set_segments
+from .visibility import set_visible
 
 _MASK, _PAIRS, _LESION = "ImpecBrainSegMask", "ImpecBrainSegPairs", "ImpecBrainSegLesion"
 _LESION_COLOR = (1.0, 0.15, 0.15)
@@ -83,4 +84,6 @@ def show_corrections(scan: Any, files: ResultFiles) -> None:
         number = node.AddControlPoint([0.0, 0.0, 0.0], f"{pair.name}_to")
         node.SetNthControlPointPositionWorld(number, world_point(scan, pair.target))
     if files.run["input"].get("mask") and not mask_node(scan):
-        new_mask(scan, files).GetDisplayNode().SetVisibility(False)
+        new_mask(scan, files)
+    if mask := mask_node(scan):
+        set_visible(mask.GetDisplayNode(), False)

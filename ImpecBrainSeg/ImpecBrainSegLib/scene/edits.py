@@ -27,7 +27,7 @@ from ..library import (
     use_threads,
     with_edit,
 )
-from .looks import show_voxels
+from .looks import drop_drawings
 from .record import Record
 from .segmentations import LABELMAP, set_segments
 from .tables import set_rows
@@ -134,7 +134,7 @@ class Edits:
             followers = {REGIONS} & set(self._before.layers) if AREAS in self._changed else set()
             with record.filling():
                 record.revise(self._subject.files)
-                show_voxels(record)
+                drop_drawings(record)
                 _redraw(record, self._changed | followers, self._unshown | followers)
         mark_followed(record)
 

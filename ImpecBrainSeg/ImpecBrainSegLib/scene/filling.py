@@ -22,7 +22,7 @@ from ..library import (
 from .corrections import show_corrections
 from .ct import add_ct
 from .edits import VOLUME_COLUMNS, follow_edits, mark_followed
-from .looks import first_layer, set_look, show_voxels
+from .looks import drop_drawings, first_layer, set_look
 from .models import set_surface
 from .outputs import Outputs
 from .record import Record
@@ -61,7 +61,7 @@ def _fill(scan: Any, subject: Subject, keep: bool) -> Outputs:
     with no_stray_nodes(scan.GetScene()):
         record = Record.begin(scan, subject)
         with record.filling():
-            show_voxels(record)
+            drop_drawings(record)
             current = [*_add_layers(record, files), *_add_maps(record, files), *_add_cortex(record, files)]
             current += add_ct(record, files)
         record.store()

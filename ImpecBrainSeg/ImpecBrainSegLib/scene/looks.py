@@ -36,10 +36,16 @@ def show_layer(record: Record, layer: str, hidden: Collection[tuple[str, int]], 
         display.EndModify(modifying)
 
 
-def show_voxels(record: Record) -> None:
-    """Drop the smooth outlines and surfaces, which an edit outdates. The segmentations outline themselves again."""
+def hide_drawings(record: Record) -> None:
+    """The smooth outlines and the surfaces, which an edit outdates. The segmentations outline themselves again."""
+    for display in filter(None, (node.GetDisplayNode() for node in record.nodes(DRAWN).values())):
+        set_visible(display, False)
+    for display in filter(None, (node.GetDisplayNode() for node in record.nodes("segmentation_").values())):
+        display.SetVisibility2DOutline(True)
+
+
+def drop_drawings(record: Record) -> None:
+    """The panel makes them anew when it is next in sight."""
+    hide_drawings(record)
     for name in record.nodes(DRAWN):
         record.remove(DRAWN + name)
-    for node in record.nodes("segmentation_").values():
-        if display := node.GetDisplayNode():
-            display.SetVisibility2DOutline(True)

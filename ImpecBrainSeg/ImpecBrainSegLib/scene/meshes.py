@@ -9,7 +9,6 @@ from vtk.util.numpy_support import numpy_to_vtkIdTypeArray
 from vtkmodules.util.numpy_support import numpy_to_vtk
 
 from ..library import Array, flip_ras_lps
-from .nodes import nodes_of
 from .record import DRAWN, Record
 from .segmentations import set_colors
 
@@ -40,11 +39,6 @@ def model(record: Record, name: str, title: str, in_slices: bool = False) -> Any
             display.SetSpecular(0.08)
             display.SetPower(15)
     return node
-
-
-def fit_clipping(scene: Any) -> None:
-    for camera in nodes_of(scene, "vtkMRMLCameraNode"):
-        camera.ResetClippingRange()
 
 
 def show_painted(node: Any, mesh: Any, colors: Array) -> None:

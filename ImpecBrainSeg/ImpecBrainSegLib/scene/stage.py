@@ -29,9 +29,10 @@ from ..library import (
     sample,
     vertex_normals,
 )
-from .meshes import fit_clipping, model, poly_data, show_labelled, show_painted
+from .meshes import model, poly_data, show_labelled, show_painted
 from .outputs import Outputs
 from .record import DRAWN
+from .views import fit_clipping
 from .volumes import seen_from, volume_of
 
 PAINTS = ("area", "region", "thickness", "probability", "image")

@@ -13,7 +13,6 @@ from .nodes import nodes_of, scan_of
 from .visibility import is_shown
 
 OVERLAY_OPACITY = 0.7
-UNSEEN_LETTERS = 1e-4
 _OF_SCAN, _OF_BRAIN = "Scan", "Brain"  # In the slice views' lists of orientations.
 
 
@@ -83,10 +82,7 @@ def aim_cameras(scene: Any, centre: Sequence[float], turn: Array, length_mm: flo
     for view in nodes_of(scene, "vtkMRMLViewNode"):
         modifying = view.StartModify()
         view.SetBoxVisible(False)
-        view.SetFieldOfView(2 * length_mm)
-        # The axis labels are shrunk and not hidden. A scene that is loaded takes its camera's clipping range from what
-        # shows before any model is read, and with nothing there the brain may be clipped away.
-        view.SetLetterSize(UNSEEN_LETTERS)
+        view.SetAxisLabelsVisible(False)
         view.SetOrientationMarkerType(view.OrientationMarkerTypeAxes)
         view.SetOrientationMarkerSize(view.OrientationMarkerSizeSmall)
         view.EndModify(modifying)
@@ -95,4 +91,10 @@ def aim_cameras(scene: Any, centre: Sequence[float], turn: Array, length_mm: flo
         camera.SetPosition((centre + length_mm * turn @ [-1.75, 0.55, 0.8]).tolist())
         camera.SetViewUp(turn[:, 2].tolist())
         camera.SetParallelScale(0.55 * length_mm)
+    fit_clipping(scene)
+
+
+def fit_clipping(scene: Any) -> None:
+    """Slicer does this only when a camera moves, so what is drawn or loaded later may be clipped away."""
+    for camera in nodes_of(scene, "vtkMRMLCameraNode"):
         camera.ResetClippingRange()

@@ -27,10 +27,11 @@ def vtk_matrix(array: Array) -> Any:
 def to_world(node: Any) -> Array:
     """The RAS matrix of a node's parent transforms, which must be linear."""
     matrix = vtk.vtkMatrix4x4()
-    if not slicer.vtkMRMLTransformNode.GetMatrixTransformBetweenNodes(node.GetParentTransformNode(), None, matrix):
+    if not is_linear(node):
         raise InputError(
             f"{node.GetName()} is under a warping transform. Harden it: right-click its transform in Data."
         )
+    slicer.vtkMRMLTransformNode.GetMatrixTransformBetweenNodes(node.GetParentTransformNode(), None, matrix)
     return _array_of(matrix)
 
 

@@ -15,7 +15,7 @@ from ..background import Background
 from ..library import InputError
 from . import views, visibility
 from .edits import Edits
-from .looks import show_voxels
+from .looks import drop_drawings, hide_drawings
 from .migration import adopt
 from .nodes import SCAN, can_lie_under, nodes_of
 from .observers import Observers
@@ -55,8 +55,10 @@ class Watcher:
         self._places: dict[Any, tuple[Any, list[float]]] = {}
         self._shown: object = None
         self._adopted: list[Record] = []
+        self._outdated: set[Record] = set()
         self._is_refreshing = False
-        self._background, self._soon, self._pause = Background(), _timer(self.refresh), _timer(self._count_edits)
+        self._background, self._soon, self._pause = Background(), _timer(self._on_idle), _timer(self._count_edits)
+        self._loaded = _timer(partial(views.fit_clipping, scene))
         self._views, self._strokes, self._segments, self._own = Observers(), Observers(), Observers(), Observers()
         self._own.add(scene, scene.EndImportEvent, self.refresh)
         self._own.add(scene, scene.StartCloseEvent, self._forget)
@@ -71,15 +73,21 @@ class Watcher:
     def _forget(self) -> None:
         self._pause.stop()
         self._background.cancel()
-        self._places, self._adopted = {}, []
+        self._places, self._adopted, self._outdated = {}, [], set()
         for observers in (self._views, self._strokes, self._segments):
             observers.clear()
         views.forget_orientations(self._scene)
         # As segmentations leave a closing scene, the slice controllers go on to each next one, and log errors if the
         # subject hierarchy has gone before.
+        own = [node for record in Record.all_in(self._scene) for node in record.nodes().values()]
         for node in reversed(nodes_of(self._scene, "vtkMRMLSegmentationNode")):
-            if node.GetNodeReference(SCAN):
+            if node in own or node.GetNodeReference(SCAN):
                 self._scene.RemoveNode(node)
+
+    def _on_idle(self) -> None:
+        while self._outdated:
+            drop_drawings(self._outdated.pop())
+        self.refresh()
 
     def refresh(self) -> None:
         if self._is_refreshing or self._scene.IsBatchProcessing():
@@ -93,9 +101,11 @@ class Watcher:
     def _refresh(self) -> None:
         scene = self._scene
         records = {record.scan: record for record in Record.all_in(scene) if record.scan}
-        for record in records.values():
-            if record not in self._adopted:
-                adopt(record)
+        for new in set(records.values()) - set(self._adopted):
+            adopt(new)
+            self._loaded.start()
+        for orphan in (record for record in Record.all_in(scene) if not record.scan):
+            visibility.confine(orphan.nodes().values(), [] if visibility.backgrounds(scene) else None)
         self._adopted = list(records.values())
         attached = defaultdict(list)
         for node in nodes_of(scene, "vtkMRMLTransformableNode"):
@@ -152,7 +162,9 @@ class Watcher:
     def _edited(self) -> None:
         for record in self._adopted if not self._scene.IsBatchProcessing() else ():
             if not record.is_being_filled and Edits.touched(record):
-                show_voxels(record)
+                hide_drawings(record)  # They go later: the Data module may be in the middle of deleting them.
+                self._outdated.add(record)
+                self._soon.start()
         self._wait_for_pause()
 
     def _wait_for_pause(self) -> None:
