@@ -29,7 +29,7 @@ LIBRARY = [
     "cli",
     "__init__ __main__",
 ]
-SLICER_SIDE = ["library", "scene", "running", "panels sample_data self_test"]
+SLICER_SIDE = ["library background", "scene", "running", "panels sample_data self_test"]
 BUNDLED = {"numpy", "scipy", "SimpleITK", "PIL", "pydicom", "requests", "vtkmodules"}
 OPTIONAL = {"tqdm": "cli.console", "distributed": "study.workers", "nibabel": "io.images.nibabel_files"}
 

@@ -28,7 +28,7 @@ from ..library import (
     with_edit,
 )
 from .looks import drop_drawings
-from .record import Record
+from .record import Record, text_of
 from .segmentations import LABELMAP, set_segments
 from .tables import set_rows
 from .volumes import from_image_data
@@ -81,7 +81,7 @@ class Edits:
         self._subject = copy.copy(record.subject)
         made = self._before.run.get("edits", ()) if record.has_unshown_edits else ()
         self._unshown = {edit["layer"] for edit in made}
-        self._changed = set(self._unshown)
+        self._changed, self._text = set(self._unshown), ""
         self._drawn = {
             layer: (node.GetName(), list(_frames(node, self._before.table(layer))))
             for layer, node in record.nodes("segmentation_").items()
@@ -123,7 +123,9 @@ class Edits:
             if (files := with_edit(subject, layer, drawn[layer])) is not subject.files:
                 subject.revise(files)
                 self._changed.add(layer)
-        subject.files.decode_ahead(map(layout.labels_file, self._changed))
+        if self._changed:
+            subject.files.decode_ahead(map(layout.labels_file, subject.files.layers))
+            self._text = text_of(subject.files)
 
     def apply(self) -> None:
         """Nothing happens if the result or its segments have changed again since."""
@@ -133,7 +135,7 @@ class Edits:
         if self._changed:
             followers = {REGIONS} & set(self._before.layers) if AREAS in self._changed else set()
             with record.filling():
-                record.revise(self._subject.files)
+                record.revise(self._subject.files, self._text)
                 drop_drawings(record)
                 _redraw(record, self._changed | followers, self._unshown | followers)
         mark_followed(record)

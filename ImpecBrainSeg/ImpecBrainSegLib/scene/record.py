@@ -26,6 +26,10 @@ _REVISION = "ImpecBrainSeg.Revision"  # Differs after each run, although the nod
 _records: dict[Any, "Record"] = {}
 
 
+def text_of(files: ResultFiles) -> str:
+    return base64.b64encode(files.packed()).decode()
+
+
 class Record:
     """There is one for each node, so that the panel, the console and the watcher see the same edits."""
 
@@ -92,13 +96,13 @@ class Record:
     def raise_format(self) -> None:
         self._node.SetAttribute(RECORD_FORMAT, str(FORMAT))
 
-    def revise(self, files: ResultFiles) -> None:
-        """For files that no node shows. The nodes, and what the user has done to them, stay."""
+    def revise(self, files: ResultFiles, text: str = "") -> None:
+        """The nodes, and what the user has done to them, stay. `text` is `text_of(files)`, if that is at hand."""
         subject = self.subject
         subject.revise(files)
         self._node.SetAttribute(_REVISION, uuid.uuid4().hex)
         self._hold(subject)
-        self.store()
+        self._node.SetText(text or text_of(files))
 
     @contextmanager
     def filling(self) -> Iterator[None]:
@@ -110,7 +114,7 @@ class Record:
             self.is_being_filled = False
 
     def store(self) -> None:
-        self._node.SetText(base64.b64encode(self.files.packed()).decode())
+        self._node.SetText(text_of(self.files))
 
     @property
     def scan(self) -> Any:
