@@ -19,6 +19,11 @@ def main(user):
             slicer.util.loadScene(str(path))
             assert min(map(user.coloured, SLICES)) > 0.002
             assert path.stem == "left-handed" or user.coloured("3D") > 0.05
+            if path.stem in ("sample", "batch"):  # The second finds the editor that the first has used.
+                slicer.util.selectModule("SegmentEditor")
+                user.idle(0.2)
+                editor = slicer.util.getModuleWidget("SegmentEditor").editor
+                assert editor.segmentationNode().GetName().endswith(" lesion")
             panel = user.open_module()
             outputs = panel.session.outputs
             assert panel.results.verdict.text == "Quality: pass"

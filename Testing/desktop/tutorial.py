@@ -177,6 +177,7 @@ def measure(user, panel):
         user.press(panel.series.seed)
         user.go_to("Segment")
         user.press(panel.run.apply)
+        assert not panel.session.outputs.record.get("series_seed")
     with user.step("cortical thickness"):
         user.go_to("Measure", "Cortical thickness")
         user.press(panel.cortex.measure)

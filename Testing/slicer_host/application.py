@@ -47,7 +47,7 @@ class Host:
         )
         slicer.util.confirmOkCancelDisplay = self._answer
         self._editor, self._selected = SegmentEditor(self.scene), ""
-        slicer.util.selectModule, slicer.util.selectedModule = self.select_module, lambda: self._selected
+        slicer.util.selectModule = self.select_module
         slicer.util.getModuleWidget = lambda name: self._editor if name == "SegmentEditor" else self.widget
         slicer.util.loadVolume, slicer.util.loadScene = self.load_volume, self.load_scene
         slicer.util.saveScene = lambda path: self.scene.WriteToMRB(str(path))

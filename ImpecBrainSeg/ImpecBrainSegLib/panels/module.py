@@ -15,7 +15,6 @@ from .answers import VolumesPanel
 from .corrections import CorrectionsPanel
 from .cortex import CortexPanel
 from .ct import CtPanel
-from .editor import steer_editor
 from .find import FindPanel
 from .form import Form
 from .frame import FramePanel
@@ -109,7 +108,6 @@ class ModulePanel:
             self.session.changed()
         elif not self.session.scene.IsBatchProcessing():
             Record.tidy(self.session.scene)
-            steer_editor(self.session)
 
     def enter(self) -> None:
         self.view.enter()

@@ -189,10 +189,10 @@ class ViewPanel:
             self._background.start(partial(stage.prepare, style), self._prepared)
             return
         stage.draw(style)
-        look = (style.layer, style.hidden), {"fill": self._get("fill"), "smooth": bool(record.get(f"{DRAWN}outlines"))}
-        if look != self._look:
+        outlines, fill = record.get(f"{DRAWN}outlines"), self._get("fill")
+        if (look := (style.layer, style.hidden, fill, outlines)) != self._look:
             self._look = look
-            looks.show_layer(record, *look[0], **look[1])
+            looks.show_layer(record, style.layer, style.hidden, fill=fill, smooth=bool(outlines))
         self._pointer.listen(style.in_3d and is_shown(stage.outputs.scan))
         self.legend.show(stage.scale)
 

@@ -65,7 +65,8 @@ def _fill(scan: Any, subject: Subject, keep: bool) -> Outputs:
             current = [*_add_layers(record, files), *_add_maps(record, files), *_add_cortex(record, files)]
             current += add_ct(record, files)
         record.store()
-        for role, node in record.nodes().items():
+        # A colour table goes after the volume that is shown with it.
+        for role, node in sorted(record.nodes().items(), key=lambda item: item[1].IsA("vtkMRMLColorNode")):
             if node not in current and not keep:
                 record.remove(role)
         mark_followed(record)

@@ -156,7 +156,7 @@ class Record:
     @property
     def is_in_place(self) -> bool:
         """Whether the scan still has the voxels that were segmented, in either order of its slices."""
-        return grid_of(self.scan).matches(self.grid)
+        return bool(self.scan.GetImageData()) and grid_of(self.scan).matches(self.grid)
 
     @property
     def _is_reversed(self) -> bool:

@@ -20,6 +20,7 @@ from .migration import adopt
 from .nodes import SCAN, can_lie_under, nodes_of
 from .observers import Observers
 from .record import Record
+from .segment_editor import editor_node, steer_to_lesion
 from .volumes import own_matrix
 
 PAUSE_MS = 700  # Longer than the gap between two strokes of a brush.
@@ -60,6 +61,7 @@ class Watcher:
         self._background, self._soon, self._pause = Background(), _timer(self._on_idle), _timer(self._count_edits)
         self._loaded = _timer(partial(views.fit_clipping, scene))
         self._views, self._strokes, self._segments, self._own = Observers(), Observers(), Observers(), Observers()
+        self._editor = Observers()
         self._own.add(scene, scene.EndImportEvent, self.refresh)
         self._own.add(scene, scene.StartCloseEvent, self._forget)
         for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent):
@@ -88,6 +90,8 @@ class Watcher:
         while self._outdated:
             drop_drawings(self._outdated.pop())
         self.refresh()
+        if not self._scene.IsBatchProcessing():
+            steer_to_lesion(self._scene, self._adopted)
 
     def refresh(self) -> None:
         if self._is_refreshing or self._scene.IsBatchProcessing():
@@ -100,11 +104,12 @@ class Watcher:
 
     def _refresh(self) -> None:
         scene = self._scene
-        records = {record.scan: record for record in Record.all_in(scene) if record.scan}
+        every = Record.all_in(scene)
+        records = {record.scan: record for record in every if record.scan}
         for new in set(records.values()) - set(self._adopted):
             adopt(new)
             self._loaded.start()
-        for orphan in (record for record in Record.all_in(scene) if not record.scan):
+        for orphan in (record for record in every if not record.scan):
             visibility.confine(orphan.nodes().values(), [] if visibility.backgrounds(scene) else None)
         self._adopted = list(records.values())
         attached = defaultdict(list)
@@ -144,6 +149,7 @@ class Watcher:
 
     def _observe(self, scans: list[Any], records: list[Record]) -> None:
         arranging = [*nodes_of(self._scene, visibility.COMPOSITE), *nodes_of(self._scene, "vtkMRMLLayoutNode"), *scans]
+        self._editor.watch_only([(node, _MODIFIED) for node in [editor_node(self._scene)] if node], self._soon.start)
         moves = [(scan, scan.TransformModifiedEvent) for scan in scans]
         self._views.watch_only([(node, _MODIFIED) for node in arranging] + moves, self._rearranged)
         nodes = [node for record in records for node in record.nodes("segmentation_").values()]
