@@ -1,21 +1,28 @@
 """What Slicer's Reload and Test checks: a scan from its file to a reopened scene."""
 
-import tempfile
 import unittest
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import SimpleITK as sitk
 import slicer
 
-from .library import PHANTOM, SCAN_NAME, nearest, phantom_atlas, phantom_landmarks, phantom_scan, phantom_to_atlas
+from .library import (
+    PHANTOM,
+    SCAN_NAME,
+    nearest,
+    phantom_atlas,
+    phantom_landmarks,
+    phantom_scan,
+    phantom_to_atlas,
+    scratch_file,
+)
 from .scene.volumes import volume_of
 
 
 def check_on_phantom(case: unittest.TestCase, logic: Any, scene: Any) -> None:
-    with tempfile.TemporaryDirectory(dir=slicer.app.temporaryPath) as folder:
-        file, saved = Path(folder, f"{SCAN_NAME}.nii.gz"), str(Path(folder, "scene.mrb"))
+    with scratch_file(f"{SCAN_NAME}.nii.gz") as file:
+        saved = str(file.with_name("scene.mrb"))
         sitk.WriteImage(phantom_scan().reversed().image(), str(file))  # Left-handed, as many scans are.
         landmarks = scene.AddNewNodeByClass("vtkMRMLMarkupsFiducialNode")
         for landmark, ras in zip(phantom_atlas().landmarks, phantom_landmarks().tolist(), strict=True):
