@@ -115,7 +115,8 @@ def _register(recipe: Fields, brain: Volume, riken: Volume, advance: Advance) ->
     size_mm = brain.filled_mm3 ** (1 / 3)
     pair = Pair(Template(brain, brain.holding(brain.array > 0), size_mm), riken)
     landmarks = np.array([landmark.position for landmark in parse_landmarks(recipe)])
-    start = fit_points(landmarks.T, flip_ras_lps(recipe.get("sample", dict)["landmarks"]).T)
+    # Not the sample's landmarks: this version's labels are sealed, and another start would move some.
+    start = fit_points(landmarks.T, flip_ras_lps(recipe.get("head_start", list)).T)
     solver = Solver(linalg.expm, partial(linalg.expm_frechet, compute_expm=False), _by_lbfgs)
     return fit_field(pair, fit_affine(pair, start, solver), advance)
 
