@@ -87,7 +87,7 @@ class ImpecBrainSegLogic(ScriptedLoadableModuleLogic):
         The lesion and the brain mask are segmentations or label maps.
         `options` are those of `impec_brainseg.segment`.
         """
-        from ImpecBrainSegLib.library import Options, atlas_store, segment_scan, silent
+        from ImpecBrainSegLib.library import Options, atlas_store, segment_any, silent
         from ImpecBrainSegLib.running.request import Nodes
         from ImpecBrainSegLib.scene.filling import add_result
 
@@ -103,7 +103,7 @@ class ImpecBrainSegLogic(ScriptedLoadableModuleLogic):
             mask=maskNode,
         )
         request = replace(nodes.request(atlas, Options(**options), name), **given)
-        return add_result(volumeNode, segment_scan(request, atlas_store(), progress or silent).files)
+        return add_result(volumeNode, segment_any(request, atlas_store(), progress or silent).files)
 
     def open(self, path: Any) -> "Outputs":
         """Load a result folder, with its bias-corrected scan as a new volume."""

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import settings
 
 from impec_brainseg import load_atlas, segment
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan
 from impec_brainseg.io.images import nifti
-from impec_brainseg.making.phantom import phantom_landmarks, phantom_scan
 from support.places import SHARED
 from support.real_data import RIKEN_LANDMARKS, SOURCES, riken_path
 from support.simulation import missed

@@ -1,22 +1,68 @@
 """The one door from the Slicer side to the library. It imports nothing of Slicer, so the worker process uses it too."""
 
-from impec_brainseg.analysis import stats
-from impec_brainseg.analysis.align import aligned, mean_frame
-from impec_brainseg.analysis.coordinates import describe_frames
-from impec_brainseg.analysis.overlap import coverage_notes
-from impec_brainseg.analysis.pet.uptake import Uptake, uptake_statistics
-from impec_brainseg.analysis.probability import probability
-from impec_brainseg.analysis.shapes import Shapes, regions_of_areas
-from impec_brainseg.analysis.where import Locator
 from impec_brainseg.api.result import Result
-from impec_brainseg.atlas.model import AREAS, REGIONS, STRUCTURES, TISSUES, Atlas
 from impec_brainseg.cli import build_parser, command_names, exit_code
 from impec_brainseg.cli import main as run_command
 from impec_brainseg.cli.console import BAD_INPUT, FAILED_CHECK, progress_bar
 from impec_brainseg.cli.segmenting import run_file
-from impec_brainseg.cortex.sheets import SHEETS, Sheet
-from impec_brainseg.cortex.surfaces import KINDS
+from impec_brainseg.core.atlas.model import AREAS, REGIONS, STRUCTURES, TISSUES, Atlas
+from impec_brainseg.core.drawing import pictures, plots
+from impec_brainseg.core.options import DEFAULT_ATLAS, Options, flag
+from impec_brainseg.core.preparation.inputs import SegmentRequest
+from impec_brainseg.core.preparation.intensities import combine_frames
+from impec_brainseg.core.preparation.viewer import placement_as_shown, placement_in_viewer
+from impec_brainseg.core.registration.landmark_fit import FEWEST, Review, review
+from impec_brainseg.core.result import layout
+from impec_brainseg.core.result.files import ResultFiles, typed_rows
+from impec_brainseg.core.result.folder import read_result, write_result
+from impec_brainseg.core.result.frame import DIRECTIONS, stored_frame, with_frame
+from impec_brainseg.core.result.layout import REPORT, RUN, surface_file
+from impec_brainseg.core.result.overlap import coverage_notes
+from impec_brainseg.core.result.stored_record import stored_pairs
+from impec_brainseg.core.result.subject import Subject
 from impec_brainseg.errors import InputError
+from impec_brainseg.features.atlas_making.builtin import atlas_store, recipe_for
+from impec_brainseg.features.atlas_making.phantom import (
+    PHANTOM,
+    SCAN_NAME,
+    phantom_atlas,
+    phantom_landmarks,
+    phantom_scan,
+    phantom_to_atlas,
+)
+from impec_brainseg.features.atlas_making.samples import real_sample
+from impec_brainseg.features.cortex.closed_surfaces import SHEETS, ClosedSurface
+from impec_brainseg.features.cortex.surfaces import KINDS
+from impec_brainseg.features.ct.image import read_ct
+from impec_brainseg.features.ct.report import with_ct
+from impec_brainseg.features.diffusion.segmenting import segment_any
+from impec_brainseg.features.editing.drawn import added_segments_note, index_of_segment, merged, renumbered
+from impec_brainseg.features.editing.report import with_edit
+from impec_brainseg.features.editing.revising import edit_notes
+from impec_brainseg.features.figures.shapes import Shapes, regions_of_areas
+from impec_brainseg.features.images import stats
+from impec_brainseg.features.images.align import aligned, mean_frame
+from impec_brainseg.features.longitudinal.change import change_rows
+from impec_brainseg.features.longitudinal.folder import (
+    CHANGE_REPORT,
+    CHANGE_TABLE,
+    animal_files,
+    change_file,
+    read_record,
+    write_animal,
+)
+from impec_brainseg.features.longitudinal.pipeline import fit_longitudinal
+from impec_brainseg.features.longitudinal.report import FULL_SCALE
+from impec_brainseg.features.longitudinal.times import years_of
+from impec_brainseg.features.pet.uptake import Uptake, uptake_statistics
+from impec_brainseg.features.queries.coordinates import describe_frames
+from impec_brainseg.features.queries.probability import probability
+from impec_brainseg.features.queries.where import Locator
+from impec_brainseg.features.surgery.frame_points import guide_landmarks, read_frame_points, read_readings
+from impec_brainseg.features.surgery.framing import fit_frame
+from impec_brainseg.features.surgery.plan_sheet import SHEET, describe_plan, write_plan
+from impec_brainseg.features.surgery.plans import STEEPEST, PlanConstraints, Planner, Trajectory
+from impec_brainseg.features.surgery.tracks import labels_at, track
 from impec_brainseg.io.files import check_format
 from impec_brainseg.io.frames import RAS_LPS, flip_ras_lps, grid_from_ras, ijk_to_ras
 from impec_brainseg.io.images.choices import ChoiceNeededError
@@ -31,57 +77,11 @@ from impec_brainseg.io.points.lists import Point
 from impec_brainseg.io.staging import staging
 from impec_brainseg.io.surfaces.gifti import decode_arrays
 from impec_brainseg.labels import Label, Table, search_labels
-from impec_brainseg.making.builtin import atlas_store, recipe_for
-from impec_brainseg.making.phantom import (
-    PHANTOM,
-    SCAN_NAME,
-    phantom_atlas,
-    phantom_landmarks,
-    phantom_scan,
-    phantom_to_atlas,
-)
-from impec_brainseg.making.samples import real_sample
 from impec_brainseg.numerics.grid import Array, Grid, Volume, move, nearest_turn
 from impec_brainseg.numerics.meshes import borders, vertex_normals
 from impec_brainseg.numerics.sampling import nearest, sample
 from impec_brainseg.numerics.threads import use_threads
-from impec_brainseg.options import DEFAULT_ATLAS, Options, flag
-from impec_brainseg.pipeline import segment_scan
-from impec_brainseg.preparation.inputs import Request
-from impec_brainseg.preparation.intensities import combine_frames
-from impec_brainseg.preparation.viewer import placement_as_shown, placement_in_viewer
 from impec_brainseg.progress import Progress, parse_progress_line, silent
-from impec_brainseg.registration.landmark_fit import FEWEST, Review, review
-from impec_brainseg.report import pictures, plots
-from impec_brainseg.report.change_page import FULL_SCALE
-from impec_brainseg.report.ct import with_ct
-from impec_brainseg.report.edits import with_edit
-from impec_brainseg.report.plan_sheet import SHEET, describe_plan, write_plan
-from impec_brainseg.result import layout
-from impec_brainseg.result.drawn import added_segments_note, index_of_segment, merged, renumbered
-from impec_brainseg.result.editing import edit_notes
-from impec_brainseg.result.files import ResultFiles, typed_rows
-from impec_brainseg.result.folder import read_result, write_result
-from impec_brainseg.result.frame import DIRECTIONS, stored_frame, with_frame
-from impec_brainseg.result.layout import REPORT, RUN, surface_file
-from impec_brainseg.result.stored_record import stored_pairs
-from impec_brainseg.result.subject import Subject
-from impec_brainseg.study.longitudinal.change import change_rows
-from impec_brainseg.study.longitudinal.folder import (
-    CHANGE_REPORT,
-    CHANGE_TABLE,
-    animal_files,
-    change_file,
-    read_record,
-    write_animal,
-)
-from impec_brainseg.study.longitudinal.following import follow
-from impec_brainseg.study.longitudinal.times import years_of
-from impec_brainseg.surgery.ct_image import read_ct
-from impec_brainseg.surgery.frame_points import guide_landmarks, read_frame_points, read_readings
-from impec_brainseg.surgery.framing import fit_frame
-from impec_brainseg.surgery.plans import STEEPEST, Planner, Trajectory, Wishes
-from impec_brainseg.surgery.tracks import labels_at, track
 
 __all__ = [
     "AREAS",
@@ -108,6 +108,7 @@ __all__ = [
     "Array",
     "Atlas",
     "ChoiceNeededError",
+    "ClosedSurface",
     "Grid",
     "ImageFile",
     "InputError",
@@ -117,21 +118,20 @@ __all__ = [
     "Locator",
     "Options",
     "Placement",
+    "PlanConstraints",
     "Planner",
     "Point",
     "Progress",
-    "Request",
     "Result",
     "ResultFiles",
     "Review",
+    "SegmentRequest",
     "Shapes",
-    "Sheet",
     "Subject",
     "Table",
     "Trajectory",
     "Uptake",
     "Volume",
-    "Wishes",
     "added_segments_note",
     "aligned",
     "alphanumeric",
@@ -153,9 +153,9 @@ __all__ = [
     "exit_code",
     "extension",
     "fit_frame",
+    "fit_longitudinal",
     "flag",
     "flip_ras_lps",
-    "follow",
     "grid_from_ras",
     "guide_landmarks",
     "ijk_to_ras",
@@ -197,7 +197,7 @@ __all__ = [
     "sample",
     "scratch_file",
     "search_labels",
-    "segment_scan",
+    "segment_any",
     "silent",
     "staging",
     "stats",

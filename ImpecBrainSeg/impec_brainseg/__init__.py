@@ -9,11 +9,11 @@ from .version import __version__ as __version__
 if TYPE_CHECKING:
     from .api.groups import group
     from .api.histology import sections
+    from .api.longitudinal import longitudinal
     from .api.parcellation import parcellate
     from .api.result import Result, load_result
     from .api.segmenting import segment
-    from .api.visits import longitudinal
-    from .making.builtin import load_atlas
+    from .features.atlas_making.builtin import load_atlas
 
 __all__ = [
     "InputError",
@@ -29,13 +29,13 @@ __all__ = [
 
 _HOMES = {
     "segment": "api.segmenting",
-    "load_atlas": "making.builtin",
+    "load_atlas": "features.atlas_making.builtin",
     "load_result": "api.result",
     "Result": "api.result",
     "group": "api.groups",
     "parcellate": "api.parcellation",
     "sections": "api.histology",
-    "longitudinal": "api.visits",
+    "longitudinal": "api.longitudinal",
 }
 
 

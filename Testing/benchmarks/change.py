@@ -34,9 +34,9 @@ def by_ants(first, later, atlas):
     with tempfile.TemporaryDirectory() as folder:
 
         def read(volume):
-            return ants.image_read(str(saved(volume.holding(volume.array.astype("f4")), Path(folder, "x.nii.gz"))))
+            return ants.image_read(str(saved(volume.with_array(volume.array.astype("f4")), Path(folder, "x.nii.gz"))))
 
-        masks = [read(one.scan.holding(one.truth("tissues") > 0)) for one in (first, later)]
+        masks = [read(one.scan.with_array(one.truth("tissues") > 0)) for one in (first, later)]
         fixed, moving = (
             ants.n4_bias_field_correction(read(one.scan), mask) for one, mask in zip((first, later), masks, strict=True)
         )

@@ -29,7 +29,7 @@ def commands(folder):
     yield "segment, no landmarks", 3, segment
     yield "segment --refine", 1, [*segment, "--landmarks", points, "--refine"]
     point = one.to_scan(np.array([[5.0], [-9], [16.5]]))[:, 0]
-    mask = saved(one.scan.holding(ball(one.grid, point, 2)), folder / "mask.nii.gz")
+    mask = saved(one.scan.with_array(ball(one.grid, point, 2)), folder / "mask.nii.gz")
     yield "where --point", 3, ["where", "OUT", "--point", *(point * [-1, -1, 1])]
     yield "where --label", 3, ["where", "OUT", "--label", "V1_L"]
     yield "involvement", 3, ["involvement", "OUT", mask]

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from impec_brainseg import segment
+from impec_brainseg.core.result.folder import read_result
 from impec_brainseg.io.frames import RAS_LPS
-from impec_brainseg.result.folder import read_result
 from support.connections import as_ras, points_in, write_tck, write_with_nibabel
 from support.real_data import RIKEN_LANDMARKS, riken_path
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from impec_brainseg import segment
+from impec_brainseg.core.result.folder import read_result
+from impec_brainseg.features.ct.fit import fit_ct
+from impec_brainseg.features.ct.image import Ct
+from impec_brainseg.features.ct.verdict import judge_ct
 from impec_brainseg.numerics.threads import use_threads
-from impec_brainseg.result.folder import read_result
-from impec_brainseg.surgery.ct_fit import fit_ct
-from impec_brainseg.surgery.ct_image import Ct
-from impec_brainseg.surgery.ct_verdict import judge_ct
 from support.ct import simulated_ct, worst_error_mm
 from support.phantoms import subject_of
 from support.real_data import riken_path

@@ -36,7 +36,7 @@ def bounds(atlas):
         print_row(kind, *np.mean(found, axis=(0, 2)).tolist(), shares)
         clean += [error for error, _ in found if kind.startswith("clean")]
     error = np.mean(clean, axis=0)
-    depth_mm = nearest(atlas.mask.holding(depths_mm(atlas.mask.array, atlas.grid.spacing_mm)), points)
+    depth_mm = nearest(atlas.mask.with_array(depths_mm(atlas.mask.array, atlas.grid.spacing_mm)), points)
     tissue = nearest(atlas.layers["tissues"].labels, points)
     for low, high in ((0, 1), (1, 3), (3, 99)):
         deep = (depth_mm > low) & (depth_mm <= high)

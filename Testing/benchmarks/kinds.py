@@ -66,7 +66,7 @@ def fine(atlas, folder):
     one = Specimen(atlas, replace(RECIPE, spacing=(0.2,) * 3, field=(32, 44, 28), any_pose=False), Tube(2.2))
     for voxel_mm in (0.1, 0.05):
         scan = regrid(one.scan, one.grid.with_spacing(voxel_mm))
-        saved(scan.holding(scan.array.astype(np.int16)), folder / "fine.nii.gz")
+        saved(scan.with_array(scan.array.astype(np.int16)), folder / "fine.nii.gz")
         figures = measured(
             "-m", "impec_brainseg", "segment", folder / "fine.nii.gz", "-o", folder / "out", "--overwrite"
         )

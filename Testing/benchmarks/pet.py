@@ -9,9 +9,9 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from impec_brainseg import load_atlas, segment
-from impec_brainseg.making.phantom import phantom_landmarks, phantom_scan
+from impec_brainseg.core.result.folder import read_result
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan
 from impec_brainseg.numerics.sampling import nearest
-from impec_brainseg.result.folder import read_result
 from support.pet import Activity, own_activity
 from support.simulation import Recipe, Simulation
 

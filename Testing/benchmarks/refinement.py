@@ -30,7 +30,7 @@ def atropos(result):
     )
     started = time.perf_counter()
     found = ants.atropos(scan, mask, priors, m="[0.1,1x1x1]", c="[5,0]", priorweight=0.25)["segmentation"].numpy()
-    return files.brain.holding(found).padded_to(files.grid).array, time.perf_counter() - started
+    return files.brain.with_array(found).padded_to(files.grid).array, time.perf_counter() - started
 
 
 def main():

@@ -14,17 +14,17 @@ from scipy import ndimage
 from benchmarks.running import measured, print_row
 from benchmarks.tools import TOOLS
 from impec_brainseg import load_atlas
-from impec_brainseg.atlas.model import Atlas
+from impec_brainseg.core.atlas.model import Atlas
+from impec_brainseg.core.labelling.carry import vote
+from impec_brainseg.core.labelling.parcels import Parcels
+from impec_brainseg.core.preparation.bias import corrected, estimate_bias
+from impec_brainseg.core.registration.landmark_fit import fit_points
+from impec_brainseg.core.registration.pair import VOXELS_ACROSS, scan_near_brain
+from impec_brainseg.core.registration.templates import Templates
 from impec_brainseg.io.frames import RAS_LPS, flip_ras_lps
 from impec_brainseg.io.images.opening import open_image
-from impec_brainseg.labelling.carry import vote
-from impec_brainseg.labelling.parcels import Parcels
 from impec_brainseg.numerics.grid import Volume, affine, move
 from impec_brainseg.numerics.separable import regrid, sigma_to_reach
-from impec_brainseg.preparation.bias import corrected, estimate_bias
-from impec_brainseg.registration.landmark_fit import fit_points
-from impec_brainseg.registration.pair import VOXELS_ACROSS, scan_near_brain
-from impec_brainseg.registration.templates import Templates
 from support import real_data
 from support.measures import dice, mean_dice
 from support.simulation import Recipe, Simulation, missed
@@ -84,7 +84,9 @@ def cases():
 def write_case(case, folder):
     """Every tool gets the same N4-corrected crop of the scan, which is returned, and the brain-only template."""
     atlas, template = case.atlas, Templates(case.atlas).brain[case.contrast]
-    near = scan_near_brain(case.scan.holding(np.maximum(case.scan.array, 0).astype(np.float32)), template, case.start)
+    near = scan_near_brain(
+        case.scan.with_array(np.maximum(case.scan.array, 0).astype(np.float32)), template, case.start
+    )
     near = corrected(near, estimate_bias(near, atlas.mask.moved(case.start), atlas.size_mm))
     voxel_mm = max(atlas.size_mm / VOXELS_ACROSS, atlas.grid.spacing_mm.min())
     grid = atlas.mask.grid.with_spacing(voxel_mm, 8 * voxel_mm)
@@ -107,7 +109,9 @@ def run_tool(tool, case, near, folder):
     """Dice, the mean displacement error in the brain in mm, seconds and megabytes."""
     _, megabytes = measured("-m", "benchmarks.tools", folder, tool)
     answer, parcels = np.load(folder / "answer.npz"), Parcels.of(case.atlas)
-    found = near.holding(parcels.indices[case.layer][vote(parcels, answer["in_atlas"])]).padded_to(case.scan.grid).array
+    found = (
+        near.with_array(parcels.indices[case.layer][vote(parcels, answer["in_atlas"])]).padded_to(case.scan.grid).array
+    )
     error_mm = np.nan
     if case.to_atlas:
         true = case.to_atlas(near.grid.points())

@@ -40,15 +40,15 @@ def main(count):
             )
         if seed % 10 == 1:
             centre = one.to_scan((PATCH_CENTRE - [0, 0, 1])[:, None])[:, 0]
-            lesion = one.scan.holding(ball(one.grid, centre, 2))
+            lesion = one.scan.with_array(ball(one.grid, centre, 2))
             hurt = segment(
-                one.scan.holding(np.where(lesion.array, 200, one.scan.array)).image(),
+                one.scan.with_array(np.where(lesion.array, 200, one.scan.array)).image(),
                 one.clicks(),
                 atlas,
                 lesion=lesion.image(),
             )
             around = flip_ras_lps(
-                one.scan.holding(ball(one.grid, centre, 4) & (truth > 0) & ~lesion.array).filled_points().T
+                one.scan.with_array(ball(one.grid, centre, 4) & (truth > 0) & ~lesion.array).filled_points().T
             )
             shifts_mm.append(
                 np.linalg.norm(hurt.warp_points(around, "atlas") - careful.warp_points(around, "atlas"), axis=1).mean()

@@ -8,13 +8,13 @@ import numpy as np
 
 from benchmarks.running import measured, print_row
 from impec_brainseg import load_atlas, segment
+from impec_brainseg.core.labelling.carry import vote_labels
+from impec_brainseg.core.registration.backends import fit_volume
+from impec_brainseg.core.registration.landmark_fit import fit_points
+from impec_brainseg.features.atlas_making.templates.population import population_layer
 from impec_brainseg.io.images.opening import open_image
-from impec_brainseg.labelling.carry import vote_labels
-from impec_brainseg.making.templates.population import population_layer
 from impec_brainseg.numerics.sampling import resample
 from impec_brainseg.numerics.threads import use_threads
-from impec_brainseg.registration.fit import fit_volume
-from impec_brainseg.registration.landmark_fit import fit_points
 from support.measures import mean_dice
 from support.phantoms import labels
 from support.real_data import SOURCES, atlas_of, mouse_atlas, read, riken_path

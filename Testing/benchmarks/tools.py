@@ -18,14 +18,15 @@ from benchmarks.running import THREADS
 def ours(method):
     from dataclasses import replace
 
+    from impec_brainseg.core.registration.backends import register
+    from impec_brainseg.core.registration.fit import prepare
+    from impec_brainseg.core.registration.pair import Pair
+    from impec_brainseg.core.registration.poses import PoseFinder
+    from impec_brainseg.core.registration.simpleitk.backend import register_classic
+    from impec_brainseg.core.registration.specimens import settled
+    from impec_brainseg.core.registration.start import Start
+    from impec_brainseg.core.registration.templates import Templates
     from impec_brainseg.numerics.threads import use_threads
-    from impec_brainseg.registration.classic import register_classic
-    from impec_brainseg.registration.fit import prepare, register
-    from impec_brainseg.registration.pair import Pair
-    from impec_brainseg.registration.poses import PoseFinder
-    from impec_brainseg.registration.specimens import settled
-    from impec_brainseg.registration.start import Start
-    from impec_brainseg.registration.templates import Templates
 
     atlas, contrast, scan, pose = pickle.loads(Path("case.pickle").read_bytes())
     with use_threads(THREADS):

@@ -8,9 +8,10 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from benchmarks.running import print_row
-from impec_brainseg import InputError, load_atlas, pipeline, segment
+from impec_brainseg import InputError, load_atlas, segment
+from impec_brainseg.core import pipeline
+from impec_brainseg.core.registration.poses import Pose
 from impec_brainseg.numerics.grid import affine
-from impec_brainseg.registration.poses import Pose
 from support.measures import dice
 from support.phantoms import labels
 from support.real_data import read
@@ -55,10 +56,10 @@ def main():
         brain = one.truth("tissues") > 0
         for title, level in (("filled", np.median(one.scan.array[brain])), ("empty", 60)):
             hollow = np.where(ndimage.binary_dilation(brain), rng.normal(level, 40, brain.shape), one.scan.array)
-            judged(f"{contrast} head with no brain, {title}", atlas, one.scan.holding(np.abs(hollow)))
+            judged(f"{contrast} head with no brain, {title}", atlas, one.scan.with_array(np.abs(hollow)))
         for degrees, shift_mm in ((25, 0), (0, 5), (45, 3), (180, 0)):
             forced(atlas, one, degrees, shift_mm)
-    judged("pure noise", atlas, one.scan.holding(rng.rayleigh(50, brain.shape)))
+    judged("pure noise", atlas, one.scan.with_array(rng.rayleigh(50, brain.shape)))
     for title, name in (
         ("mouse lemur", "lemur_anat.nii.gz"),
         ("macaque", "MacaqueYerkes19_T1w_1.0mm.nii.gz"),

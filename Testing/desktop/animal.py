@@ -6,9 +6,9 @@ import numpy as np
 import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
+from impec_brainseg.features.atlas_making.builtin import download_folder
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.images import nifti
-from impec_brainseg.making.builtin import download_folder
 from impec_brainseg.numerics.grid import Grid, Volume, affine, move
 from support import ct, real_data
 from support.measures import dice

@@ -1,6 +1,6 @@
 """The manual's pictures, taken in the application: `make pictures SLICER=PATH`."""
 
-from impec_brainseg.report.pictures import strip
+from impec_brainseg.core.drawing.pictures import strip
 from support.places import REPOSITORY
 from support.real_data import RIKEN_LANDMARKS
 

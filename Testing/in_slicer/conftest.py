@@ -45,7 +45,7 @@ def window(_views, host):
 
 @pytest.fixture
 def left_handed_file(tmp_path):
-    from impec_brainseg.making.phantom import phantom_scan
+    from impec_brainseg.features.atlas_making.phantom import phantom_scan
     from support.phantoms import saved
 
     return saved(phantom_scan().reversed(), tmp_path / "left.nii.gz")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from impec_brainseg.making.phantom import phantom_landmarks
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks
 
 slicer, vtk = pytest.importorskip("slicer"), pytest.importorskip("vtk")
 

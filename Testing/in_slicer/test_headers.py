@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from impec_brainseg import InputError, segment
+from impec_brainseg.features.atlas_making.phantom import phantom_scan
 from impec_brainseg.io.frames import ijk_to_ras
-from impec_brainseg.making.phantom import phantom_scan
 from impec_brainseg.numerics.grid import affine
 from support.phantoms import GRID
 

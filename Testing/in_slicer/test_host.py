@@ -97,7 +97,7 @@ def test_the_batch_script_saves_a_scene_and_always_exits(host, logic, phantom_fi
     assert (refused.returncode, "does not exist" in refused.stderr) == (2, True)
     broken = hosted(
         tmp_path,
-        "import impec_brainseg.pipeline as p; p.segment_scan = None; " + BATCH,
+        "import impec_brainseg.core.pipeline as p; p.segment_scan = None; " + BATCH,
         phantom_file,
         "-o",
         tmp_path / "x",

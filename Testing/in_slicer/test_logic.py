@@ -3,7 +3,7 @@ import pytest
 import SimpleITK as sitk
 
 from impec_brainseg import InputError, load_result
-from impec_brainseg.making.phantom import phantom_landmarks
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks
 from support.measures import mean_dice
 from support.phantoms import labels, truth
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from impec_brainseg import InputError
+from impec_brainseg.core.options import Options
+from impec_brainseg.core.preparation.scans import read_scan
 from impec_brainseg.io.images.opening import open_image
-from impec_brainseg.options import Options
-from impec_brainseg.preparation.scans import read_scan
 from support.scanners import shows_subject, write_bruker
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from impec_brainseg import load_result
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.locks import take_lock
-from impec_brainseg.making.phantom import phantom_landmarks, phantom_scan
 from support.measures import dice
 from support.phantoms import GRID, ball, labels, saved, truth
 from support.real_data import RIKEN_LANDMARKS, riken_cortex
@@ -176,7 +176,7 @@ def test_a_segment_is_passed_on_as_the_lesion(window, panel, scan):
     from support.phantoms import subject_of
 
     painted = new_volume_node(
-        window.scene, "lesion", phantom_scan().holding(ball(GRID, GRID.centre + np.array([5, 0, 5]), 2)), LABELMAP
+        window.scene, "lesion", phantom_scan().with_array(ball(GRID, GRID.centre + np.array([5, 0, 5]), 2)), LABELMAP
     )
     segmentation = window.scene.AddNewNodeByClass("vtkMRMLSegmentationNode")
     slicer.vtkSlicerSegmentationsModuleLogic.ImportLabelmapToSegmentationNode(painted, segmentation)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from impec_brainseg import InputError, load_result, segment
-from impec_brainseg.making.phantom import phantom_landmarks
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks
 from support.phantoms import labels
 from support.places import REPOSITORY
 

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from impec_brainseg.making.phantom import phantom_scan
+from impec_brainseg.features.atlas_making.phantom import phantom_scan
 from support.phantoms import GRID, ball
 
 
@@ -16,7 +16,7 @@ def told(window, phantom_folder, logic):
     new_volume_node(window.scene, "other", phantom_scan("T2w"))
     panel = window.open_module()
     panel.inputs.scan.setCurrentNode(logic.open(phantom_folder).scan)
-    lesion = new_volume_node(window.scene, "lesion", phantom_scan().holding(ball(GRID, GRID.centre, 2)), LABELMAP)
+    lesion = new_volume_node(window.scene, "lesion", phantom_scan().with_array(ball(GRID, GRID.centre, 2)), LABELMAP)
     panel.advanced.lesion.nodes.setCurrentNode(lesion)
     panel.lesion.mask.nodes.setCurrentNode(lesion)
     window.type(panel.advanced.options["axes"], "LAS")

@@ -62,8 +62,10 @@ def test_an_error_stands_under_its_button_and_a_jobs_progress_stays_in_sight(win
 
 
 # The modules whose messages the panel can show, and the words in them that it never reaches.
-REACHED = """options.py preparation quality registration labelling surgery result/editing.py result/subject.py
-analysis/cortex.py analysis/overlap.py analysis/probability.py analysis/pet study/longitudinal/following.py"""
+REACHED = """core/options.py core/pipeline.py core/preparation core/quality core/registration core/labelling
+core/result/subject.py core/result/overlap.py features/ct features/surgery features/editing features/pet
+features/cortex/measuring.py features/queries/probability.py features/diffusion/segmenting.py
+features/longitudinal/pipeline.py"""
 UNREACHED = {"--signs", "--click-error", "--margin", "--max-angle", "--threshold"}
 UNREACHED |= {"`ct`", "`surfaces`", "`pip install vtk`"}
 

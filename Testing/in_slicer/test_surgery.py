@@ -1,6 +1,6 @@
 import pytest
 
-from impec_brainseg.surgery.frame_points import HORSLEY_CLARKE
+from impec_brainseg.features.surgery.frame_points import HORSLEY_CLARKE
 
 
 def test_a_frame_is_clicked_and_a_dragged_path_moves_its_table(window, phantom_folder, tmp_path):

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from impec_brainseg.making.phantom import phantom_scan
+from impec_brainseg.features.atlas_making.phantom import phantom_scan
 from impec_brainseg.numerics.grid import affine
 
 

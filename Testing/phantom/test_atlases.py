@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from impec_brainseg import load_atlas, load_result
-from impec_brainseg.atlas.checksums import atlas_checksum
-from impec_brainseg.atlas.folder import write_atlas
-from impec_brainseg.making.phantom import phantom_scan
+from impec_brainseg.core.atlas.checksums import atlas_checksum
+from impec_brainseg.core.atlas.folder import write_atlas
+from impec_brainseg.features.atlas_making.phantom import phantom_scan
 from impec_brainseg.numerics.grid import Volume, affine, bounding_box
 from support.command import refusal, run
 from support.measures import mean_dice
@@ -56,7 +56,7 @@ def test_a_table_with_its_sides_exchanged_is_refused(folder):
 
 def test_a_created_atlas_segments_and_its_results_notice_when_it_changes(folder, phantom_file, tmp_path):
     shared = saved(
-        PHANTOM.mask.holding(PHANTOM.layers["areas"].labels.array % 1000).padded_to(PHANTOM.grid),
+        PHANTOM.mask.with_array(PHANTOM.layers["areas"].labels.array % 1000).padded_to(PHANTOM.grid),
         tmp_path / "shared.nii.gz",
     )
     (tmp_path / "points.csv").write_text(
@@ -147,7 +147,9 @@ def test_two_balls_compare_as_geometry_says(tmp_path):
     }
     assert {key: float(row[key]) for key in expected} == pytest.approx(expected, rel=0.07)
     assert (row["index"], whole["abbreviation"]) == ("5", "all")
-    far = saved(phantom_scan().holding(truth("areas")).moved(affine(np.eye(3), (300, 0, 0))), tmp_path / "far.nii.gz")
+    far = saved(
+        phantom_scan().with_array(truth("areas")).moved(affine(np.eye(3), (300, 0, 0))), tmp_path / "far.nii.gz"
+    )
     assert "do not overlap" in refusal("atlas", "compare", files[0], far)
 
 

@@ -5,11 +5,11 @@ import pytest
 import SimpleITK as sitk
 
 from impec_brainseg import load_atlas, load_result, parcellate
+from impec_brainseg.core.result.folder import read_result
 from impec_brainseg.io.images.opening import open_image
 from impec_brainseg.numerics.clustering import adjusted_rand
 from impec_brainseg.numerics.grid import Volume
 from impec_brainseg.numerics.sampling import nearest
-from impec_brainseg.result.folder import read_result
 from support.command import refusal, run
 from support.connections import area, as_ras, planted, planted_series, planted_tracts, points_in, write_tck
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import ndimage
 
 from impec_brainseg import InputError, load_result, segment
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks
 from impec_brainseg.io.frames import flip_ras_lps
-from impec_brainseg.making.phantom import phantom_landmarks
 from impec_brainseg.numerics.grid import Volume
 from impec_brainseg.numerics.mapping import least_jacobian, to_voxels
 from support.command import refusal, run
@@ -51,7 +51,7 @@ def test_labels_fill_a_given_mask_and_the_fit_is_pulled_to_it(phantom_file, phan
     index = np.rint(GRID.inverse[:3, :3] @ points + GRID.inverse[:3, 3:]).astype(int)
     assert mask[tuple(index)].mean() > 0.92
     assert least_jacobian(to_voxels(subject.files.mapping.forward)).min() > 0
-    deep = subject.atlas_mask.holding(ndimage.binary_erosion(subject.atlas_mask.array, iterations=8)).filled_points()
+    deep = subject.atlas_mask.with_array(ndimage.binary_erosion(subject.atlas_mask.array, iterations=8)).filled_points()
     moves = subject.files.mapping.to_scan(deep) - subject_of(phantom_result).files.mapping.to_scan(deep)
     assert np.linalg.norm(moves, axis=0).mean() < 0.1
     with pytest.raises(InputError, match="not a mask of the brain"):

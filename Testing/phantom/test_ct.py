@@ -5,15 +5,15 @@ import pytest
 from scipy import ndimage
 
 from impec_brainseg import InputError, segment
+from impec_brainseg.core.result import layout
+from impec_brainseg.core.result.files import ResultFiles
+from impec_brainseg.core.result.folder import read_result
+from impec_brainseg.features.atlas_making import phantom
+from impec_brainseg.features.ct.files import align_ct
+from impec_brainseg.features.ct.image import read_ct
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.surfaces.gifti import decode_arrays
-from impec_brainseg.making import phantom
 from impec_brainseg.numerics.grid import affine, move
-from impec_brainseg.result import layout
-from impec_brainseg.result.files import ResultFiles
-from impec_brainseg.result.folder import read_result
-from impec_brainseg.surgery.ct_files import align_ct
-from impec_brainseg.surgery.ct_image import read_ct
 from support.command import refusal, run
 from support.ct import phantom_ct
 from support.phantoms import saved
@@ -39,7 +39,7 @@ def test_a_ct_gives_the_skull_and_a_failed_one_takes_it_away(phantom_folder, tmp
     assert inner.mean(0) == pytest.approx(centre, abs=2)
 
     noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 5000, ct.grid.shape), 2)
-    assert "CT: fail" in run("ct", folder, saved(ct.holding(noise), tmp_path / "noise.nii"), code=3).err
+    assert "CT: fail" in run("ct", folder, saved(ct.with_array(noise), tmp_path / "noise.nii"), code=3).err
     files = read_result(folder)
     assert files.run["ct"]["ct_to_scan_lps"] is None
     assert not list(folder.glob("*skull*"))
@@ -58,5 +58,5 @@ def test_the_fit_is_rigid_in_true_millimetres(phantom_folder):
 def test_an_unusable_ct_is_refused(phantom_file, phantom_folder, tmp_path):
     ct = phantom_ct()[0]
     with pytest.raises(InputError, match="blank"):
-        segment(phantom_file, atlas="phantom", ct=ct.holding(0 * ct.array).image(), progress=pytest.fail)
+        segment(phantom_file, atlas="phantom", ct=ct.with_array(0 * ct.array).image(), progress=pytest.fail)
     assert "voxel size" in refusal("ct", phantom_folder, saved(ct.moved(affine(np.eye(3) * 10)), tmp_path / "a.nii"))

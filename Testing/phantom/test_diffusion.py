@@ -9,21 +9,20 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from impec_brainseg import InputError, load_result
-from impec_brainseg.atlas.folder import read_atlas, write_atlas
-from impec_brainseg.diffusion.coherence import better_table
+from impec_brainseg.core.atlas.folder import read_atlas, write_atlas
+from impec_brainseg.core.options import Options
+from impec_brainseg.features.atlas_making.phantom import phantom_atlas, phantom_to_atlas
+from impec_brainseg.features.atlas_making.standard import WM
+from impec_brainseg.features.atlas_making.templates.channels import Channel, mean_channel
+from impec_brainseg.features.atlas_making.templates.mean_shape import template_grid
+from impec_brainseg.features.diffusion.coherence import better_table
 from impec_brainseg.io.frames import axis_code
-from impec_brainseg.io.tables.gradients import GradientFiles
-from impec_brainseg.making.phantom import phantom_atlas, phantom_to_atlas
-from impec_brainseg.making.standard import WM
-from impec_brainseg.making.templates.channels import Channel, mean_channel
-from impec_brainseg.making.templates.mean_shape import template_grid
 from impec_brainseg.numerics.grid import Volume, affine
 from impec_brainseg.numerics.reorientation import Carriage
 from impec_brainseg.numerics.tensors import principal, turned
-from impec_brainseg.options import Options
-from impec_brainseg.preparation.scans import read_scan
 from support import diffusion as truth
 from support.command import refusal, run
+from support.diffusion import read_series
 
 # The header is mirrored, and has the animal on its side with its nose up.
 TO_HEADER = Rotation.from_euler("xy", (90, 70), degrees=True).as_matrix() @ np.diag([-1.0, 1, 1])
@@ -110,14 +109,14 @@ def test_vectors_turn_and_keep_their_length(folder, tmp_path):
     ("fault", "remedy"), [(np.diag([1, -1, 1]), "x, -y, z"), (np.eye(3)[[2, 1, 0]], "z, y, x")], ids=["flip", "swap"]
 )
 def test_a_wrong_table_is_named(series, fault, remedy):
-    fitted = read_scan(series, gradients=GradientFiles()).diffusion
+    fitted = read_series(series)
     axes = fitted.components.to_lps
-    wrong = fitted.tensors.holding(turned(fitted.tensors.array, axes @ fault @ axes.T))
+    wrong = fitted.tensors.with_array(turned(fitted.tensors.array, axes @ fault @ axes.T))
     assert better_table(wrong, truth.tissues(phantom_to_atlas(truth.phantom_series()[0].points())) > 0, axes) == remedy
 
 
 def test_a_chosen_volume_is_no_series(series):
-    assert read_scan(series, Options(volume=1), gradients=GradientFiles()).diffusion is None
+    assert read_series(series, Options(volume=1)) is None
 
 
 @pytest.mark.parametrize(
@@ -132,7 +131,7 @@ def test_a_chosen_volume_is_no_series(series):
 def test_a_bad_table_is_refused(series, tmp_path, change, message):
     np.savetxt(tmp_path / "grad.b", change(np.vstack(truth.scheme()[::-1])))
     with pytest.raises(InputError, match=message):
-        read_scan(series, gradients=GradientFiles(grad=tmp_path / "grad.b"))
+        read_series(series, grad=tmp_path / "grad.b")
 
 
 def test_channels_are_averaged_in_their_own_units(tmp_path):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from impec_brainseg.core.drawing.plots import SEQUENTIAL
 from impec_brainseg.errors import InputError
 from impec_brainseg.numerics.grid import Volume
-from impec_brainseg.report.plots import SEQUENTIAL
 from support.command import refusal, run
 
 

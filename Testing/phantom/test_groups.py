@@ -7,10 +7,10 @@ import SimpleITK as sitk
 import statsmodels.api as sm
 
 from impec_brainseg import group, load_result
+from impec_brainseg.core.result.files import ResultFiles
+from impec_brainseg.core.result.folder import read_result, write_result
 from impec_brainseg.io.images import nifti
 from impec_brainseg.io.tables.tsv import format_table
-from impec_brainseg.result.files import ResultFiles
-from impec_brainseg.result.folder import read_result, write_result
 from support.cohorts import altered
 from support.command import refusal, rows_of, run
 
@@ -80,7 +80,7 @@ def test_three_against_three_is_called_too_few_and_old_maps_go(study, tmp_path):
 def test_image_means_follow_a_number(study, tmp_path):
     brain, means = read_result(study / "m1").brain, [10.0, 12.5, 14.0, 16.5]
     for number, mean in enumerate(means, 1):
-        (study / f"pet{number}.nii.gz").write_bytes(nifti.encode(brain.holding(np.full(brain.grid.shape, mean))))
+        (study / f"pet{number}.nii.gz").write_bytes(nifti.encode(brain.with_array(np.full(brain.grid.shape, mean))))
     path = design(study, "result|dose|pet", *(f"m{n}|{n}|pet{n}.nii.gz" for n in range(1, 5)))
     rows = group(path, tmp_path, image_column="pet", layers="tissues", voxelwise=False)["effects"]
     assert rows[0]["effect"] == pytest.approx(np.polyfit(range(4), means, 1)[0])

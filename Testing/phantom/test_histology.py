@@ -7,8 +7,8 @@ import SimpleITK as sitk
 from PIL import Image
 
 from impec_brainseg import InputError, load_atlas, sections
-from impec_brainseg.histology.photographs import read_photograph
-from impec_brainseg.histology.series import read_series
+from impec_brainseg.features.histology.photographs import read_photograph
+from impec_brainseg.features.histology.series import read_series
 from impec_brainseg.numerics.grid import Volume
 from support.command import refusal, rows_of, run
 from support.sections import Animal, cut_sections, read

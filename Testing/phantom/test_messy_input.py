@@ -8,9 +8,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from impec_brainseg import InputError, load_result, segment
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan
 from impec_brainseg.io.frames import axis_code, flip_ras_lps
 from impec_brainseg.io.points.lists import read_points
-from impec_brainseg.making.phantom import phantom_landmarks, phantom_scan
 from impec_brainseg.numerics.grid import Volume, affine, move
 from support.command import run
 from support.measures import mean_dice
@@ -43,7 +43,7 @@ def assert_as_good(result, clean, tolerance=0.03):
 
 @pytest.mark.parametrize("fault", VOXELS)
 def test_spoilt_voxels(fault, phantom_result):
-    result = segment(SCAN.holding(VOXELS[fault]).image(), None, "phantom")
+    result = segment(SCAN.with_array(VOXELS[fault]).image(), None, "phantom")
     assert_as_good(result, phantom_result)
     assert result.quality.verdict == "pass"
     assert bool(result.warnings) == (fault in ("NaN and infinity", "z-scores"))
@@ -117,11 +117,11 @@ def test_thick_slices_still_register():
 
 def test_a_lesion_counts_for_nothing(phantom_result):
     centre = flip_ras_lps([phantom_result.where(label="A3b_L")[0][f"scan_{axis}"] for axis in "RAS"]) - [1, 0, 1]
-    lesion = SCAN.holding(ball(GRID, centre, 2))
+    lesion = SCAN.with_array(ball(GRID, centre, 2))
     result = segment(
-        SCAN.holding(np.where(lesion.array, 5, SCAN.array)).image(), CLICKS, "phantom", lesion=lesion.image()
+        SCAN.with_array(np.where(lesion.array, 5, SCAN.array)).image(), CLICKS, "phantom", lesion=lesion.image()
     )
-    around = flip_ras_lps(SCAN.holding(ball(GRID, centre, 4) & (truth("areas") > 0)).filled_points().T)
+    around = flip_ras_lps(SCAN.with_array(ball(GRID, centre, 4) & (truth("areas") > 0)).filled_points().T)
     assert (
         np.linalg.norm(result.warp_points(around, "atlas") - phantom_result.warp_points(around, "atlas"), axis=1).mean()
         < 0.3
@@ -131,7 +131,7 @@ def test_a_lesion_counts_for_nothing(phantom_result):
 
 
 def test_noise_fails_keeps_its_files_and_exits_with_3(tmp_path):
-    noise = SCAN.holding(np.random.default_rng(0).rayleigh(20, GRID.shape).astype(np.float32))
+    noise = SCAN.with_array(np.random.default_rng(0).rayleigh(20, GRID.shape).astype(np.float32))
     outcome = run("segment", saved(noise, tmp_path / "n.nii.gz"), "--atlas", "phantom", "-o", tmp_path, code=3)
     assert "Quality: fail" in outcome.err
     assert "FAIL" in (tmp_path / "n_report.html").read_text()

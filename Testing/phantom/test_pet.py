@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from impec_brainseg import load_result
-from impec_brainseg.analysis.pet.cells import Cells, Target
-from impec_brainseg.analysis.pet.correction import Correction
+from impec_brainseg.core.result.folder import read_result
+from impec_brainseg.features.pet.cells import Cells, Target
+from impec_brainseg.features.pet.correction import Correction
 from impec_brainseg.io.images import nifti
 from impec_brainseg.numerics.grid import Grid, Volume, affine
-from impec_brainseg.result.folder import read_result
 from support.command import refusal, run
 from support.pet import own_activity
 
@@ -59,7 +59,7 @@ def test_a_scaled_header_three_widths_and_a_cut_field_with_holes(files, activity
 def test_a_series_is_corrected_frame_by_frame_and_a_masked_one_is_named(phantom_folder, pet, tmp_path):
     masked = np.where(pet.array > 2, pet.array, 0)
     path = tmp_path / "dynamic.nii.gz"
-    path.write_bytes(nifti.encode(pet.holding(np.stack([0 * masked, masked, 2 * masked]))))
+    path.write_bytes(nifti.encode(pet.with_array(np.stack([0 * masked, masked, 2 * masked]))))
     outcome = run("stats", phantom_folder, path, "--fwhm", 1.5, "--reference", "cerebellum_L")
     empty, once, twice = outcome.rows
     assert empty["V1_L_corrected_ratio"] == empty["V1_L_ratio"] == "n/a"

@@ -6,14 +6,14 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from impec_brainseg import InputError, load_atlas, load_result, segment
-from impec_brainseg.analysis.align import aligned
+from impec_brainseg.core.result.layout import THICKNESS
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan, phantom_to_atlas
+from impec_brainseg.features.images.align import aligned
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.images.opening import open_image
 from impec_brainseg.io.points.lists import read_points
-from impec_brainseg.making.phantom import phantom_landmarks, phantom_scan, phantom_to_atlas
 from impec_brainseg.numerics.grid import Volume, affine, bounding_box, move
 from impec_brainseg.numerics.sampling import nearest, resample
-from impec_brainseg.result.layout import THICKNESS
 from support.command import refusal, rows_of, run
 from support.measures import mean_dice
 from support.phantoms import GRID, ball, index_of, labels, saved, subject_of, truth
@@ -271,4 +271,4 @@ def test_a_slabs_face_is_not_taken_for_the_pial_surface(slab_result, phantom_fol
 def test_an_eight_bit_scan_is_not_taken_for_a_mask(phantom_result):
     scan = phantom_scan()
     with pytest.raises(InputError, match="Threshold it"):
-        phantom_result.involvement(scan.holding((scan.array / scan.array.max() * 255).astype(np.uint8)).image())
+        phantom_result.involvement(scan.with_array((scan.array / scan.array.max() * 255).astype(np.uint8)).image())

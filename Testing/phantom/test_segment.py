@@ -8,8 +8,8 @@ import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
 from impec_brainseg import InputError, load_result, segment
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan, phantom_to_atlas
 from impec_brainseg.io.frames import flip_ras_lps
-from impec_brainseg.making.phantom import phantom_landmarks, phantom_scan, phantom_to_atlas
 from impec_brainseg.numerics.grid import Grid, Volume, affine
 from support.command import refusal, rows_of, run
 from support.measures import mean_dice

@@ -10,17 +10,17 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from impec_brainseg import load_result
+from impec_brainseg.core.result.files import ResultFiles
+from impec_brainseg.core.result.layout import transform_files
+from impec_brainseg.core.result.subject import Subject
 from impec_brainseg.errors import InputError
+from impec_brainseg.features.atlas_making.builtin import atlas_store
+from impec_brainseg.features.atlas_making.phantom import phantom_atlas, phantom_to_atlas
+from impec_brainseg.features.surgery.framing import fit_frame, horsley_clarke
+from impec_brainseg.features.surgery.plan_sheet import describe_plan
 from impec_brainseg.io.frames import flip_ras_lps
-from impec_brainseg.making.builtin import atlas_store
-from impec_brainseg.making.phantom import phantom_atlas, phantom_to_atlas
 from impec_brainseg.numerics.grid import affine, move
 from impec_brainseg.numerics.sampling import nearest
-from impec_brainseg.report.plan_sheet import describe_plan
-from impec_brainseg.result.files import ResultFiles
-from impec_brainseg.result.layout import transform_files
-from impec_brainseg.result.subject import Subject
-from impec_brainseg.surgery.framing import fit_frame, horsley_clarke
 from support.command import refusal, run
 from support.phantoms import subject_of
 

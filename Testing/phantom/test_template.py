@@ -28,7 +28,7 @@ def group(tmp_path):
             )
             files[name].append(
                 saved(
-                    volume.holding(volume.array + noise).padded_to(PHANTOM.grid).moved(pose),
+                    volume.with_array(volume.array + noise).padded_to(PHANTOM.grid).moved(pose),
                     tmp_path / f"{name}{number}.nii.gz",
                 )
             )

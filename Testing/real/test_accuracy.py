@@ -56,7 +56,7 @@ def test_a_second_weighting_helps_a_poor_scan_though_the_animal_moved(marmoset, 
 
 def test_a_second_scan_of_something_else_is_refused(runs, phantom_file, tmp_path):
     scan = runs[0][0].scan
-    noise = saved(scan.holding(np.random.default_rng(0).random(scan.grid.shape, "f4")), tmp_path / "noise.nii.gz")
+    noise = saved(scan.with_array(np.random.default_rng(0).random(scan.grid.shape, "f4")), tmp_path / "noise.nii.gz")
     outcome = run("segment", phantom_file, "--atlas", "phantom", "--also", noise, "-o", tmp_path / "out", code=2)
     assert "noise.nii.gz" in outcome.err
 

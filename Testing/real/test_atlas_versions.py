@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from impec_brainseg import load_atlas
-from impec_brainseg.atlas.checksums import layer_checksums
-from impec_brainseg.atlas.versions import seal_of, share_changed
-from impec_brainseg.making.builtin import recipe_for
-from impec_brainseg.making.recipes import recipes
+from impec_brainseg.core.atlas.checksums import layer_checksums
+from impec_brainseg.core.atlas.versions import seal_of, share_changed
+from impec_brainseg.features.atlas_making.builtin import recipe_for
+from impec_brainseg.features.atlas_making.recipes import recipes
 from support.places import REPOSITORY
 
 PINNED = json.loads((REPOSITORY / "Testing/formats/atlas_checksums.json").read_text())
@@ -37,5 +37,5 @@ def test_a_seal_tells_how_many_voxels_changed(marmoset):
     labels = marmoset.layers["areas"].labels
     changed = labels.array.copy()
     changed.flat[np.flatnonzero(changed)[::50]] += 1
-    seals = [seal_of(labels.holding(array), marmoset.grid) for array in (changed, labels.array)]
+    seals = [seal_of(labels.with_array(array), marmoset.grid) for array in (changed, labels.array)]
     assert share_changed(*seals) == pytest.approx(0.02, rel=0.5)

@@ -1,10 +1,10 @@
 import numpy as np
 
+from impec_brainseg.core.result import layout
+from impec_brainseg.core.result.files import ResultFiles
+from impec_brainseg.features.ct.files import align_ct
+from impec_brainseg.features.ct.image import read_ct
 from impec_brainseg.numerics.sampling import nearest
-from impec_brainseg.result import layout
-from impec_brainseg.result.files import ResultFiles
-from impec_brainseg.surgery.ct_files import align_ct
-from impec_brainseg.surgery.ct_image import read_ct
 from support.ct import ELECTRODE_TIP, simulated_ct, worst_error_mm
 from support.phantoms import subject_of
 

@@ -82,7 +82,7 @@ def test_the_order_of_the_visits_changes_no_volume(animal, marmoset):
 def test_growth_and_a_new_lesion(marmoset, visits):
     grown = Revisit(visits[0], 2, growth=1.05)
     lesion = ball(grown.grid, grown.to_scan(np.array([[6.0], [-8], [14]]))[:, 0], 2)
-    later = grown.scan.holding(np.where(lesion, 0.55 * grown.scan.array, grown.scan.array))
+    later = grown.scan.with_array(np.where(lesion, 0.55 * grown.scan.array, grown.scan.array))
     followed = longitudinal([visits[0].scan.image(), later.image()], marmoset, names=["a", "b"])
     found = list(changes(followed.change, "b", "structures").values())
     assert np.percentile(np.abs(np.array(found) - 100 * (1.05**3 - 1)), 85) < 1.5
@@ -101,7 +101,7 @@ def test_volumes_below_the_voxel_favour_no_side_and_no_pose(marmoset):
     def volumes(shift_mm):
         grid = grid_from_ras((61, 85, 67), affine(np.eye(3) / 2, np.array([-16.5, -13, -3]) + shift_mm))
         head = blur(marmoset.templates["T1w"], 0.2)
-        scan = resample(head.holding(head.array + head.array[..., ::-1]), grid)
+        scan = resample(head.with_array(head.array + head.array[..., ::-1]), grid)
         rows = segment(scan.image(), atlas=marmoset).volumes
         return {(row["layer"], row["abbreviation"]): row["subvoxel_volume_mm3"] for row in rows}
 

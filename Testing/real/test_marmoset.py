@@ -10,9 +10,9 @@ from scipy.sparse import csgraph
 from scipy.spatial.transform import Rotation
 
 from impec_brainseg import load_atlas, load_result, segment
-from impec_brainseg.atlas.checksums import atlas_checksum
+from impec_brainseg.core.atlas.checksums import atlas_checksum
+from impec_brainseg.features.atlas_making.colors import touching
 from impec_brainseg.io.images.opening import open_image
-from impec_brainseg.making.colors import touching
 from impec_brainseg.numerics.grid import Volume, affine
 from impec_brainseg.numerics.mapping import least_jacobian, to_voxels
 from support.command import run
@@ -38,7 +38,8 @@ def test_the_atlas_has_the_layers_of_the_design(marmoset):
     areas = marmoset.layers["areas"]
     assert index_of("areas", "V1_R", marmoset) == index_of("areas", "V1_L", marmoset) + 1000
     assert (
-        areas.labels.holding(areas.labels.array == index_of("areas", "V1_L", marmoset)).filled_points()[0].min() > -0.01
+        areas.labels.with_array(areas.labels.array == index_of("areas", "V1_L", marmoset)).filled_points()[0].min()
+        > -0.01
     )
     colors = {label.index: np.array(label.rgb) for label in areas.table}
     assert (
@@ -76,7 +77,9 @@ def test_the_warp_has_no_fold_and_its_inverse_undoes_it(riken_result):
 
 
 def test_classic_labels_the_real_head(marmoset, monkeypatch):
-    monkeypatch.setattr("impec_brainseg.registration.classic.ITERATIONS", 6)  # The benchmark runs them all.
+    monkeypatch.setattr(
+        "impec_brainseg.core.registration.simpleitk.backend.ITERATIONS", 6
+    )  # The benchmark runs them all.
     result = segment(riken_path(), missed(RIKEN_LANDMARKS, 0.5, 1), marmoset, method="classic")
     assert cortex_dice(result) >= 0.78
     assert len(np.unique(labels(result))) > 225

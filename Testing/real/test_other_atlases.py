@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from impec_brainseg import load_atlas, load_result, segment
+from impec_brainseg.features.atlas_making.by_labels import register_labels
+from impec_brainseg.features.atlas_making.creation import layer_of
+from impec_brainseg.features.atlas_making.transfer import carried_layer, shared_labels
 from impec_brainseg.io.tables.workbooks import read_sheet
-from impec_brainseg.making.creation import layer_of
-from impec_brainseg.making.transfer import carried_layer, shared_labels
 from impec_brainseg.numerics.sampling import nearest
 from impec_brainseg.numerics.threads import use_threads
-from impec_brainseg.registration.by_labels import register_labels
 from support.command import refusal, run
 from support.measures import dice, mean_dice
 from support.phantoms import index_of, labels
@@ -45,7 +45,7 @@ def test_another_macaques_head_needs_no_clicks(macaque):
 @pytest.mark.long
 def test_labels_alone_carry_the_areas_that_were_held_out(marmoset):
     source = layer_of(
-        read("NIH_cortex_vPaxinos_150um.nii.gz").holding(
+        read("NIH_cortex_vPaxinos_150um.nii.gz").with_array(
             read("NIH_cortex_vPaxinos_150um.nii.gz").array.astype(np.uint8)
         ),
         None,
@@ -112,7 +112,7 @@ def mice(kind, numbers):
 
 @pytest.mark.long
 def test_a_template_of_three_mice_beats_one_mouse_and_resumes(shared, tmp_path, monkeypatch):
-    from impec_brainseg.making.templates import building as template
+    from impec_brainseg.features.atlas_making.templates import building as template
 
     command = [
         "template",

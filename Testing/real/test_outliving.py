@@ -8,12 +8,12 @@ import pytest
 import SimpleITK as sitk
 
 from impec_brainseg import load_atlas, load_result, segment
-from impec_brainseg.atlas.folder import write_atlas
-from impec_brainseg.atlas.model import Layer
-from impec_brainseg.atlas.store import home, installed_folder
-from impec_brainseg.atlas.versions import AtlasVersion
+from impec_brainseg.core.atlas.folder import write_atlas
+from impec_brainseg.core.atlas.model import Layer
+from impec_brainseg.core.atlas.store import home, installed_folder
+from impec_brainseg.core.atlas.versions import AtlasVersion
+from impec_brainseg.features.atlas_making.recipes import recipes
 from impec_brainseg.io.images.opening import open_image
-from impec_brainseg.making.recipes import recipes
 from impec_brainseg.numerics.grid import Volume
 from support.command import refusal, run
 from support.old_results import as_format_1
@@ -39,7 +39,7 @@ def with_changed_areas(atlas, every):
     layer = atlas.layers["areas"]
     array = layer.labels.array.copy()
     array.flat[np.flatnonzero((array > 0) & (array < 1000))[::every]] = layer.table[0].index
-    return replace(atlas, layers={**atlas.layers, "areas": Layer(layer.labels.holding(array), layer.table)})
+    return replace(atlas, layers={**atlas.layers, "areas": Layer(layer.labels.with_array(array), layer.table)})
 
 
 @pytest.fixture
@@ -48,7 +48,7 @@ def next_version(own_home, monkeypatch):
     version = AtlasVersion("marmoset", 99)
     write_atlas(with_changed_areas(load_atlas("marmoset@1"), 3), installed_folder(version), overwrite=False)
     known[version] = known[AtlasVersion("marmoset", 1)]
-    monkeypatch.setattr("impec_brainseg.making.builtin.recipes", lambda: known)
+    monkeypatch.setattr("impec_brainseg.features.atlas_making.builtin.recipes", lambda: known)
     return version
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from impec_brainseg import load_result, segment
-from impec_brainseg.making.phantom import phantom_landmarks
+from impec_brainseg.core.quality.wrapping import wrapped_axis
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks
 from impec_brainseg.numerics.separable import coarsen
-from impec_brainseg.quality.wrapping import wrapped_axis
 from support.command import refusal, rows_of, run
 from support.measures import dice, mean_dice
 from support.phantoms import ball, labels, saved, subject_of
@@ -69,14 +69,14 @@ def test_a_coarse_scan_marks_small_labels_and_a_wrapped_one_is_not_called_cut(ma
     brain = head.truth("tissues") > 0
     round_ = wrapped(head.scan, brain, 0.2)
     assert "wraps round along its axis 2" in segment(round_.image(), head.clicks(), marmoset).quality.reasons[0]
-    points = head.scan.holding(brain).filled_points(11)
+    points = head.scan.with_array(brain).filled_points(11)
     middle = np.flatnonzero(brain.any((0, 1)))[[12, -12]]
     for box in (np.s_[0:104, 0:60, 0:104], (slice(0, 104), slice(0, 104), slice(*middle.tolist()))):
         assert wrapped_axis(head.scan.crop(box), points) is None
 
 
 def test_labels_do_not_depend_on_the_size_of_the_slabs(phantom_file, phantom_result, monkeypatch):
-    monkeypatch.setattr("impec_brainseg.labelling.slabs.SLAB_VOXELS", 20_000)
+    monkeypatch.setattr("impec_brainseg.core.labelling.slabs.SLAB_VOXELS", 20_000)
     again = subject_of(segment(phantom_file, phantom_landmarks(), "phantom")).files.files
     first = subject_of(phantom_result).files.files
     assert [name for name in first if name.endswith((".nii.gz", ".tsv")) and first[name] != again[name]] == []

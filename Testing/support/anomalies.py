@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from impec_brainseg.atlas.model import Layer
-from impec_brainseg.making.standard import CSF, GM, WM
+from impec_brainseg.core.atlas.model import Layer
+from impec_brainseg.features.atlas_making.standard import CSF, GM, WM
 from support.phantoms import ball
 
 PATCH_CENTRE, PATCH_RADIUS_MM, THINNING_MM = np.array([5.0, -9.0, 16.5]), 3.5, 0.6
@@ -15,21 +15,21 @@ PATCH_CENTRE, PATCH_RADIUS_MM, THINNING_MM = np.array([5.0, -9.0, 16.5]), 3.5, 0
 def _turned_into(atlas, where, tissue, model, factors=None):
     """The voxels become a tissue, as bright as the `model` voxels are, times a factor for each contrast."""
     box, tissues = atlas.mask.box_in(atlas.grid), atlas.layers["tissues"]
-    templates = {contrast: one.holding(one.array.copy()) for contrast, one in atlas.templates.items()}
+    templates = {contrast: one.with_array(one.array.copy()) for contrast, one in atlas.templates.items()}
     for contrast, template in templates.items():
         template.array[box][where] = np.median(template.array[box][model]) * (factors or {}).get(contrast, 1)
     layers = {
-        name: Layer(one.labels.holding(one.labels.array * ~where), one.table) for name, one in atlas.layers.items()
+        name: Layer(one.labels.with_array(one.labels.array * ~where), one.table) for name, one in atlas.layers.items()
     }
     layers["tissues"] = Layer(
-        tissues.labels.holding(np.where(where, tissue, tissues.labels.array).astype(np.uint8)), tissues.table
+        tissues.labels.with_array(np.where(where, tissue, tissues.labels.array).astype(np.uint8)), tissues.table
     )
     return replace(atlas, templates=templates, layers=layers)
 
 
 def deep(atlas):
     """Where all fluid is in the ventricles and the cisterns beside them."""
-    return atlas.mask.holding(
+    return atlas.mask.with_array(
         ndimage.distance_transform_edt(atlas.mask.array, atlas.mask.grid.spacing_mm) > 0.15 * atlas.size_mm
     )
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from impec_brainseg.core.result import layout
+from impec_brainseg.core.result.files import ResultFiles
+from impec_brainseg.core.result.folder import write_result
 from impec_brainseg.io.tables import tsv
-from impec_brainseg.result import layout
-from impec_brainseg.result.files import ResultFiles
-from impec_brainseg.result.folder import write_result
 
 
 def altered(files, folder, seed, factors=(), shrunk_at=None, cut=(), run=()):
@@ -24,7 +24,7 @@ def altered(files, folder, seed, factors=(), shrunk_at=None, cut=(), run=()):
     if shrunk_at is not None:
         offsets = field.grid.points() - np.reshape(shrunk_at, (3, 1, 1, 1))
         steps -= (1 - 0.8 ** (1 / 3)) * offsets * np.exp(-(offsets**2).sum(0) / (2 * 3.0**2))
-    changed = layout.transform_files(replace(files.mapping, forward=field.holding(steps.astype(np.float32))))
+    changed = layout.transform_files(replace(files.mapping, forward=field.with_array(steps.astype(np.float32))))
     changed[layout.VOLUMES] = tsv.format_table(rows, list(rows[0])).encode()
     record = files.run | {"input": files.run["input"] | {"sha256": str(seed)}} | dict(run)
     write_result(ResultFiles.of(files.name, {**files.files, **changed}, record), folder, False)

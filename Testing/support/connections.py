@@ -40,7 +40,9 @@ def as_ras(first, last):
 
 def area(files, name):
     labels = files.labels("areas")
-    return labels.holding(labels.array == next(one.index for one in files.table("areas") if one.abbreviation == name))
+    return labels.with_array(
+        labels.array == next(one.index for one in files.table("areas") if one.abbreviation == name)
+    )
 
 
 def planted(files, name, count):
@@ -50,7 +52,7 @@ def planted(files, name, count):
     along = np.linalg.eigh(np.cov(points))[1][:, -1] @ points
     parts = np.zeros(mask.grid.shape, np.uint8)
     parts[mask.array] = 1 + np.digitize(along, np.quantile(along, np.arange(1, count) / count))
-    return mask.holding(parts)
+    return mask.with_array(parts)
 
 
 def planted_tracts(files, parts, seed, count=30000, gradient=False):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from impec_brainseg.making import phantom
+from impec_brainseg.features.atlas_making import phantom
 from impec_brainseg.numerics.grid import Grid, Volume, affine, move
 from support.real_data import read, riken_path
 

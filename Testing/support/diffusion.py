@@ -7,8 +7,13 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from impec_brainseg.making.phantom import phantom_atlas, phantom_to_atlas
-from impec_brainseg.making.standard import CSF, GM, WM
+from impec_brainseg.core.options import Options
+from impec_brainseg.core.preparation.inputs import SegmentRequest
+from impec_brainseg.core.preparation.scans import read_scan
+from impec_brainseg.features.atlas_making.phantom import phantom_atlas, phantom_to_atlas
+from impec_brainseg.features.atlas_making.standard import CSF, GM, WM
+from impec_brainseg.features.diffusion.segmenting import DiffusionSeries
+from impec_brainseg.io.tables.gradients import GradientFiles
 from impec_brainseg.numerics.grid import Grid, affine, move
 from impec_brainseg.numerics.sampling import nearest, sample
 
@@ -57,7 +62,7 @@ def tissues(atlas_points):
 def atlas_fibres(atlas_points):
     labels = phantom_atlas().layers["tissues"].labels
     normals = np.stack(np.gradient(ndimage.gaussian_filter(1.0 * (labels.array == WM), 2)))
-    normals = np.tensordot(labels.grid.matrix[:3, :3], sample(labels.holding(normals), atlas_points), 1)
+    normals = np.tensordot(labels.grid.matrix[:3, :3], sample(labels.with_array(normals), atlas_points), 1)
     return unit(np.cross(normals + 1e-9, [0.3, 1, 0.2], axis=0))
 
 
@@ -79,3 +84,11 @@ def phantom_series():
     clean = sample(phantom_atlas().templates["T2w"], in_atlas) * signals(scan_fibres(points), along, across, *scheme())
     noise = np.random.default_rng(0).normal(0, 3, (2, *clean.shape))
     return grid, np.hypot(clean + noise[0], noise[1]).reshape(-1, *shape)
+
+
+def read_series(path, options=None, **gradients):
+    """The tensors that `segment` would fit, or None."""
+    request = SegmentRequest(scan=path, options=options or Options())
+    series = DiffusionSeries(request, GradientFiles(**gradients))
+    read_scan(path, request.options, read_series=series)
+    return series.fitted

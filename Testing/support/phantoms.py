@@ -3,8 +3,8 @@
 import numpy as np
 import SimpleITK as sitk
 
+from impec_brainseg.features.atlas_making.phantom import phantom_atlas, phantom_scan, phantom_to_atlas
 from impec_brainseg.io.images import nifti
-from impec_brainseg.making.phantom import phantom_atlas, phantom_scan, phantom_to_atlas
 from impec_brainseg.numerics.sampling import nearest
 
 GRID = phantom_scan().grid

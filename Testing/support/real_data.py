@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from impec_brainseg.atlas.model import Atlas, Layer, cut_to_brain
+from impec_brainseg.core.atlas.model import Atlas, Layer, cut_to_brain
+from impec_brainseg.features.atlas_making.recipes import marmoset_facts
 from impec_brainseg.io.images.opening import open_image
 from impec_brainseg.labels import Label
-from impec_brainseg.making.recipes import marmoset_facts
 from impec_brainseg.numerics.sampling import nearest
 from support.places import SHARED
 
@@ -28,7 +28,7 @@ def riken_cortex(grid):
 
 def atlas_of(name, template, contrast, labels):
     """An atlas in memory with one numbered layer, called structures."""
-    labels = template.holding(labels.array.astype(np.uint16))
+    labels = template.with_array(labels.array.astype(np.uint16))
     table = tuple(Label(index, str(index), str(index), "", "#ffcc00") for index in np.unique(labels.array)[1:].tolist())
     return Atlas(name, name, "", (), {contrast: template}, *cut_to_brain(labels, {"structures": Layer(labels, table)}))
 

@@ -42,7 +42,7 @@ class Animal:
         # Areas and a texture vary the stain in ways that no guide shows.
         density = density * rng.uniform(0.85, 1.15, areas.array.max() + 1)[areas.array]
         texture = ndimage.gaussian_filter(rng.normal(size=density.shape), 0.5 / areas.grid.spacing_mm)
-        self.density = areas.holding(density * (1 + 0.08 * texture / texture.std()))
+        self.density = areas.with_array(density * (1 + 0.08 * texture / texture.std()))
 
     def to_atlas(self, points):
         moved = points * self.stretch + self.warp(points) + self.centre
@@ -53,7 +53,9 @@ class Animal:
         shape = (np.array([30, 46, 34]) / voxel_mm).astype(int)
         grid = Grid(tuple(shape.tolist()), affine(voxel_mm * np.eye(3)[::-1], -voxel_mm * shape[::-1] / 2))
         head = self.atlas.templates["T1w"]
-        head = head.holding(ndimage.gaussian_filter(head.array.astype(float), 0.35 * voxel_mm / head.grid.spacing_mm))
+        head = head.with_array(
+            ndimage.gaussian_filter(head.array.astype(float), 0.35 * voxel_mm / head.grid.spacing_mm)
+        )
         values = read(head, self.to_atlas(grid.points(float).reshape(3, -1)))
         values = np.abs(values + np.random.default_rng(0).normal(0, 0.02 * np.percentile(values, 99), values.shape))
         return Volume(values.reshape(shape).astype(np.float32), grid)

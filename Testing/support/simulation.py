@@ -10,10 +10,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from impec_brainseg.core.result.layout import ERROR
 from impec_brainseg.io.frames import flip_ras_lps, grid_from_ras
 from impec_brainseg.numerics.grid import Volume, affine, move
 from impec_brainseg.numerics.sampling import sample
-from impec_brainseg.result.layout import ERROR
 from support.phantoms import subject_of
 
 PAPER_FIELD_MM = (100, 71, 40)

@@ -58,7 +58,7 @@ def with_void(simulation, atlas_centre, radius_mm):
     distance = np.linalg.norm(simulation.grid.points().T - centre, axis=-1).T
     kept = np.clip((distance - radius_mm) / 1.5 + 0.5, 0, 1)
     noise = np.random.default_rng(0).rayleigh(1000 * simulation.recipe.noise, kept.shape)
-    return simulation.scan.holding((simulation.scan.array * kept + noise * (1 - kept)).astype(np.float32))
+    return simulation.scan.with_array((simulation.scan.array * kept + noise * (1 - kept)).astype(np.float32))
 
 
 def wrapped(scan, brain, share):

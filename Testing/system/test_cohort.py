@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 from impec_brainseg import InputError, load_atlas, load_result
-from impec_brainseg.making.phantom import phantom_landmarks, phantom_scan
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan
+from impec_brainseg.features.cohort.scans import read_study
 from impec_brainseg.numerics.grid import affine
-from impec_brainseg.study.scans import read_study
 from support.command import refusal, rows_of, run
 from support.phantoms import saved
 
@@ -91,10 +91,10 @@ def test_scans_with_one_name_do_not_collide_and_a_table_brings_landmarks(phantom
 
 
 def test_a_volume_that_stands_out_is_marked(phantom_result, tmp_path):
-    from impec_brainseg.study.entries import Entry
-    from impec_brainseg.study.summary import Status, write_summary
+    from impec_brainseg.features.cohort.entries import Entry
+    from impec_brainseg.features.cohort.summary import ScanStatus, write_summary
 
-    statuses = [Status(Entry(f"sub-{number}", tmp_path), "done", "pass") for number in range(6)]
+    statuses = [ScanStatus(Entry(f"sub-{number}", tmp_path), "done", "pass") for number in range(6)]
     for status, volume in zip(statuses, (100, 104, 97, 160, 99, 102), strict=True):
         (tmp_path / status.entry.folder).mkdir(parents=True)
         (tmp_path / status.file("thumbnail.jpg")).touch()

@@ -6,7 +6,7 @@ import pytest
 from dipy.tracking.utils import connectivity_matrix
 
 from impec_brainseg import load_result
-from impec_brainseg.result.folder import read_result
+from impec_brainseg.core.result.folder import read_result
 from support.connections import as_ras, points_in, write_with_nibabel
 
 

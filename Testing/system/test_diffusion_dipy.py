@@ -8,11 +8,9 @@ from dipy.data import get_fnames
 from dipy.reconst.dti import TensorModel
 from scipy.spatial.transform import Rotation
 
-from impec_brainseg.diffusion.coherence import better_table
-from impec_brainseg.io.tables.gradients import GradientFiles
+from impec_brainseg.features.diffusion.coherence import better_table
 from impec_brainseg.numerics.tensors import mean_diffusivity
-from impec_brainseg.preparation.scans import read_scan
-from support.diffusion import FLIP
+from support.diffusion import FLIP, read_series
 
 
 @pytest.fixture(scope="module", params=["small_64D", "small_101D"])
@@ -36,7 +34,7 @@ def test_tensors_are_dipys(sample, tmp_path, convention, signs):
         np.savetxt(tmp_path / "a.bvec", vectors * (-np.prod(signs), 1, 1))
     else:
         np.savetxt(tmp_path / "a.b", np.column_stack([vectors @ axes.T, b_values]), header="command_history")
-    found = read_scan(tmp_path / "a.nii", gradients=GradientFiles()).diffusion
+    found = read_series(tmp_path / "a.nii")
     compared = (data > 0).all(-1) & (expected.evals[..., 2] > 1e-5)
     in_lps = FLIP @ axes @ expected.quadratic_form[compared] @ axes.T @ FLIP
     assert compared.mean() > 0.9
@@ -47,5 +45,5 @@ def test_tensors_are_dipys(sample, tmp_path, convention, signs):
 
 @pytest.mark.parametrize("name", ["small_64D", "small_101D"])
 def test_a_small_piece_of_brain_is_not_judged(name):
-    found = read_scan(get_fnames(name=name)[0], gradients=GradientFiles()).diffusion
+    found = read_series(get_fnames(name=name)[0])
     assert better_table(found.tensors, np.ones(found.b0.grid.shape, bool), found.components.to_lps) is None

@@ -8,12 +8,12 @@ import sys
 import numpy as np
 import pytest
 
+from impec_brainseg.core.result.files import ResultFiles
+from impec_brainseg.core.result.folder import read_result, write_result
 from impec_brainseg.errors import InputError
 from impec_brainseg.io.images.output import ImageOutput
 from impec_brainseg.numerics.grid import Grid, Volume
 from impec_brainseg.progress import parse_progress_line
-from impec_brainseg.result.files import ResultFiles
-from impec_brainseg.result.folder import read_result, write_result
 
 
 @pytest.mark.parametrize("command", ["segment", "cortex"])

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from impec_brainseg import segment
-from impec_brainseg.making.phantom import phantom_atlas, phantom_landmarks
+from impec_brainseg.features.atlas_making.phantom import phantom_atlas, phantom_landmarks
 
 PROBE = """<script>addEventListener("load", () => {
   const table = document.querySelectorAll("details table")[1];

@@ -1,7 +1,7 @@
 import pytest
 
+from impec_brainseg.features.cohort.scans import read_study
 from impec_brainseg.io.images.opening import files_of
-from impec_brainseg.study.scans import read_study
 from support.scanners import write_bruker, write_classic, write_enhanced
 
 

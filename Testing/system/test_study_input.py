@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from impec_brainseg.study.entries import Entry
-from impec_brainseg.study.scans import read_study
+from impec_brainseg.features.cohort.entries import Entry
+from impec_brainseg.features.cohort.scans import read_study
 from support.command import refusal, rows_of
 
 

@@ -1,37 +1,30 @@
 import ast
 import sys
+from graphlib import TopologicalSorter
+
+import pytest
 
 from support.places import REPOSITORY
 
 MODULE = REPOSITORY / "ImpecBrainSeg"
 # Each part imports only from itself and from the rows above its own.
-LIBRARY = [
-    "version errors progress",
-    "numerics labels options",
-    "io",
-    "atlas",
-    "preparation",
-    "registration",
-    "labelling",
-    "cortex",
-    "quality",
-    "result",
-    "analysis",
-    "diffusion",
-    "connectivity",
-    "surgery",
-    "report",
-    "histology",
-    "pipeline",
-    "making",
-    "study",
-    "api",
-    "cli",
-    "__init__ __main__",
-]
+LIBRARY = ["version errors progress", "numerics labels", "io", "core", "features", "api", "cli", "__init__ __main__"]
+CORE = ["options atlas drawing", "preparation", "registration", "labelling", "quality", "result", "pipeline"]
+# A feature imports no other but these.
+FEATURES_USED = {
+    "cohort": "atlas_making diffusion longitudinal",
+    "connectivity": "images",
+    "diffusion": "images",
+    "editing": "diffusion",
+    "figures": "cortex queries",
+    "groups": "cohort cortex images longitudinal",
+    "longitudinal": "diffusion",
+    "pet": "images",
+    "surgery": "queries",
+}
 SLICER_SIDE = ["library background", "scene", "running", "panels sample_data self_test"]
 BUNDLED = {"numpy", "scipy", "SimpleITK", "PIL", "pydicom", "requests", "vtkmodules"}
-OPTIONAL = {"tqdm": "cli.console", "distributed": "study.workers", "nibabel": "io.images.nibabel_files"}
+OPTIONAL = {"tqdm": "cli.console", "distributed": "features.cohort.workers", "nibabel": "io.images.nibabel_files"}
 
 
 def imports(paths):
@@ -46,18 +39,27 @@ def imports(paths):
                 yield from ((".".join(parts), ".".join([*base, alias.name])) for alias in node.names)
 
 
-def upward_imports(package, rows):
+def between_parts(package):
+    """Pairs of a package's folders or files, the first of which imports the second."""
+    found = imports(MODULE.joinpath(*package.split(".")).rglob("*.py"))
+    inner = (pair for pair in found if pair[1].startswith(f"{package}."))
+    pairs = {tuple(name.removeprefix(f"{package}.").partition(".")[0] for name in pair) for pair in inner}
+    return {(own, other) for own, other in pairs if own != other}
+
+
+@pytest.mark.parametrize(
+    ("package", "rows"),
+    [("impec_brainseg", LIBRARY), ("impec_brainseg.core", CORE), ("ImpecBrainSegLib", SLICER_SIDE)],
+)
+def test_imports_point_one_way(package, rows):
     row_of = {part: number for number, row in enumerate(rows) for part in row.split()}
-    for source, target in imports((MODULE / package).rglob("*.py")):
-        if target.startswith(f"{package}."):
-            own, other = source.split(".")[1], target.split(".")[1]
-            if own != other and row_of[other] >= row_of[own]:
-                yield source, target
+    assert not [(own, other) for own, other in between_parts(package) if row_of[other] >= row_of[own]]
 
 
-def test_imports_point_one_way():
-    assert not list(upward_imports("impec_brainseg", LIBRARY))
-    assert not list(upward_imports("ImpecBrainSegLib", SLICER_SIDE))
+def test_features_use_each_other_only_as_listed_and_in_no_circle():
+    listed = {own: others.split() for own, others in FEATURES_USED.items()}
+    assert between_parts("impec_brainseg.features") == {(own, other) for own in listed for other in listed[own]}
+    TopologicalSorter(listed).prepare()
 
 
 def test_slicer_reaches_the_library_through_one_module():

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from impec_brainseg import InputError
+from impec_brainseg.core.options import Options
+from impec_brainseg.core.preparation.scans import read_scan
 from impec_brainseg.io.images.bruker.parameters import read_parameters
 from impec_brainseg.io.images.opening import open_image
 from impec_brainseg.numerics.grid import Grid
-from impec_brainseg.options import Options
-from impec_brainseg.preparation.scans import read_scan
 from support.scanners import pose, shows_subject, write_bruker, write_parameters
 
 LAYOUTS = st.fixed_dictionaries(

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from impec_brainseg import InputError
+from impec_brainseg.core.preparation.scans import read_scan
 from impec_brainseg.io.images.opening import open_image
-from impec_brainseg.preparation.scans import read_scan
 from support.scanners import shows_subject, write_classic, write_enhanced
 
 

@@ -7,8 +7,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 
-from impec_brainseg.making import download
-from impec_brainseg.making.download import DownloadError, Source, fetch
+from impec_brainseg.features.atlas_making import download
+from impec_brainseg.features.atlas_making.download import DownloadError, Source, fetch
 from support.command import refusal
 
 CONTENT = gzip.compress(np.random.default_rng(0).bytes(256_000))

@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from impec_brainseg import InputError
+from impec_brainseg.core.options import Options
+from impec_brainseg.core.preparation.scans import read_scan, scan_name
 from impec_brainseg.io.frames import ijk_to_ras
 from impec_brainseg.io.images import nifti
 from impec_brainseg.io.images.opening import open_image, open_nifti_bytes
 from impec_brainseg.numerics.grid import Grid, Volume, affine
-from impec_brainseg.options import Options
-from impec_brainseg.preparation.scans import read_scan, scan_name
 from support.scanners import write_dicom
 
 VOXELS = np.random.default_rng(0).integers(1, 250, (9, 8, 7)).astype(np.float32)  # i, j, k

@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from impec_brainseg import InputError
+from impec_brainseg.core.registration.landmark_fit import review
+from impec_brainseg.features.atlas_making.phantom import phantom_atlas
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.points.landmarks import read_clicks
 from impec_brainseg.io.points.lists import Point, parse_points
 from impec_brainseg.io.points.output import encode_points
-from impec_brainseg.making.phantom import phantom_atlas
-from impec_brainseg.registration.landmark_fit import review
 from support.simulation import missed
 
 MARKS = phantom_atlas().landmarks

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from impec_brainseg.cortex.laplace import solve
-from impec_brainseg.cortex.ribbon import build_ribbon
-from impec_brainseg.cortex.streamlines import trace
-from impec_brainseg.cortex.surfaces import hemisphere_surfaces
+from impec_brainseg.features.cortex.laplace import solve
+from impec_brainseg.features.cortex.ribbon import build_ribbon
+from impec_brainseg.features.cortex.streamlines import trace
+from impec_brainseg.features.cortex.surfaces import hemisphere_surfaces
 from impec_brainseg.labels import Label
 from impec_brainseg.numerics.grid import Grid, Volume, affine
 

@@ -6,17 +6,17 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from impec_brainseg.labelling.carry import vote_labels
-from impec_brainseg.numerics.bumps import outer_products
+from impec_brainseg.core.labelling.carry import vote_labels
+from impec_brainseg.core.registration.correlation import LocalCorrelation
+from impec_brainseg.core.registration.deformable import unfolded
+from impec_brainseg.core.registration.landmark_fit import fit_points
+from impec_brainseg.core.registration.search import ROTATIONS, spread_rotations
 from impec_brainseg.numerics.grid import Grid, Volume, affine, move
-from impec_brainseg.numerics.mapping import Mapping, jacobian, least_jacobian, to_voxels
+from impec_brainseg.numerics.mapping import SpatialMapping, jacobian, least_jacobian, to_voxels
+from impec_brainseg.numerics.rbf import outer_products
 from impec_brainseg.numerics.sampling import linear, linear_with_slope, scattered
 from impec_brainseg.numerics.separable import blur, regrid
 from impec_brainseg.numerics.threads import itk_threads
-from impec_brainseg.registration.correlation import LocalCorrelation
-from impec_brainseg.registration.deformable import unfolded
-from impec_brainseg.registration.landmark_fit import fit_points
-from impec_brainseg.registration.search import ROTATIONS, spread_rotations
 
 seeds = st.integers(0, 10_000)
 
@@ -122,7 +122,7 @@ def test_a_smooth_mapping_is_undone_by_its_inverse(seed):
     field = Volume(
         6 * ndimage.gaussian_filter(rng.normal(size=(3, *grid.shape)), (0, 3, 3, 3), mode="wrap").astype("f4"), grid
     )
-    mapping, points = Mapping.from_forward(random_grid(rng).matrix, field), rng.uniform(4, 11, (3, 50))
+    mapping, points = SpatialMapping.from_forward(random_grid(rng).matrix, field), rng.uniform(4, 11, (3, 50))
     assert np.abs(mapping.to_atlas(mapping.to_scan(points)) - points).max() < 0.05
 
 

@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from impec_brainseg import InputError
+from impec_brainseg.core.options import Options
+from impec_brainseg.core.preparation.phase import looks_like_phase
+from impec_brainseg.core.preparation.scans import read_scan
 from impec_brainseg.io.images.nifti_header import Placement
 from impec_brainseg.io.images.opening import Loaded
 from impec_brainseg.numerics.grid import Grid
-from impec_brainseg.options import Options
-from impec_brainseg.preparation.phase import looks_like_phase
-from impec_brainseg.preparation.scans import read_scan
 
 X, Y, Z = np.indices((40, 44, 48)) / 20 - 1
 RADIUS = np.sqrt(X**2 + Y**2 + Z**2)

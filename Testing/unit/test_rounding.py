@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from impec_brainseg.labelling.carry import vote
-from impec_brainseg.labelling.parcels import Parcels
-from impec_brainseg.labelling.rounding import rounded
+from impec_brainseg.core.labelling.carry import vote
+from impec_brainseg.core.labelling.parcels import Parcels
+from impec_brainseg.core.labelling.rounding import rounded
 from impec_brainseg.numerics.grid import Grid, Volume
 
 

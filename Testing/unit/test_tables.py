@@ -3,12 +3,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from impec_brainseg import InputError
+from impec_brainseg.core.options import Options
+from impec_brainseg.features.atlas_making.phantom import phantom_atlas
 from impec_brainseg.io.names import alphanumeric
 from impec_brainseg.io.tables import tsv
 from impec_brainseg.io.tables.color_tables import read_color_table
 from impec_brainseg.labels import Label, find_labels, search_labels
-from impec_brainseg.making.phantom import phantom_atlas
-from impec_brainseg.options import Options
 
 TABLES = {name: layer.table for name, layer in phantom_atlas().layers.items()}
 

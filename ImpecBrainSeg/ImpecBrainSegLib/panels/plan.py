@@ -13,9 +13,9 @@ from ..library import (
     Array,
     InputError,
     Locator,
+    PlanConstraints,
     Planner,
     Trajectory,
-    Wishes,
     describe_plan,
     flip_ras_lps,
     labels_at,
@@ -70,9 +70,9 @@ class PlanPanel:
             self._planner = outputs, Planner(outputs.record.subject, locator), locator
         return self._planner
 
-    def _wishes(self) -> Wishes:
+    def _wishes(self) -> PlanConstraints:
         avoid = [name.strip() for name in self.avoid.text.split(",") if name.strip()]
-        return Wishes(avoid=avoid, injection_ul=self.injection.value or None)
+        return PlanConstraints(avoid=avoid, injection_ul=self.injection.value or None)
 
     def _plan(self) -> None:
         with parts.waiting():

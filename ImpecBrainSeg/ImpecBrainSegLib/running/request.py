@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..library import Loaded, Options, Placement, Point, Request, Volume
+from ..library import Loaded, Options, Placement, Point, SegmentRequest, Volume
 from ..scene.markups import points_of
 from ..scene.segmentations import mask_of
 from ..scene.sources import loaded_scan
@@ -20,7 +20,7 @@ class Nodes:
     also: Any = None
     pairs: list[Point] | None = None
 
-    def request(self, atlas: Any, options: Options, name: str | None = None) -> Request:
+    def request(self, atlas: Any, options: Options, name: str | None = None) -> SegmentRequest:
         """A list with no point placed is the same as none."""
         scan = loaded_scan(self.scan)
         check_rigid(self.scan)
@@ -29,7 +29,7 @@ class Nodes:
         lesion = None
         if self.lesion is not None:
             lesion = as_loaded(self.lesion.GetName(), mask_of(self.lesion, self.lesion_segment_id, self.scan))
-        return Request(
+        return SegmentRequest(
             scan=scan,
             landmarks=points if placed else None,
             atlas=atlas,

@@ -8,17 +8,17 @@ from pathlib import Path
 from ..library import (
     Loaded,
     Progress,
-    Request,
     ResultFiles,
+    SegmentRequest,
     Subject,
     animal_files,
     atlas_store,
     change_rows,
     exit_code,
-    follow,
+    fit_longitudinal,
     progress_bar,
     read_ct,
-    segment_scan,
+    segment_any,
     use_threads,
     with_ct,
     write_animal,
@@ -47,12 +47,12 @@ def run_task(folder: Path) -> int:
     return exit_code(command)
 
 
-def segmenting(request: Request) -> Task:
+def segmenting(request: SegmentRequest) -> Task:
     return partial(_segment, request)
 
 
-def _segment(request: Request, output: Path, progress: Progress) -> None:
-    write_result(segment_scan(request, atlas_store(), progress).files, output, overwrite=False)
+def _segment(request: SegmentRequest, output: Path, progress: Progress) -> None:
+    write_result(segment_any(request, atlas_store(), progress).files, output, overwrite=False)
 
 
 def aligning_ct(files: ResultFiles, ct: Loaded) -> Task:
@@ -66,10 +66,12 @@ def _align_ct(packed: bytes, ct: Loaded, output: Path, progress: Progress) -> No
     write_result(files, output, overwrite=False)
 
 
-def following(requests: Sequence[Request], years: Sequence[float] | None) -> Task:
+def following(requests: Sequence[SegmentRequest], years: Sequence[float] | None) -> Task:
     return partial(_follow, requests, years)
 
 
-def _follow(requests: Sequence[Request], years: Sequence[float] | None, output: Path, progress: Progress) -> None:
-    followed = follow(requests, atlas_store(), progress)
+def _follow(
+    requests: Sequence[SegmentRequest], years: Sequence[float] | None, output: Path, progress: Progress
+) -> None:
+    followed = fit_longitudinal(requests, atlas_store(), progress)
     write_animal(animal_files(followed, change_rows(followed, years)), output, overwrite=False)

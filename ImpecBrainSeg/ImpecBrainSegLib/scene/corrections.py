@@ -33,7 +33,7 @@ def _new_node(scan: Any, role: str, kind: str, title: str) -> Any:
 def new_mask(scan: Any, files: ResultFiles) -> Any:
     node = _new_node(scan, _MASK, "vtkMRMLSegmentationNode", "corrected brain mask")
     node.SetReferenceImageGeometryParameterFromVolumeNode(scan)
-    set_segments(node, files.brain.holding(files.brain.array.astype(np.uint8)), files.grid, [_BRAIN])
+    set_segments(node, files.brain.with_array(files.brain.array.astype(np.uint8)), files.grid, [_BRAIN])
     return node
 
 

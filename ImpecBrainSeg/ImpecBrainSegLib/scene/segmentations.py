@@ -67,4 +67,4 @@ def mask_of(node: Any, segment_id: str, scan_node: Any) -> Volume:
         raise InputError(f"The chosen part of {node.GetName()} is empty. Paint it in the Segment Editor.")
     image.GetImageToWorldMatrix(matrix)
     merged = from_image_data(image, matrix)
-    return seen_from(scan_node, node, merged.holding((merged.array > 0).astype(np.uint8)))
+    return seen_from(scan_node, node, merged.with_array((merged.array > 0).astype(np.uint8)))

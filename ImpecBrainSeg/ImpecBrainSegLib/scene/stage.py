@@ -15,9 +15,9 @@ from ..library import (
     SHEETS,
     STRUCTURES,
     Array,
+    ClosedSurface,
     Label,
     Shapes,
-    Sheet,
     Volume,
     borders,
     flip_ras_lps,
@@ -65,7 +65,7 @@ class Stage:
         self._faces = functools.cache(self.shapes.faces)
         self._deep = functools.cache(self._deep_meshes)
         self._prepared: set[object] = set()
-        self._shown: dict[str, Sheet] = {}
+        self._shown: dict[str, ClosedSurface] = {}
         self._locators: dict[tuple[str, str], Any] = {}
         self._drawn: dict[str, object] = {}
         self._style: Style | None = None
@@ -215,7 +215,7 @@ class Stage:
         if kind == "image":
             return np.where(volume.grid.contains(points), values, np.nan)
         defined = volume.array > 0 if kind == "thickness" else self._files.labels(AREAS).array > 0
-        share = sample(volume.holding(defined), points)
+        share = sample(volume.with_array(defined), points)
         return np.asarray(values / np.where(share > 0.05, share, np.nan))
 
     def pick(self, near: Array, far: Array) -> tuple[Label | None, Array] | None:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..making.builtin import atlas_store
+from ..features.atlas_making.builtin import atlas_store
+from ..features.groups.comparison import STAGE_WEIGHTS, WRITING, compare
+from ..features.groups.output import check_output, write_comparison
+from ..features.groups.request import PERMUTATIONS, GroupRequest
 from ..numerics.threads import use_threads
 from ..progress import Progress, Stages, silent
-from ..study.groups.comparison import STAGE_WEIGHTS, WRITING, compare
-from ..study.groups.output import check_output, write_comparison
-from ..study.groups.request import PERMUTATIONS, Request
 
 
 def group(
@@ -38,7 +38,7 @@ def group(
 
     Raises InputError for input that cannot be used.
     """
-    request = Request(
+    request = GroupRequest(
         effect=effect,
         covariates=None if covariates is None else _names(covariates),
         categorical=_names(categorical),

@@ -5,23 +5,23 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..atlas.model import AREAS
-from ..atlas.store import AtlasSource
+from ..core.atlas.model import AREAS
+from ..core.atlas.store import AtlasSource
+from ..core.quality.verdict import FAIL
+from ..core.result.folder import read_result
+from ..core.result.stored_record import atlas_title
+from ..core.result.subject import Subject
 from ..errors import InputError
-from ..histology.guide import Guide, atlas_guide, scan_guide
-from ..histology.marks import place_marks, read_marks
-from ..histology.output import FORMAT, check_output, summary, write_folder
-from ..histology.photographs import FEWEST_PIXELS, Photograph, read_photograph
-from ..histology.reconstruction import reconstruct
-from ..histology.series import FEWEST_SECTIONS, Slot, read_series
-from ..histology.verdict import cutting, judge, section_rows
-from ..making.builtin import atlas_store, load_atlas
+from ..features.atlas_making.builtin import atlas_store, load_atlas
+from ..features.histology.guide import Guide, atlas_guide, scan_guide
+from ..features.histology.marks import place_marks, read_marks
+from ..features.histology.output import FORMAT, check_output, summary, write_folder
+from ..features.histology.photographs import FEWEST_PIXELS, Photograph, read_photograph
+from ..features.histology.reconstruction import reconstruct
+from ..features.histology.series import FEWEST_SECTIONS, Slot, read_series
+from ..features.histology.verdict import cutting, judge, section_rows
 from ..numerics.threads import use_threads
 from ..progress import Advance, Progress, Stages, silent
-from ..quality.verdict import FAIL
-from ..result.folder import read_result
-from ..result.stored_record import atlas_title
-from ..result.subject import Subject
 from ..version import __version__
 
 READING, FITTING, WRITING = "Reading the sections", "Fitting the sections", "Writing"

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..connectivity import parcellation, profiles
-from ..connectivity.seeds import find_seeds
 from ..errors import InputError
+from ..features.connectivity import parcellation, profiles
+from ..features.connectivity.folder import check_animals, check_output, scan_files, write_parts
+from ..features.connectivity.seeds import find_seeds
 from ..io.images.opening import ImageSource, open_image
 from ..numerics.threads import use_threads
 from ..progress import Progress, silent
-from ..study.parts import check_animals, check_output, scan_files, write_parts
 from ..version import __version__
 from .result import Result, load_result
 

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
+from ..features.surgery.plan_sheet import write_plan
+from ..features.surgery.plans import Planner, Trajectory
 from ..numerics.threads import use_threads
-from ..report.plan_sheet import write_plan
-from ..surgery.plans import Planner, Trajectory
 
 
 class Plan:

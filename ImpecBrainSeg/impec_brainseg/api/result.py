@@ -10,43 +10,44 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.align import aligned
-from ..analysis.involvement import involvement
-from ..analysis.myelin import myelin_map
-from ..analysis.pet.uptake import Uptake, uptake_series, uptake_statistics
-from ..analysis.probability import probability_on
-from ..analysis.stats import seed_correlation, time_series
-from ..analysis.warp import jacobian_map, towards
-from ..analysis.where import Locator, given_point
-from ..atlas.model import AREAS
-from ..atlas.store import AtlasSource
-from ..connectivity.connectome import connectome
-from ..diffusion.warp import warp_any
+from ..core.atlas.model import AREAS
+from ..core.atlas.store import AtlasSource
+from ..core.quality.verdict import Quality
+from ..core.result.files import ResultFiles
+from ..core.result.folder import read_result, write_result
+from ..core.result.frame import with_frame
+from ..core.result.layout import DIFFUSION_TABLE, THICKNESS_TABLE
+from ..core.result.subject import Subject
 from ..errors import InputError
+from ..features.atlas_making.builtin import atlas_store
+from ..features.connectivity.connectome import connectome
+from ..features.cortex.report import with_cortex
+from ..features.ct.image import read_ct
+from ..features.ct.report import with_ct
+from ..features.diffusion.warp import warp_any
+from ..features.editing.drawn import added_segments_note, read_drawn
+from ..features.editing.report import with_edit
+from ..features.editing.revising import edit_notes
+from ..features.figures.figure import USUAL_VIEWS, FigureSpec, write_figure
+from ..features.images.align import aligned
+from ..features.images.myelin import myelin_map
+from ..features.images.stats import seed_correlation, time_series
+from ..features.images.warp import jacobian_map, towards
+from ..features.lesions.involvement import involvement
+from ..features.pet.uptake import Uptake, uptake_series, uptake_statistics
+from ..features.queries.probability import probability_on
+from ..features.queries.where import Locator, given_point
+from ..features.surgery.frame_points import PointSource, read_frame_points, read_readings
+from ..features.surgery.framing import CLICK_ERROR_MM, fit_frame, frame_rows
+from ..features.surgery.plans import MARGIN_MM, MOST_DEGREES, PlanConstraints, Planner
+from ..features.surgery.tracks import track
 from ..io.frames import flip_ras_lps
+from ..io.images.image_file import ImageFile
 from ..io.images.masks import read_mask
-from ..io.images.opening import ImageFile, ImageSource, open_image
-from ..making.builtin import atlas_store
+from ..io.images.opening import ImageSource, open_image
 from ..numerics.deferred import sitk
 from ..numerics.grid import Array, Volume
 from ..numerics.threads import use_threads
-from ..quality.verdict import Quality
-from ..report.cortex import with_cortex
-from ..report.ct import with_ct
-from ..report.edits import with_edit
-from ..report.figures.figure import USUAL_VIEWS, Design, write_figure
-from ..result.drawn import added_segments_note, read_drawn
-from ..result.editing import edit_notes
-from ..result.files import ResultFiles
-from ..result.folder import read_result, write_result
-from ..result.frame import with_frame
-from ..result.layout import DIFFUSION_TABLE, THICKNESS_TABLE
-from ..result.subject import Subject
-from ..surgery.ct_image import read_ct
-from ..surgery.frame_points import PointSource, read_frame_points, read_readings
-from ..surgery.framing import CLICK_ERROR_MM, fit_frame, frame_rows
-from ..surgery.plans import MARGIN_MM, MOST_DEGREES, Planner, Wishes
-from ..surgery.tracks import track
 from .plans import Plan
 
 
@@ -291,7 +292,7 @@ class Result:
         if (point is None) == (label is None):
             raise InputError("Give either a point or a label.")
         avoid = [avoid] if isinstance(avoid, str) else list(avoid)
-        wishes = Wishes(avoid=avoid, margin_mm=margin, most_degrees=max_angle, injection_ul=injection)
+        wishes = PlanConstraints(avoid=avoid, margin_mm=margin, most_degrees=max_angle, injection_ul=injection)
         with use_threads(None):
             planner = Planner(self._subject, self._locator)
             target, aim = planner.target_of(str(label)) if point is None else (given_point(point), None)
@@ -324,7 +325,7 @@ class Result:
         overwrite: bool = False,
     ) -> Path:
         """Draw a .png or .svg, painted by label or by a `column` of the result's own tables or of `table`."""
-        design = Design(
+        design = FigureSpec(
             views=[views] if isinstance(views, str) else views,
             layer=layer,
             side=side,

@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from ..atlas.store import AtlasSource
+from ..core.atlas.store import AtlasSource
+from ..core.options import DEFAULT_ATLAS, Options
+from ..core.preparation.inputs import SegmentRequest
+from ..features.atlas_making.builtin import atlas_store
+from ..features.ct.image import read_ct
+from ..features.diffusion.segmenting import segment_any
 from ..io.images.opening import ImageSource
 from ..io.points.landmarks import LandmarkSource
 from ..io.points.pairs import PairSource
 from ..io.tables.gradients import GradientFiles, TableSource
-from ..making.builtin import atlas_store
-from ..options import DEFAULT_ATLAS, Options
-from ..pipeline import segment_scan
-from ..preparation.inputs import Request
 from ..progress import Progress, silent
-from ..surgery.ct_image import read_ct
 from .result import Result
 
 
@@ -50,7 +50,7 @@ def segment(
     Raises InputError for input that cannot be used.
     """
     first, *more = atlas or [""] if isinstance(atlas, list | tuple) else [atlas]
-    request = Request(
+    request = SegmentRequest(
         scan=scan,
         landmarks=landmarks,
         atlas=first,
@@ -59,13 +59,12 @@ def segment(
         lesion=lesion,
         mask=mask,
         pairs=pairs,
-        gradients=GradientFiles(bval, bvec, grad),
         name=name,
         options=Options(**options),
     )
     if ct is not None:
         read_ct(ct)  # Refused before the long work, but not held in memory during it.
-    result = Result(segment_scan(request, atlas_store(), progress or silent))
+    result = Result(segment_any(request, atlas_store(), progress or silent, GradientFiles(bval, bvec, grad)))
     if ct is not None:
         result.add_ct(ct)
     return result

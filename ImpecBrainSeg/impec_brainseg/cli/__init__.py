@@ -11,7 +11,8 @@ from contextlib import contextmanager
 
 from ..errors import InputError
 from ..version import __version__
-from . import atlases, connectivity, ct, editing, groups, histology, maps, queries, segmenting, studies, surgery, visits
+from . import atlases, connectivity, ct, editing, groups, histology, maps, queries, segmenting, studies, surgery
+from . import longitudinal as visits
 from .console import BAD_INPUT, INTERRUPTED, OTHER_FAULT, say
 
 _GROUPS = (segmenting, editing, queries, maps, connectivity, surgery, ct, studies, visits, groups, histology, atlases)

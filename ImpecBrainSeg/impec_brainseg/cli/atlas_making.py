@@ -53,9 +53,9 @@ def add_commands(actions: Commands) -> None:
 
 
 def _create(arguments: argparse.Namespace) -> None:
-    from ..atlas.folder import check_atlas_output, write_atlas
+    from ..core.atlas.folder import check_atlas_output, write_atlas
+    from ..features.atlas_making.creation import LayerFiles, create_atlas
     from ..io.names import is_alphanumeric
-    from ..making.creation import LayerFiles, create_atlas
 
     folder = Path(arguments.folder)
     contrasts = arguments.contrast or [chosen_contrast(arguments.template[:1], None)]
@@ -88,13 +88,13 @@ def _create(arguments: argparse.Namespace) -> None:
 def _add_labels(arguments: argparse.Namespace) -> None:
     from dataclasses import replace
 
-    from ..atlas.folder import check_atlas_output, write_atlas
-    from ..making import transfer
-    from ..making.builtin import load_atlas
-    from ..making.creation import LayerFiles, read_layer, read_placed, split_by_side
+    from ..core.atlas.folder import check_atlas_output, write_atlas
+    from ..core.preparation.scans import read_scan
+    from ..core.registration.backends import fit_volume
+    from ..features.atlas_making import transfer
+    from ..features.atlas_making.builtin import load_atlas
+    from ..features.atlas_making.creation import LayerFiles, read_layer, read_placed, split_by_side
     from ..numerics.threads import use_threads
-    from ..preparation.scans import read_scan
-    from ..registration.fit import fit_volume
 
     folder = Path(arguments.output)
     check_atlas_output(folder, arguments.overwrite)
@@ -130,6 +130,6 @@ def _add_labels(arguments: argparse.Namespace) -> None:
 
 
 def _compare(arguments: argparse.Namespace) -> None:
-    from ..analysis.compare import compare
+    from ..features.atlas_making.compare import compare
 
     print_table(compare(Path(arguments.first), Path(arguments.second), arguments.layer))

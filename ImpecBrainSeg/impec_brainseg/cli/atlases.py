@@ -18,8 +18,8 @@ def add_commands(commands: Commands) -> None:
 
 
 def _list(arguments: argparse.Namespace) -> None:
-    from ..atlas.store import installed_folder, is_installed
-    from ..making.recipes import recipes
+    from ..core.atlas.store import installed_folder, is_installed
+    from ..features.atlas_making.recipes import recipes
 
     rows: list[dict[str, object]] = []
     for version, recipe in recipes().items():
@@ -40,7 +40,7 @@ def _list(arguments: argparse.Namespace) -> None:
 
 
 def _install(arguments: argparse.Namespace) -> None:
-    from ..making.builtin import install, recipe_for
+    from ..features.atlas_making.builtin import install, recipe_for
 
     recipe = recipe_for(arguments.name)
     say(recipe.notice)
@@ -51,14 +51,14 @@ def _install(arguments: argparse.Namespace) -> None:
 
 
 def _remove(arguments: argparse.Namespace) -> None:
-    from ..making.builtin import remove
+    from ..features.atlas_making.builtin import remove
 
     say(f"The {arguments.name} atlas was {'removed' if remove(arguments.name) else 'not installed'}.")
 
 
 def _check(arguments: argparse.Namespace) -> None:
     from ..errors import InputError
-    from ..making.builtin import atlas_store
+    from ..features.atlas_making.builtin import atlas_store
 
     store = atlas_store()
     if store.needs_install(arguments.atlas):

@@ -8,7 +8,7 @@ from .console import Commands, add_command, add_output, print_table, progress_ba
 from .queries import add_query
 
 if TYPE_CHECKING:
-    from ..result.subject import Subject
+    from ..core.result.subject import Subject
 
 
 def add_commands(commands: Commands) -> None:
@@ -36,7 +36,7 @@ def add_commands(commands: Commands) -> None:
 
 
 def _connectome(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..connectivity.connectome import connectome
+    from ..features.connectivity.connectome import connectome
 
     weights = None if arguments.weights is None else Path(arguments.weights)
     found = connectome(subject, Path(arguments.tracts), arguments.layer, arguments.radius, weights)
@@ -46,7 +46,7 @@ def _connectome(subject: "Subject", arguments: argparse.Namespace) -> None:
 
 def _parcellate(arguments: argparse.Namespace) -> None:
     from ..api.parcellation import parcellate
-    from ..study.parts import PICTURE
+    from ..features.connectivity.folder import PICTURE
 
     options = {name: value for name, value in vars(arguments).items() if name != "run"}
     with progress_bar() as progress:

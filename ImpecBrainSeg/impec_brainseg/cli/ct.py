@@ -8,7 +8,7 @@ from .console import FAILED_CHECK, Commands, add_command, say
 from .queries import result_folder
 
 if TYPE_CHECKING:
-    from ..quality.verdict import Quality
+    from ..core.quality.verdict import Quality
 
 
 def add_commands(commands: Commands) -> None:
@@ -24,15 +24,15 @@ def tell_ct(quality: "Quality") -> int:
 
 
 def _ct(arguments: argparse.Namespace) -> int:
+    from ..core.quality.verdict import Quality
+    from ..core.result.folder import read_result, write_result
+    from ..core.result.layout import REPORT
+    from ..core.result.subject import Subject
+    from ..features.atlas_making.builtin import atlas_store
+    from ..features.ct.image import read_ct
+    from ..features.ct.report import with_ct
     from ..io.places import check_writable
-    from ..making.builtin import atlas_store
     from ..numerics.threads import use_threads
-    from ..quality.verdict import Quality
-    from ..report.ct import with_ct
-    from ..result.folder import read_result, write_result
-    from ..result.layout import REPORT
-    from ..result.subject import Subject
-    from ..surgery.ct_image import read_ct
 
     earlier, folder = read_result(Path(arguments.result)), result_folder(arguments)
     check_writable(folder)

@@ -15,9 +15,9 @@ def add_commands(commands: Commands) -> None:
 
 def _edit(arguments: argparse.Namespace) -> None:
     from ..api.result import Result
-    from ..making.builtin import atlas_store
-    from ..result.folder import read_result, write_result
-    from ..result.subject import Subject
+    from ..core.result.folder import read_result, write_result
+    from ..core.result.subject import Subject
+    from ..features.atlas_making.builtin import atlas_store
 
     place = Path(arguments.result)
     before = read_result(place)

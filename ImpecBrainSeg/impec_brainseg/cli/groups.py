@@ -4,7 +4,7 @@ import argparse
 from dataclasses import fields
 from pathlib import Path
 
-from ..study.groups.request import MEASURES, PERMUTATIONS, Request
+from ..features.groups.request import MEASURES, PERMUTATIONS, GroupRequest
 from .console import Commands, add_command, add_output, print_table, progress_bar, say
 
 
@@ -42,9 +42,9 @@ def add_commands(commands: Commands) -> None:
 
 def _group(arguments: argparse.Namespace) -> None:
     from ..api.groups import group
-    from ..study.groups.output import REPORT
+    from ..features.groups.output import REPORT
 
-    options = {field.name: getattr(arguments, field.name) for field in fields(Request)}
+    options = {field.name: getattr(arguments, field.name) for field in fields(GroupRequest)}
     with progress_bar() as progress:
         found = group(arguments.design, arguments.output, overwrite=arguments.overwrite, progress=progress, **options)
     for line in (*found["summary"], *(f"warning: {note}" for note in found["warnings"])):

@@ -24,7 +24,7 @@ def add_commands(commands: Commands) -> None:
 
 def _sections(arguments: argparse.Namespace) -> int:
     from ..api.histology import sections
-    from ..histology.output import REPORT
+    from ..features.histology.output import REPORT
 
     with progress_bar() as progress:
         keywords = {name: getattr(arguments, name) for name in _KEYWORDS}

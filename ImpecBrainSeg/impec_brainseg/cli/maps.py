@@ -9,8 +9,8 @@ from .console import Commands, add_output
 from .queries import add_alignment, add_query, opened_image
 
 if TYPE_CHECKING:
+    from ..core.result.subject import Subject
     from ..io.images.output import ImageOutput
-    from ..result.subject import Subject
 
 _IMAGE = ".nii.gz, .nii, .nrrd or .mha"
 
@@ -72,7 +72,7 @@ def _output(subject: "Subject", arguments: argparse.Namespace) -> "ImageOutput":
 
 
 def _probability(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..analysis.probability import all_probabilities, probability_on
+    from ..features.queries.probability import all_probabilities, probability_on
     from ..io.tables.label_tables import format_labels
 
     output = _output(subject, arguments)
@@ -87,8 +87,8 @@ def _probability(subject: "Subject", arguments: argparse.Namespace) -> None:
 
 
 def _warp(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..analysis.warp import warp_points
-    from ..diffusion.warp import warp_any
+    from ..features.diffusion.warp import warp_any
+    from ..features.images.warp import warp_points
     from ..io.images.opening import is_image, open_image
     from ..io.places import check_new_file
     from ..io.points.lists import read_points
@@ -112,13 +112,13 @@ def _warp(subject: "Subject", arguments: argparse.Namespace) -> None:
 
 
 def _jacobian(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..analysis.warp import jacobian_map
+    from ..features.images.warp import jacobian_map
 
     _output(subject, arguments).write(jacobian_map(subject, arguments.relative))
 
 
 def _myelin(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..analysis.myelin import myelin_map
+    from ..features.images.myelin import myelin_map
 
     output = _output(subject, arguments)
     ratio = myelin_map(subject, opened_image(subject, arguments))

@@ -9,19 +9,19 @@ from ..errors import InputError
 from .console import Commands, add_command, add_output, print_table, say
 
 if TYPE_CHECKING:
-    from ..analysis.stats import Series
-    from ..io.images.opening import ImageFile
-    from ..result.subject import Subject
+    from ..core.result.subject import Subject
+    from ..features.images.stats import Series
+    from ..io.images.image_file import ImageFile
 
 
 def add_query(
     commands: Commands, name: str, answer: Callable[["Subject", argparse.Namespace], int | None], help: str
 ) -> argparse.ArgumentParser:
     def run(arguments: argparse.Namespace) -> int | None:
-        from ..making.builtin import atlas_store
+        from ..core.result.folder import read_result
+        from ..core.result.subject import Subject
+        from ..features.atlas_making.builtin import atlas_store
         from ..numerics.threads import use_threads
-        from ..result.folder import read_result
-        from ..result.subject import Subject
 
         files = read_result(Path(arguments.result))
         if files.run["quality"]["verdict"] == "fail":
@@ -59,8 +59,8 @@ def opened_image(subject: "Subject", arguments: argparse.Namespace) -> "ImageFil
     image = open_image(arguments.image)
     if not arguments.align:
         return image
-    from ..analysis.align import aligned
-    from ..report.alignment import alignment_picture
+    from ..features.images.align import aligned
+    from ..features.images.alignment_picture import alignment_picture
 
     picture = Path(arguments.picture or result_folder(arguments) / f"{stem(Path(image.name))}_alignment.png")
     check_new_file(picture, not arguments.picture or getattr(arguments, "overwrite", False))
@@ -101,8 +101,8 @@ def add_commands(commands: Commands) -> None:
 
 
 def _where(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..analysis.coordinates import describe_frames
-    from ..analysis.where import Locator
+    from ..features.queries.coordinates import describe_frames
+    from ..features.queries.where import Locator
 
     locator = Locator(subject)
     rows = locator.at_point(arguments.point) if arguments.point else locator.of_label(arguments.label)
@@ -113,16 +113,16 @@ def _where(subject: "Subject", arguments: argparse.Namespace) -> None:
 
 
 def _involvement(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..analysis.involvement import involvement
+    from ..features.lesions.involvement import involvement
     from ..io.images.masks import read_mask
 
     print_table(involvement(subject, read_mask(arguments.mask, arguments.segment)))
 
 
 def _stats(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..analysis import stats
-    from ..analysis.overlap import coverage_notes
-    from ..analysis.pet.uptake import Uptake, uptake_series, uptake_statistics
+    from ..core.result.overlap import coverage_notes
+    from ..features.images import stats
+    from ..features.pet.uptake import Uptake, uptake_series, uptake_statistics
     from ..io.images.opening import open_image
     from ..io.images.output import ImageOutput
     from ..numerics.grid import Volume
@@ -151,9 +151,9 @@ def _stats(subject: "Subject", arguments: argparse.Namespace) -> None:
 
 
 def _write_correlations(series: "Series", path: Path, overwrite: bool) -> None:
+    from ..core.drawing import pictures, plots
     from ..io.staging import publish_new
     from ..io.tables import tsv
-    from ..report import pictures, plots
 
     rows = series.correlation_rows()
     files = {
@@ -164,10 +164,10 @@ def _write_correlations(series: "Series", path: Path, overwrite: bool) -> None:
 
 
 def _cortex(subject: "Subject", arguments: argparse.Namespace) -> None:
+    from ..core.result.folder import write_result
+    from ..core.result.layout import THICKNESS_TABLE
+    from ..features.cortex.report import with_cortex
     from ..io.places import check_writable
-    from ..report.cortex import with_cortex
-    from ..result.folder import write_result
-    from ..result.layout import THICKNESS_TABLE
 
     check_writable(result_folder(arguments))
     files = with_cortex(subject, opened_image(subject, arguments) if arguments.image else None)

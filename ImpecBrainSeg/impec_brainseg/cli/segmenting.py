@@ -5,7 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..options import DEFAULT_ATLAS, Options, flag
+from ..core.options import DEFAULT_ATLAS, Options, flag
 from .console import FAILED_CHECK, Commands, add_command, add_output, progress_bar, say
 from .ct import tell_ct
 
@@ -68,8 +68,8 @@ def add_commands(commands: Commands) -> None:
 
 def run_file(arguments: argparse.Namespace) -> Path:
     """Where `segment` puts its run.json."""
-    from ..preparation.scans import scan_name
-    from ..result.layout import RUN
+    from ..core.preparation.scans import scan_name
+    from ..core.result.layout import RUN
 
     name = scan_name(arguments.scan, arguments.name)
     return Path(arguments.output or f"{name}_impec", f"{name}_{RUN}")
@@ -77,8 +77,8 @@ def run_file(arguments: argparse.Namespace) -> Path:
 
 def _segment(arguments: argparse.Namespace) -> int:
     from ..api.segmenting import segment
-    from ..preparation.scans import scan_name
-    from ..result.folder import check_output
+    from ..core.preparation.scans import scan_name
+    from ..core.result.folder import check_output
 
     folder = run_file(arguments).parent
     name = scan_name(arguments.scan, arguments.name)
@@ -93,9 +93,9 @@ def _segment(arguments: argparse.Namespace) -> int:
 
 def _demo(arguments: argparse.Namespace) -> int:
     from ..api.segmenting import segment
+    from ..features.atlas_making.download import DownloadError
+    from ..features.atlas_making.samples import real_sample, synthetic_sample
     from ..io.places import check_writable
-    from ..making.download import DownloadError
-    from ..making.samples import real_sample, synthetic_sample
 
     check_writable(Path(arguments.output))
     with progress_bar() as progress:
@@ -110,8 +110,8 @@ def _demo(arguments: argparse.Namespace) -> int:
 
 
 def _finish(result: "Result", folder: Path, overwrite: bool) -> int:
-    from ..quality.verdict import FAIL
-    from ..result.layout import REPORT
+    from ..core.quality.verdict import FAIL
+    from ..core.result.layout import REPORT
 
     result.save(folder, overwrite)
     for note in result.warnings:

@@ -4,16 +4,16 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..core.options import Options
 from ..errors import InputError
-from ..options import Options
 from .console import BAD_INPUT, FAILED_CHECK, OTHER_FAULT, Commands, add_command, add_output, progress_bar, say
 from .contrasts import chosen_contrast
 from .maps import add_convention
 from .segmenting import add_options, options_of
 
 if TYPE_CHECKING:
-    from ..making.templates.animals import Animal
-    from ..study.summary import Status
+    from ..features.atlas_making.templates.animals import TemplateMember
+    from ..features.cohort.summary import ScanStatus
 
 
 MOST_NAMED = 8
@@ -71,12 +71,12 @@ def add_commands(commands: Commands) -> None:
 
 
 def _cohort(arguments: argparse.Namespace) -> int:
-    from ..making.builtin import load_atlas
-    from ..study.bids import is_bids
-    from ..study.cohort import Cohort, run_cohort
-    from ..study.job import CRASHED, REFUSED
-    from ..study.scans import read_study
-    from ..study.summary import INDEX, UNUSED
+    from ..features.atlas_making.builtin import load_atlas
+    from ..features.cohort.bids import is_bids
+    from ..features.cohort.cohort import Cohort, run_cohort
+    from ..features.cohort.job import CRASHED, REFUSED
+    from ..features.cohort.scans import read_study
+    from ..features.cohort.summary import INDEX, UNUSED
 
     options = Options(**options_of(arguments))
     output = Path(arguments.output)
@@ -87,11 +87,11 @@ def _cohort(arguments: argparse.Namespace) -> int:
         say(f"warning: Passed over: {place}. {why}")
     if len(study.unused) > MOST_NAMED:
         say(f"warning: {len(study.unused) - MOST_NAMED} more were passed over; {output / UNUSED} lists all.")
-    ended = list["Status"]()
+    ended = list["ScanStatus"]()
     with progress_bar() as progress:
         atlas = load_atlas(arguments.atlas, progress=progress)
 
-    def tell(status: "Status") -> None:
+    def tell(status: "ScanStatus") -> None:
         ended.append(status)
         outcome = status.messages[0] if status.verdict == "error" else status.verdict
         say(f"[{len(ended)}/{len(study.entries)}] {status.entry.name}: {status.state}: {outcome}")
@@ -117,10 +117,10 @@ def _cohort(arguments: argparse.Namespace) -> int:
     )
 
 
-def _animals(arguments: argparse.Namespace) -> list["Animal"]:
+def _animals(arguments: argparse.Namespace) -> list["TemplateMember"]:
+    from ..features.atlas_making.templates.animals import TemplateMember
+    from ..features.atlas_making.templates.channels import Channel
     from ..io.names import is_alphanumeric
-    from ..making.templates.animals import Animal
-    from ..making.templates.channels import Channel
 
     count, alone = len(arguments.scans), arguments.sharp is not None
     if (
@@ -150,7 +150,7 @@ def _animals(arguments: argparse.Namespace) -> list["Animal"]:
         raise InputError("The name FA is kept for a map of anisotropy. Give --tensors another, such as DTI.")
     contrast = chosen_contrast(arguments.scans, arguments.contrast, [name for name, *_ in arguments.also])
     return [
-        Animal(
+        TemplateMember(
             {contrast: Path(scan).absolute()}
             | {name: Path(files[number]).absolute() for name, *files in arguments.also},
             {
@@ -166,11 +166,11 @@ def _animals(arguments: argparse.Namespace) -> list["Animal"]:
 
 
 def _template(arguments: argparse.Namespace) -> None:
+    from ..features.atlas_making.builtin import load_atlas
+    from ..features.atlas_making.templates.building import TemplatePlan, build_template
+    from ..features.cohort.workers import threads_each, workers
     from ..io.tables.color_tables import read_color_table
-    from ..making.builtin import load_atlas
-    from ..making.templates.building import Plan, build_template
     from ..numerics.threads import use_threads
-    from ..study.workers import threads_each, workers
 
     folder = Path(arguments.output)
     animals = _animals(arguments)
@@ -182,7 +182,7 @@ def _template(arguments: argparse.Namespace) -> None:
     threads = threads_each(Options(threads=arguments.threads).threads, arguments.jobs, arguments.scheduler)
     start = load_atlas(arguments.atlas) if arguments.atlas else arguments.start - 1
     sharp = arguments.sharp and arguments.sharp - 1
-    plan = Plan(
+    plan = TemplatePlan(
         animals=animals,
         tables=tables,
         name=folder.absolute().name,

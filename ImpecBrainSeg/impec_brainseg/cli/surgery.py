@@ -7,7 +7,7 @@ from .console import FAILED_CHECK, Commands, add_output, print_table, say
 from .queries import add_query, result_folder
 
 if TYPE_CHECKING:
-    from ..result.subject import Subject
+    from ..core.result.subject import Subject
 
 _POINT: dict[str, Any] = {"nargs": 3, "type": float, "metavar": ("R", "A", "S")}
 
@@ -49,7 +49,7 @@ def _given(arguments: argparse.Namespace, names: str) -> dict[str, Any]:
 
 def _frame(subject: "Subject", arguments: argparse.Namespace) -> None:
     from ..api.result import Result
-    from ..result.folder import write_result
+    from ..core.result.folder import write_result
 
     before = subject.files
     rows = Result(subject).frame(arguments.points, **_given(arguments, "readings zero signs click_error"))
@@ -64,8 +64,8 @@ def _frame(subject: "Subject", arguments: argparse.Namespace) -> None:
 
 def _plan(subject: "Subject", arguments: argparse.Namespace) -> int:
     from ..api.result import Result
-    from ..report.plan_sheet import describe_plan
-    from ..surgery.tracks import TRACK_COLUMNS
+    from ..features.surgery.plan_sheet import describe_plan
+    from ..features.surgery.tracks import TRACK_COLUMNS
 
     plan = Result(subject).plan(**_given(arguments, "point label angles avoid margin max_angle injection"))
     sheet = arguments.output and plan.save(arguments.output, arguments.overwrite)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .bumps import apply_small
 from .grid import Array, Volume
+from .rbf import apply_small
 from .separable import apply_matrices, axis_matrices
 from .threads import thread_map
 

@@ -184,7 +184,7 @@ class Volume:
         image.SetOrigin(self.grid.matrix[:3, 3].tolist())
         return image
 
-    def holding(self, array: Array) -> Volume:
+    def with_array(self, array: Array) -> Volume:
         """Other voxels on the same grid."""
         return Volume(array, self.grid)
 

@@ -16,7 +16,7 @@ INVERSE_ITERATIONS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Mapping:
+class SpatialMapping:
     """Takes points both ways. Both fields are (3, ...) LPS millimetres on one grid in the atlas, zero at its edge."""
 
     atlas_to_scan: Array
@@ -24,7 +24,7 @@ class Mapping:
     backward: Volume
 
     @classmethod
-    def from_forward(cls, atlas_to_scan: Array, forward: Volume) -> "Mapping":
+    def from_forward(cls, atlas_to_scan: Array, forward: Volume) -> "SpatialMapping":
         return cls(atlas_to_scan, forward, invert(forward))
 
     def to_scan(self, atlas_points: Array) -> Array:
@@ -40,9 +40,9 @@ class Mapping:
         points += sample(self.backward, points)
         return points
 
-    def then(self, matrix: Array) -> "Mapping":
+    def then(self, matrix: Array) -> "SpatialMapping":
         """The mapping to a scan that `matrix` has moved."""
-        return Mapping(matrix @ self.atlas_to_scan, self.forward, self.backward)
+        return SpatialMapping(matrix @ self.atlas_to_scan, self.forward, self.backward)
 
 
 def _turned(matrix: Array, vectors: Array) -> Array:
@@ -84,7 +84,7 @@ def _determinant(k: Array, j: Array, i: Array) -> Array:
 def jacobian(field: Volume) -> Volume:
     """The factor by which the field changes volume at each node."""
     positions = to_voxels(field) + np.indices(field.grid.shape, dtype=np.float32)
-    return field.holding(_determinant(*np.gradient(positions, axis=(1, 2, 3))))
+    return field.with_array(_determinant(*np.gradient(positions, axis=(1, 2, 3))))
 
 
 def mean_jacobian(field: Volume, target: Grid) -> Volume:

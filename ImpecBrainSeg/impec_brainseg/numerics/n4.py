@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .bumps import apply_small
 from .grid import Array
+from .rbf import apply_small
 
 BINS, PADDED_BINS = 200, 512
 BIAS_FWHM = 0.15  # of the logarithms

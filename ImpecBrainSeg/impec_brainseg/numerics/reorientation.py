@@ -34,7 +34,7 @@ class Carriage:
 
 def carry_values(values: Volume, known: Array, carriage: Carriage, turn: bool = False) -> Array:
     """(components, ...) values interpolated among the `known` voxels, and NaN beyond them. Tensors `turn`."""
-    stacked = values.holding(np.concatenate([np.where(known, values.array, 0), known[None]], dtype=np.float32))
+    stacked = values.with_array(np.concatenate([np.where(known, values.array, 0), known[None]], dtype=np.float32))
     points = carriage.target.points(float).reshape(3, -1)
     carried = np.full((len(values.array), points.shape[1]), np.nan, np.float32)
     for first in range(0, points.shape[1], _AT_ONCE):

@@ -127,12 +127,12 @@ def coarsen(volume: Volume, resolution_mm: float, oversample: float = 1.0, more_
     return regrid(volume, target, np.hypot(sigma_to_reach(volume.grid, resolution_mm), more_sigma_mm))
 
 
-def share_at(sigmas: ArrayLike) -> Any:
+def normal_cdf(sigmas: ArrayLike) -> Any:
     """What a blurred half-space holds that many sigmas inside its face."""
     return np.vectorize(NormalDist().cdf, otypes=[float])(sigmas)
 
 
-def sigmas_at(shares: Array) -> Array:
-    """The inverse of `share_at`."""
+def normal_ppf(shares: Array) -> Array:
+    """The inverse of `normal_cdf`."""
     sigmas = np.linspace(-4, 4, 161)
-    return np.asarray(np.interp(shares, share_at(sigmas), sigmas))
+    return np.asarray(np.interp(shares, normal_cdf(sigmas), sigmas))

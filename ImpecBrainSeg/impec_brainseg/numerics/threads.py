@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .crew import Crew
 from .deferred import sitk
+from .thread_pool import NestedThreadPool
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -22,7 +22,7 @@ Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[tuple[int, Any
 
 MOST_BY_DEFAULT = 8  # The loops are bound by memory: more threads only queue for the GIL.
 
-_crew: ContextVar[Crew | None] = ContextVar("crew", default=None)
+_crew: ContextVar[NestedThreadPool | None] = ContextVar("crew", default=None)
 _count: ContextVar[int | None] = ContextVar("count", default=None)
 
 
@@ -72,7 +72,7 @@ def use_threads(count: int | None) -> Iterator[None]:
         yield
         return
     count = count or min(usable_cores(), MOST_BY_DEFAULT)
-    with _one_blas_thread(), closing(Crew(count)) as crew:
+    with _one_blas_thread(), closing(NestedThreadPool(count)) as crew:
         tokens = _crew.set(crew if count > 1 else None), _count.set(count)
         try:
             yield

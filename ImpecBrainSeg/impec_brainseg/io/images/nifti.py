@@ -114,7 +114,7 @@ def encode(volume: Volume, whole: Grid | None = None, facts: Facts | None = None
     """The .nii.gz of a volume, padded to the grid it was cut from. A leading axis becomes the fourth."""
     arrays = volume.array if volume.array.ndim == 4 else [volume.array]
     whole = whole or volume.grid
-    voxels = packed_voxels(map(volume.holding, arrays), whole)
+    voxels = packed_voxels(map(volume.with_array, arrays), whole)
     return gzipped(head(whole, volume.array.shape[:-3], volume.array.dtype, facts), voxels)
 
 

@@ -11,7 +11,8 @@ from ...errors import InputError
 from ...numerics.grid import Array
 from ..files import read_text
 from ..images.directions import FSL, MRTRIX
-from ..images.opening import ImageFile, ImageSource, extension, stem
+from ..images.image_file import ImageFile
+from ..images.opening import ImageSource, extension, stem
 
 TableSource: TypeAlias = str | os.PathLike[str] | None
 UNWEIGHTED = 50  # s/mm². Imaging gradients give a b0 up to this much weighting.

@@ -15,7 +15,7 @@ _BLANKS = ("", "n/a")
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Spreadsheet:
     """Each row has a cell for each column; a missing value is empty."""
 
     header: list[str]
@@ -31,15 +31,15 @@ def plain_name(column: str) -> str:
     return "".join(filter(str.isalnum, column.casefold()))
 
 
-def read_table(path: Path, key: Sequence[str]) -> Sheet | None:
+def read_table(path: Path, key: Sequence[str]) -> Spreadsheet | None:
     """The header is the first line that has one of the spellings in `key`. None if there is no such line."""
     for lines in _readings(path):
         filled = [cells for cells in ([cell.strip() for cell in line] for line in lines) if any(cells)]
         for start, header in enumerate(filled[:MOST_TITLE_LINES]):
-            if Sheet(header, []).place(key) is not None:
+            if Spreadsheet(header, []).place(key) is not None:
                 width = max(map(len, filled[start:]))
                 rows = [["" if cell.lower() in _BLANKS else cell for cell in row] for row in filled[start + 1 :]]
-                return Sheet(_widened(header, width), [_widened(row, width) for row in rows])
+                return Spreadsheet(_widened(header, width), [_widened(row, width) for row in rows])
     return None
 
 

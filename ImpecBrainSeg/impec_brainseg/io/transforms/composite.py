@@ -8,7 +8,7 @@ import numpy as np
 
 from ...numerics.deferred import sitk
 from ...numerics.grid import Array, Grid, Volume, affine
-from ...numerics.mapping import Mapping
+from ...numerics.mapping import SpatialMapping
 from ..places import scratch_file
 from .hdf5 import Node, decode_hdf5, encode_hdf5
 
@@ -39,12 +39,12 @@ def _composite(first: Node, second: Node) -> bytes:
     return encode_hdf5({"TransformGroup": parts})
 
 
-def atlas_images_to_scan(mapping: Mapping) -> bytes:
+def atlas_images_to_scan(mapping: SpatialMapping) -> bytes:
     """Resamples atlas images onto the scan, and so takes scan points to the atlas."""
     return _composite(_field_part(mapping.backward), _affine_part(np.linalg.inv(mapping.atlas_to_scan)))
 
 
-def scan_images_to_atlas(mapping: Mapping) -> bytes:
+def scan_images_to_atlas(mapping: SpatialMapping) -> bytes:
     return _composite(_affine_part(mapping.atlas_to_scan), _field_part(mapping.forward))
 
 
@@ -61,14 +61,16 @@ def _own_field(part: Any) -> Volume:
     return Volume(np.ascontiguousarray(np.moveaxis(part["TransformParameters"].reshape(*grid.shape, 3), -1, 0)), grid)
 
 
-def decode_mapping(atlas_to_scan: bytes, scan_to_atlas: bytes) -> Mapping:
+def decode_mapping(atlas_to_scan: bytes, scan_to_atlas: bytes) -> SpatialMapping:
     """From the two files, each named for the way it carries images. Only files that ITK has rewritten need ITK."""
     trees: list[Any] = [decode_hdf5(atlas_to_scan), decode_hdf5(scan_to_atlas)]
     if all(trees):
         back, forth = (tree["TransformGroup"] for tree in trees)
         entries = forth["1"]["TransformParameters"]
-        return Mapping(affine(entries[:9].reshape(3, 3), entries[9:]), _own_field(forth["2"]), _own_field(back["1"]))
+        return SpatialMapping(
+            affine(entries[:9].reshape(3, 3), entries[9:]), _own_field(forth["2"]), _own_field(back["1"])
+        )
     (backward, _) = _decode(atlas_to_scan)
     (linear, forward) = _decode(scan_to_atlas)
     fields = [Volume.of(sitk.Cast(part.GetDisplacementField(), sitk.sitkVectorFloat32)) for part in (forward, backward)]
-    return Mapping(matrix_of(linear), *fields)
+    return SpatialMapping(matrix_of(linear), *fields)

@@ -10,7 +10,7 @@ from ..choices import Choice, ChoiceNeededError
 from ..image_file import ImageFile
 from ..limits import FEWEST_SLICES, NotAVolumeError
 from .geometry import open_pack, slice_packs
-from .reconstruction import PARAMETERS, VOXELS, Reconstruction
+from .reconstruction import PARAMETERS, VOXELS, ParaVisionReconstruction
 
 _SCOUT = re.compile(r"locali[sz]er|tri_?pilot|scout|b0_?map|field_?map|^adj", re.IGNORECASE)
 _NOT_ANATOMY = {"FG_DIFFUSION": "a diffusion scan", "FG_DTI": "a map", "FG_ISA": "a map"}
@@ -100,7 +100,7 @@ def _images_of(folder: Path) -> list[Found]:
     scan_folder = _scan_folder(folder)
     series = scan_folder.name + ("" if folder == scan_folder or folder.name == "1" else f"/{folder.name}")
     try:
-        scan = Reconstruction(folder)
+        scan = ParaVisionReconstruction(folder)
         packs = slice_packs(scan)
         protocol = scan.visu.word("VisuAcquisitionProtocol") or scan.visu.word("VisuAcqSequenceName")
     except InputError as error:
@@ -122,7 +122,7 @@ def _refused(series: str, protocol: str, error: InputError) -> Found:
     return Found(series, protocol, "a localizer" if _SCOUT.search(protocol) else unfit, error=error)
 
 
-def _unfit(scan: Reconstruction, protocol: str, image: ImageFile, packs: int) -> str:
+def _unfit(scan: ParaVisionReconstruction, protocol: str, image: ImageFile, packs: int) -> str:
     if _SCOUT.search(protocol):
         return "a localizer or an adjustment"
     if packs > 1:

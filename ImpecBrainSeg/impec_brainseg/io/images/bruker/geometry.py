@@ -14,7 +14,7 @@ from ..image_file import ImageFile
 from ..nifti_header import Placement
 from ..parts import Frame, magnitude_image
 from ..stacks import SAME_PLACE_MM, Slice, stacked
-from .reconstruction import Reconstruction
+from .reconstruction import ParaVisionReconstruction
 
 # A quadruped's frame has y towards its back, which is the brain's top, and z towards its nose.
 _QUADRUPED_TO_LPS = affine([[1, 0, 0], [0, 0, -1], [0, 1, 0]])
@@ -24,15 +24,15 @@ _SAME_DIRECTION = 1e-3
 _PAST_THE_CENTRE = 0.25
 
 
-def _is_placed(scan: Reconstruction) -> bool:
+def _is_placed(scan: ParaVisionReconstruction) -> bool:
     return "VisuCoreOrientation" in scan.visu and "VisuCorePosition" in scan.visu
 
 
-def _is_reversed(scan: Reconstruction) -> bool:
+def _is_reversed(scan: ParaVisionReconstruction) -> bool:
     return scan.visu.word("VisuCoreDiskSliceOrder") == "disk_reverse_slice_order"
 
 
-def _spacing_mm(scan: Reconstruction) -> Array:
+def _spacing_mm(scan: ParaVisionReconstruction) -> Array:
     extent = scan.visu.numbers("VisuCoreExtent")
     unit_mm = _UNITS_MM.get(scan.visu.word("VisuCoreUnits") or "mm")
     if len(extent) != len(scan.size) or extent.min() <= 0 or not unit_mm:
@@ -40,7 +40,7 @@ def _spacing_mm(scan: Reconstruction) -> Array:
     return np.asarray(extent * unit_mm / scan.size)
 
 
-def _places(scan: Reconstruction) -> tuple[Array, Array]:
+def _places(scan: ParaVisionReconstruction) -> tuple[Array, Array]:
     """For each frame, its first voxel's centre, and the directions of its axes as rows."""
     if not _is_placed(scan):
         positions = np.zeros((scan.count, 3))
@@ -57,7 +57,7 @@ def _places(scan: Reconstruction) -> tuple[Array, Array]:
     return scan.numbers("VisuCorePosition", 3), directions
 
 
-def slice_packs(scan: Reconstruction) -> list[list[int]]:
+def slice_packs(scan: ParaVisionReconstruction) -> list[list[int]]:
     """The frames of each volume that has a place of its own. Packs that continue each other count as one."""
     positions, directions = _places(scan)
     keys = directions.reshape(-1, 9) / _SAME_DIRECTION
@@ -77,7 +77,7 @@ def slice_packs(scan: Reconstruction) -> list[list[int]]:
     return [np.flatnonzero(of_frame == pack).tolist() for pack in np.unique(of_frame)]
 
 
-def _is_one_stack(scan: Reconstruction, pack: list[int]) -> bool:
+def _is_one_stack(scan: ParaVisionReconstruction, pack: list[int]) -> bool:
     try:
         _stack(scan, pack, "")
     except InputError:
@@ -85,7 +85,7 @@ def _is_one_stack(scan: Reconstruction, pack: list[int]) -> bool:
     return True
 
 
-def _stack(scan: Reconstruction, pack: list[int], name: str) -> tuple[Grid, list[Frame]]:
+def _stack(scan: ParaVisionReconstruction, pack: list[int], name: str) -> tuple[Grid, list[Frame]]:
     positions, directions = _places(scan)
     steps = (directions[:, :2] * _spacing_mm(scan)[:, None])[:, ::-1].mT
     shape = tuple(scan.size[::-1])
@@ -93,7 +93,7 @@ def _stack(scan: Reconstruction, pack: list[int], name: str) -> tuple[Grid, list
     return stacked(slices, name)
 
 
-def _slab(scan: Reconstruction, pack: list[int]) -> tuple[Grid, list[Frame]]:
+def _slab(scan: ParaVisionReconstruction, pack: list[int]) -> tuple[Grid, list[Frame]]:
     """In reverse order, the stated position is that of the last slice on the disk."""
     positions, directions = _places(scan)
     steps = (directions[pack[0]] * _spacing_mm(scan)[:, None])[::-1].T
@@ -105,7 +105,7 @@ def _slab(scan: Reconstruction, pack: list[int]) -> tuple[Grid, list[Frame]]:
     return grid, [Frame(scan.parts[frame], partial(read, frame)) for frame in pack]
 
 
-def _doubt(scan: Reconstruction, pack: list[int]) -> str:
+def _doubt(scan: ParaVisionReconstruction, pack: list[int]) -> str:
     """The cases in which other readers of the format mirror each other, or the header is at odds with itself."""
     if not _is_placed(scan):
         return "its visu_pars has no orientation"
@@ -125,7 +125,7 @@ def _doubt(scan: Reconstruction, pack: list[int]) -> str:
     return ""
 
 
-def open_pack(scan: Reconstruction, pack: list[int], name: str) -> ImageFile:
+def open_pack(scan: ParaVisionReconstruction, pack: list[int], name: str) -> ImageFile:
     grid, frames = _stack(scan, pack, name) if len(scan.size) == 2 else _slab(scan, pack)
     notes: tuple[str, ...] = ()
     if _is_placed(scan) and scan.visu.word("VisuSubjectType") == "Quadruped":

@@ -30,7 +30,7 @@ class Group:
     varying: dict[str, int]
 
 
-class Reconstruction:
+class ParaVisionReconstruction:
     """A frame is ParaVision's: one slice of a 2D scan, or one volume of a 3D scan."""
 
     def __init__(self, folder: Path) -> None:

@@ -1,0 +1,1 @@
+"""What `segment` needs: from a scan and an atlas to a result."""

@@ -1,0 +1,1 @@
+"""Slices, plots and self-contained HTML, for every report."""

@@ -1,0 +1,70 @@
+"""Each label's volume in a scan, and what is to be said against it."""
+
+from typing import Any
+
+import numpy as np
+
+from ...numerics.grid import Array, Grid, Volume
+from ...numerics.patches import value_counts
+from ..atlas.model import Atlas
+from ..registration.fit import Fit
+from .presence import Presence
+from .scan_labels import Labelling
+
+ABSENT, PARTIAL, VOID, SMALL = "absent", "partial", "void", "small"
+TOUCHED_SHARE = 0.01  # A label is marked when more than this share of it is outside the scan, missing, or in a void.
+FEWEST_VOXELS = 15  # In fewer, nearly every voxel is shared with a neighbour.
+_EVERY = 3  # One atlas voxel in this many tells those shares well enough.
+
+
+def volume_rows(
+    atlas: Atlas, labelling: Labelling, fit: Fit, presence: Presence, scan_grid: Grid
+) -> list[dict[str, Any]]:
+    """A row for each label of each layer."""
+    source = labelling.source
+    inside = source.volume.array > 0
+    parcel = source.volume.array[inside][::_EVERY]
+    length = int(source.volume.array.max()) + 1
+    present = presence.mask.array[inside][::_EVERY]
+    unseen = ~scan_grid.contains(fit.mapping.to_scan(source.volume.filled_points(_EVERY)))
+    in_void = presence.void.array[inside][::_EVERY] if presence.void else np.zeros_like(present)
+    by_parcel: list[Array] = [
+        np.bincount(parcel, weights, length) for weights in (None, ~present, unseen & present, in_void)
+    ]
+    by_parcel.append(value_counts(labelling.parcels.volume.array, length))
+    voxel_mm3 = scan_grid.moved(fit.start.header_to_true).voxel_mm3
+    gained = (
+        by_parcel[-1] - value_counts(labelling.carried.volume.array, length)
+        if labelling.carried is not labelling.parcels
+        else 0
+    )
+    by_parcel.append(_stretched_mm3(source.volume, fit, presence, scan_grid, bool(unseen.any())) + gained * voxel_mm3)
+    rows = []
+    for name, layer in atlas.layers.items():
+        last = max(label.index for label in layer.table)
+        sums = np.array([np.bincount(source.indices[name], one, last + 1) for one in by_parcel])
+        for label in layer.table:
+            whole, missing, outside, void, count, exact_mm3 = sums[:, label.index].tolist()
+            is_absent = not count and missing > whole / 2
+            caveats = {
+                PARTIAL: missing > TOUCHED_SHARE * whole,
+                VOID: void > TOUCHED_SHARE * whole,
+                SMALL: count < FEWEST_VOXELS and outside <= whole / 2,
+            }
+            figures = {
+                "volume_mm3": None if is_absent else round(count * voxel_mm3, 4),
+                "subvoxel_volume_mm3": None if is_absent else round(max(exact_mm3, 0), 5),
+                "cut": outside > TOUCHED_SHARE * whole,
+                "caveat": ABSENT if is_absent else " ".join(word for word, applies in caveats.items() if applies),
+            }
+            rows.append({"layer": name, **vars(label), **figures})
+    return rows
+
+
+def _stretched_mm3(parcels: Volume, fit: Fit, presence: Presence, scan_grid: Grid, is_cut: bool) -> Array:
+    """By parcel, the atlas's own voxels as large as the mapping makes them. The scan's voxels play no part."""
+    inside = presence.mask.array
+    sizes = fit.jacobian_determinant.array[inside]
+    if is_cut:
+        sizes *= scan_grid.contains(fit.mapping.to_scan(presence.mask.filled_points().astype(np.float32)))
+    return np.bincount(parcels.array[inside], sizes, int(parcels.array.max()) + 1) * parcels.grid.voxel_mm3

@@ -1,0 +1,1 @@
+"""The IMPEC paper's back end, in SimpleITK."""

@@ -1,0 +1,102 @@
+"""The names of a result's files, and how each is encoded."""
+
+from numpy.typing import DTypeLike
+
+from ...io.images import nifti
+from ...io.images.deflate import Packed, gzipped, packed_voxels
+from ...io.images.nifti_header import Header
+from ...io.images.segmentations import encode_segmentation
+from ...io.names import alphanumeric
+from ...io.tables.label_tables import format_labels
+from ...io.transforms import composite
+from ...labels import Label
+from ...numerics.grid import Grid, Volume
+from ...numerics.mapping import SpatialMapping
+
+RUN = "run.json"
+MASK = "desc-brain_mask.nii.gz"
+CONFIDENCE = "seg-areas_confidence.nii.gz"
+ATLAS_TO_SCAN, SCAN_TO_ATLAS = "from-atlas_to-scan_xfm.h5", "from-scan_to-atlas_xfm.h5"
+ATLAS_LABELS = "atlas-labels.zip"
+LANDMARKS = "landmarks.mrk.json"
+VOLUMES = "volumes.tsv"
+UNEDITED_VOLUMES = "unedited-volumes.tsv"
+PAIRS = "pairs.tsv"
+FRAME = "frame.json"
+ERROR = "space-atlas_desc-registration_error.nii.gz"
+REPORT = "report.html"
+THICKNESS, DEPTH = "desc-cortex_thickness.nii.gz", "desc-cortex_depth.nii.gz"
+THICKNESS_TABLE, PROFILES = "seg-areas_thickness.tsv", "seg-areas_profiles"
+COLUMNS, COLUMN_CONFIDENCE = "columns", "seg-columns_confidence.nii.gz"
+CT, SKULL, CT_PICTURE = "desc-aligned_CT.nii.gz", "desc-skull_mask.nii.gz", "desc-aligned_CT.png"
+SKULL_SURFACES = {kind: f"desc-{kind}_skull.surf.gii" for kind in ("outer", "inner")}
+FA, MD, TENSOR, COLOURS = (f"model-tensor_param-{name}_dwimap.nii.gz" for name in ("fa", "md", "tensor", "rgb"))
+DIFFUSION_TABLE = "diffusion.tsv"
+VOLUME_COLUMNS = (
+    "layer",
+    "index",
+    "name",
+    "hemisphere",
+    "volume_mm3",
+    "abbreviation",
+    "cut",
+    "caveat",
+    "subvoxel_volume_mm3",
+)
+SYNTHETIC = "SYNTHETIC: labelled with a generated atlas"
+
+
+def labels_file(layer: str, extension: str = ".nii.gz") -> str:
+    return f"seg-{layer}_dseg{extension}"
+
+
+def unedited_file(layer: str) -> str:
+    return f"unedited-{layer}.nii.gz"
+
+
+def probability_file(tissue: str) -> str:
+    return f"label-{alphanumeric(tissue)}_probseg.nii.gz"
+
+
+def corrected_file(contrast: str, atlas_name: str = "") -> str:
+    space = f"space-{alphanumeric(atlas_name)}_" if atlas_name else ""
+    return f"{space}desc-preproc_{contrast}.nii.gz"
+
+
+def surface_file(side: str, kind: str) -> str:
+    return f"hemi-{side}_{kind}.gii" if side else f"{kind}.gii"
+
+
+def flat_map_file(kind: str) -> str:
+    return f"desc-{kind}_flatmap.png"
+
+
+class Encoder:
+    """Turns crops of a scan's grid into files that overlay the scan."""
+
+    def __init__(self, grid: Grid, header: Header | None, synthetic: bool) -> None:
+        self._grid, self.header = grid, header
+        self.description = SYNTHETIC if synthetic else ""
+
+    def image(self, volume: Volume) -> bytes:
+        return nifti.encode(volume, self._grid, nifti.Facts(self.header, self.description))
+
+    def packed_image(self, voxels: Packed, dtype: DTypeLike, slope: float = 1.0) -> bytes:
+        return gzipped(
+            nifti.head(self._grid, (), dtype, nifti.Facts(self.header, self.description, slope=slope)), voxels
+        )
+
+    def layer(self, name: str, labels: Volume, table: tuple[Label, ...]) -> dict[str, bytes]:
+        voxels = packed_voxels([labels], self._grid)
+        return {
+            labels_file(name): self.packed_image(voxels, labels.array.dtype),
+            labels_file(name, ".tsv"): format_labels(table),
+            labels_file(name, ".seg.nrrd"): encode_segmentation(labels, self._grid, table, voxels),
+        }
+
+
+def transform_files(mapping: SpatialMapping) -> dict[str, bytes]:
+    return {
+        ATLAS_TO_SCAN: composite.atlas_images_to_scan(mapping),
+        SCAN_TO_ATLAS: composite.scan_images_to_atlas(mapping),
+    }

@@ -1,0 +1,55 @@
+"""Moving a volume onto another image's voxels, which may be coarser or finer."""
+
+import itertools
+
+import numpy as np
+
+from ...errors import InputError
+from ...io.images.image_file import ImageFile
+from ...numerics.grid import Grid, Volume, affine
+from ...numerics.sampling import nearest, sample
+from .subject import Subject
+
+MOST_SAMPLES = 4  # along each axis of a voxel
+WHOLE = 0.98  # An image that covers this much of the brain needs no remark.
+
+
+def check_overlap(subject: Subject, grid: Grid, name: str) -> float:
+    """The share of the brain that a grid covers."""
+    points = subject.files.brain.filled_points(every=5)
+    share = float(grid.contains(points).mean())
+    if not share:
+        apart_mm = np.linalg.norm(grid.centre - points.mean(1))
+        raise InputError(
+            f"{name} does not overlap the brain in {subject.files.name}: their centres are {apart_mm:.0f} mm apart. "
+            "Check that it is the same animal and that its header is right; `stats --align` registers an image first."
+        )
+    return share
+
+
+def coverage_notes(subject: Subject, image: ImageFile) -> list[str]:
+    share = check_overlap(subject, image.grid, image.name)
+    if share >= WHOLE:
+        return []
+    return [f"{image.name} covers only {share:.0%} of the brain. If it should cover all, align it."]
+
+
+def voxel_means(volume: Volume, target: Grid) -> Volume:
+    """The mean over each of the target's voxels, in the part of it that the volume reaches.
+
+    A mask's voxels are read as boxes, which takes at least two samples along each axis.
+    """
+    read, fewest = (nearest, 2) if volume.array.dtype == bool else (sample, 1)
+    part = target.crop(target.box_around(volume.grid.corners()))
+    counts = np.clip(np.rint(part.spacing_mm / volume.grid.spacing_mm.min()), fewest, MOST_SAMPLES).astype(int)
+    shifts = list(itertools.product(*[(np.arange(count) + 0.5) / count - 0.5 for count in counts]))
+    total = np.zeros(part.shape, np.float32)
+    for shift in shifts if part.size else ():
+        points = Grid(part.shape, part.matrix @ affine(np.eye(3), shift)).points(float)
+        total += read(volume, points) * volume.grid.contains(points)
+    return Volume(total / np.float32(len(shifts)), part)
+
+
+def averaged_onto(volume: Volume, image: ImageFile, subject: Subject) -> Volume:
+    check_overlap(subject, image.grid, image.name)
+    return voxel_means(volume, image.grid).padded_to(image.grid)

@@ -1,0 +1,167 @@
+"""A result together with what it knows of its atlas: what every question starts from."""
+
+import itertools
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InputError
+from ...io.frames import flip_ras_lps
+from ...numerics.grid import Array, Grid, Volume, mean_scale, picked
+from ...numerics.sampling import nearest
+from ..atlas.checksums import layer_checksum
+from ..atlas.model import Atlas, Layer, cut_to_brain
+from ..atlas.store import AtlasSource, Store
+from ..atlas.versions import AtlasVersion, is_true_copy
+from ..labelling.scores import Scores
+from .atlas_labels import PackedLabels
+from .files import ResultFiles
+from .layout import ATLAS_LABELS, corrected_file
+from .stored_record import atlas_of, atlas_title
+
+
+class Subject:
+    """A result carries its atlas's labels. Only one of format 1, or a flat map, needs the atlas itself.
+
+    `notes` gather what answers had to leave out.
+    """
+
+    def __init__(self, files: ResultFiles, store: Store, atlas: AtlasSource | None = None) -> None:
+        self.files, self._store, self._source = files, store, atlas
+        self.notes: list[str] = []
+        self._layers: dict[str, Layer] = {}
+        self._scores: dict[str, Scores] = {}
+
+    def revise(self, files: ResultFiles) -> None:
+        """Take other files of the same run, and forget what was derived from the labels."""
+        self.files, self._scores = files, {}
+        for name in ("in_atlas", "cut_faces"):
+            vars(self).pop(name, None)
+
+    @cached_property
+    def _packed(self) -> PackedLabels | None:
+        data = self.files.files.get(ATLAS_LABELS)
+        return None if data is None else PackedLabels(data, f"{self.files.name}_{ATLAS_LABELS}")
+
+    @cached_property
+    def _found(self) -> Atlas | InputError:
+        """Kept even if it failed, so that no question waits for the network twice."""
+        try:
+            return self._store.load(self._source or atlas_of(self.files.run)[0])
+        except InputError as error:
+            if self._source:
+                raise
+            return error
+
+    @property
+    def atlas(self) -> Atlas:
+        if isinstance(self._found, InputError):
+            title = atlas_title(self.files.run)
+            raise InputError(f"This needs the {title} atlas; if it has moved, give it with --atlas. {self._found}")
+        return self._found
+
+    @property
+    def atlas_to_install(self) -> str:
+        """The built-in atlas that a question would start to download, if any."""
+        location = atlas_of(self.files.run)[0]
+        return location if not self._packed and not self._source and self._store.needs_install(location) else ""
+
+    @cached_property
+    def has_atlas_labels(self) -> bool:
+        if self._packed or isinstance(self._found, Atlas):
+            return True
+        self.notes.append(
+            f"The {atlas_title(self.files.run)} atlas is missing, so scores are n/a, and the stereotaxic frame is "
+            f"fitted to the result's own brain mask. {self._found}"
+        )
+        return False
+
+    @cached_property
+    def atlas_grid(self) -> Grid:
+        run = self.files.run
+        return self.files.open(corrected_file(run["contrast"], run["atlas"]["name"])).grid
+
+    @cached_property
+    def atlas_mask(self) -> Volume:
+        """The atlas's brain; without the atlas, as much of it as the result shows."""
+        if self._packed:
+            return self._packed.mask
+        if self.has_atlas_labels:
+            return self.atlas.mask
+        inside = nearest(self.files.brain, self.files.mapping.to_scan(self.atlas_grid.points()))
+        return cut_to_brain(Volume(inside, self.atlas_grid), {})[0]
+
+    @cached_property
+    def size_mm(self) -> float:
+        """The cube root of the volume of the atlas's brain."""
+        return float(self.atlas_mask.filled_mm3 ** (1 / 3))
+
+    @property
+    def commissures(self) -> Array | None:
+        """The anterior and the posterior one in the atlas, as columns."""
+        points = [self.files.run["atlas"][f"{end}_commissure"] for end in ("anterior", "posterior")]
+        return None if None in points else flip_ras_lps(points).T
+
+    def check_layer(self, name: str) -> str:
+        if name not in self.files.layers:
+            raise InputError(f"This result has no layer {name!r}. Choose one of {', '.join(self.files.layers)}.")
+        return name
+
+    def atlas_layer(self, name: str) -> Layer:
+        if name not in self._layers:
+            table = self.files.table(self.check_layer(name))
+            self._layers[name] = self._packed.layer(name, table) if self._packed else self.verified_layer(name)
+        return self._layers[name]
+
+    def verified_layer(self, name: str) -> Layer:
+        """From the atlas itself, if it is the one that made this result or a true copy of that version."""
+        layer, facts = self.atlas.layers.get(name), self.files.run["atlas"]
+        if layer and layer_checksum(layer) == facts["layers"][name]:
+            return layer
+        number = atlas_of(self.files.run)[1]
+        seals = self._store.seals.get(AtlasVersion(facts["name"], number), {}) if number else {}
+        if layer and name in seals and is_true_copy(layer.labels, self.atlas.grid, seals[name]):
+            return layer
+        raise InputError(
+            f"The {name} of the atlas at {self.atlas.location} are not those that {self.files.name} was made with. "
+            "Give that atlas with --atlas, or segment the scan again."
+        )
+
+    @property
+    def sigma_mm(self) -> float:
+        return float(self.files.run["atlas"]["score_sigma_mm"])
+
+    @cached_property
+    def in_atlas(self) -> Array:
+        """Where each voxel of the brain's box lies in the atlas."""
+        return self.files.mapping.grid_to_atlas(self.files.brain.grid)
+
+    @cached_property
+    def cut_faces(self) -> Volume:
+        """The brain's voxels on the scan's faces, where the atlas has it go on for more than a voxel."""
+        brain = self.files.brain
+        cut = np.zeros(brain.grid.shape, bool)
+        for axis, (end, steps) in itertools.product(range(3), ((0, -1.5), (-1, 1.5))):
+            face = np.zeros_like(cut)
+            np.moveaxis(face, axis, 0)[end] = np.moveaxis(brain.array, axis, 0)[end] > 0
+            beyond = brain.with_array(face).filled_points() + steps * brain.grid.matrix[:3, axis, None]
+            if self.has_atlas_labels:
+                cut[face] |= nearest(self.atlas_mask, self.files.mapping.to_atlas(beyond))
+            else:
+                cut[face] |= ~self.files.grid.contains(beyond)
+        return brain.with_array(cut)
+
+    @property
+    def true_scale(self) -> float:
+        """True millimetres to each of the header's."""
+        return mean_scale(self.files.header_to_true)
+
+    def scores(self, layer: str) -> Scores:
+        """At the layer's non-zero voxels, in their order."""
+        if layer not in self._scores:
+            labels = self.files.labels(self.check_layer(layer)).array
+            inside = labels > 0
+            self._scores[layer] = Scores(
+                self.atlas_layer(layer), self.sigma_mm, picked(self.in_atlas, inside), labels[inside]
+            )
+        return self._scores[layer]

@@ -1,0 +1,89 @@
+"""Recipes: for each version of an atlas, a JSON file of sources and facts, and the module that assembles it.
+
+A released recipe's labels never change. To improve an atlas, add a file with the next `version`.
+"""
+
+import functools
+import importlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ....core.atlas.manifest import Fields, parse_landmarks
+from ....core.atlas.model import Atlas, Layer, cut_to_brain
+from ....core.atlas.versions import AtlasVersion, Seals
+from ....numerics.grid import Volume
+from ....progress import Advance
+from ..download import Source
+
+_FOLDER = Path(__file__).parent
+
+
+@dataclass(frozen=True)
+class Recipe:
+    fields: Fields
+
+    @property
+    def version(self) -> AtlasVersion:
+        return AtlasVersion(self.fields.get("name", str), self.fields.content["version"])
+
+    @property
+    def seals(self) -> Seals:
+        return {layer: [int(number) for number in text.split()] for layer, text in self.fields.content["seals"].items()}
+
+    @property
+    def sources(self) -> dict[str, Source]:
+        """By the role that each file has in the assembly."""
+        entries = self.fields.get("sources", dict).items()
+        return {role: Source(one["file"], one["bytes"], one["sha256"], one["url"]) for role, one in entries}
+
+    @property
+    def notice(self) -> str:
+        """What a user is shown before anything is downloaded."""
+        megabytes = sum(source.bytes for source in self.sources.values()) / 1e6
+        credits = "".join(f"\n- {credit}" for credit in self.fields.texts("credits"))
+        return (
+            f"The {self.version.name} atlas, version {self.version.number}, is assembled from {megabytes:.0f} MB of "
+            f"public data.\nLicence: {self.fields.get('licence', str)}\nCite:{credits}"
+        )
+
+    def assemble(self, files: Mapping[str, Path], advance: Advance) -> Atlas:
+        module = importlib.import_module(f"{__name__}.{self.fields.get('module', str)}")
+        atlas: Atlas = module.assemble(self.fields, files, advance)
+        return atlas
+
+
+@functools.cache
+def recipes() -> dict[AtlasVersion, Recipe]:
+    """`extends` names the file whose fields and sources a recipe adds to."""
+    contents = {path.stem: json.loads(path.read_bytes()) for path in _FOLDER.glob("*.json")}
+    found = []
+    for stem, content in contents.items():
+        base = contents.get(content.get("extends"), {"sources": {}})
+        sources = base["sources"] | content["sources"]
+        found.append(Recipe(Fields(base | content | {"sources": sources}, f"{stem}.json")))
+    return {recipe.version: recipe for recipe in sorted(found, key=lambda recipe: recipe.version)}
+
+
+def marmoset_facts() -> Fields:
+    """The usual landmarks, and a sample head."""
+    return recipes()[AtlasVersion("marmoset", 1)].fields
+
+
+def atlas_from(recipe: Fields, templates: Mapping[str, Volume], brain: Volume, layers: Mapping[str, Layer]) -> Atlas:
+    """Volumes on one grid, with the recipe's facts."""
+    mask, cut_layers = cut_to_brain(brain, layers)
+    return Atlas(
+        name=recipe.get("name", str),
+        species=recipe.get("species", str),
+        licence=recipe.get("licence", str),
+        credits=recipe.texts("credits"),
+        templates=templates,
+        mask=mask,
+        layers=cut_layers,
+        landmarks=parse_landmarks(recipe),
+        anterior_commissure=recipe.point("anterior_commissure"),
+        posterior_commissure=recipe.point("posterior_commissure"),
+        score_sigma_mm=recipe.length("score_sigma_mm"),
+    )

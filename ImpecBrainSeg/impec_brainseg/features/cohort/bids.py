@@ -1,0 +1,73 @@
+"""The scans in a BIDS dataset."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...io.files import read_text
+from ...io.images.opening import stem
+from ...io.tables import tsv
+from ..longitudinal.times import years_of
+from .entries import Entry, Study, landmarks_beside
+from .folders import is_scan, walk
+
+SUFFIXES = {"T1w": ("T1w", "UNIT1"), "T2w": ("T2w", "T2starw")}
+_NOT_MAGNITUDE = {"part-phase", "part-real", "part-imag"}
+
+
+def is_bids(root: Path) -> bool:
+    return any(root.glob("sub-*/**/anat"))
+
+
+def scans_in_bids(root: Path, contrast: str, output: Path) -> Study:
+    """Each session gives its scans of one weighting: the first of SUFFIXES that it has."""
+    suffixes = SUFFIXES.get(contrast) or (*SUFFIXES["T1w"], *SUFFIXES["T2w"])
+    entries, unused = [], dict[str, str]()
+    animals = sorted(path for path in root.glob("sub-*") if path.is_dir())
+    for animal in animals:
+        found = []
+        for folder, files in walk(animal, output, unused):
+            if folder.name == "anat":
+                found += _of_session(list(filter(is_scan, files)), suffixes, unused)
+        problem = f"{animal.name} has no magnitude image in an anat folder whose name ends in {', '.join(suffixes)}."
+        entries += found or [Entry(animal.name, animal, problem=f"{problem} Give another scan of it in a table.")]
+        for session in animal.glob("ses-*") if found else ():
+            if not any(entry.scan.is_relative_to(session) for entry in found):
+                unused[str(session)] = f"This session has no {', '.join(suffixes)}."
+    if (listing := root / "participants.tsv").is_file():
+        listed = {row.get("participant_id", "") for row in tsv.parse_table(read_text(listing))}
+        absent = listed - {"", *(animal.name for animal in animals)}
+        unused |= {str(root / name): f"It is in {listing.name}, but has no folder." for name in sorted(absent)}
+    return Study(sorted(entries, key=lambda entry: entry.name), unused)
+
+
+def _of_session(images: list[Path], suffixes: Sequence[str], unused: dict[str, str]) -> list[Entry]:
+    parts = {path: stem(path).split("_") for path in images}
+    magnitudes = [path for path in images if not _NOT_MAGNITUDE & set(parts[path])]
+    named = [path for path in magnitudes if path.name.startswith("sub-")]
+    chosen = next((suffix for suffix in suffixes if any(parts[path][-1] == suffix for path in named)), "")
+    entries: dict[str, Entry] = {}
+    for path in reversed(images):
+        name = "_".join(parts[path][:-1])
+        if path not in magnitudes:
+            unused[str(path)] = "It is not a magnitude image."
+        elif path not in named:
+            unused[str(path)] = "Its name does not begin with sub-."
+        elif parts[path][-1] != chosen:
+            unused[str(path)] = f"The session's {chosen} is used." if chosen else f"It is no {', '.join(suffixes)}."
+        elif name in entries:
+            unused[str(path)] = f"{entries[name].scan.name} is used."
+        else:
+            entries[name] = Entry(name, path, landmarks_beside(path))
+    return list(entries.values())
+
+
+def session_years(animal: Path, entries: Sequence[Entry]) -> list[float] | None:
+    """Each scan's time from `acq_time` or `age` in the animal's sessions.tsv, if that has one for every scan."""
+    listing = animal / f"{animal.name}_sessions.tsv"
+    rows = {row.get("session_id"): row for row in tsv.parse_table(read_text(listing))} if listing.is_file() else {}
+    own = [rows.get(entry.folder.parent.name, {}) for entry in entries]
+    if all(row.get("acq_time") for row in own):
+        return years_of(len(own), [row["acq_time"] for row in own], None)
+    if all(row.get("age") for row in own):  # BIDS gives ages in years.
+        return years_of(len(own), None, [row["age"] + "y" * row["age"][-1].isdigit() for row in own])
+    return None

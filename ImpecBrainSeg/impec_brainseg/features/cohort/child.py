@@ -1,0 +1,59 @@
+"""What a cohort's child process does."""
+
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...core.drawing.pictures import encoded
+from ...core.options import Options
+from ...core.preparation.inputs import SegmentRequest
+from ...core.result.files import ResultFiles
+from ...core.result.folder import write_result
+from ...core.result.subject import Subject
+from ...core.result.views import thumbnail
+from ...errors import InputError
+from ...progress import silent
+from ..atlas_making.builtin import atlas_store
+from ..diffusion.segmenting import segment_any
+from ..longitudinal.change import change_rows
+from ..longitudinal.folder import animal_files, write_animal
+from ..longitudinal.pipeline import fit_longitudinal
+from .job import REFUSAL, THUMBNAIL, Job, Task
+from .workers import end_with_lifeline
+
+
+def main() -> None:
+    end_with_lifeline()
+    fields, mark = json.loads(sys.argv[2])
+    jobs = [Job(**one | {"options": Options(**one["options"])}) for one in fields["jobs"]]
+    try:
+        if fields["animal_folder"]:
+            _follow(Task(jobs, fields["animal_folder"], fields["years"]), mark)
+        else:
+            subject = segment_any(_request(jobs[0]), atlas_store())
+            write_result(_marked(subject, mark), Path(jobs[0].folder), overwrite=True)
+    except InputError as error:
+        print(error)
+        sys.exit(REFUSAL)
+
+
+def _request(job: Job) -> SegmentRequest:
+    return SegmentRequest(
+        scan=job.scan, landmarks=job.landmarks, atlas=job.atlas, lesion=job.lesion, name=job.name, options=job.options
+    )
+
+
+def _marked(subject: Subject, mark: str, notes: Sequence[str] = ()) -> ResultFiles:
+    files = {**subject.files.files, THUMBNAIL: encoded(thumbnail(subject.files, subject.atlas), "JPEG")}
+    record = subject.files.run | {"cohort_fingerprint": mark, "warnings": [*notes, *subject.files.run["warnings"]]}
+    return ResultFiles.of(subject.files.name, files, record)
+
+
+def _follow(task: Task, mark: str) -> None:
+    folder = Path(task.animal_folder)
+    followed = fit_longitudinal([_request(job) for job in task.jobs], atlas_store(), silent)
+    for visit in followed.visits:
+        visit.files = _marked(visit, mark, followed.notes)
+    places = [Path(job.folder).relative_to(folder).as_posix() for job in task.jobs]
+    write_animal(animal_files(followed, change_rows(followed, task.years), places), folder, overwrite=True)

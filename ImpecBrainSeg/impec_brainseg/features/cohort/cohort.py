@@ -1,0 +1,124 @@
+"""Segmenting every scan of a study."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ...core.atlas.checksums import atlas_checksum
+from ...core.atlas.model import Atlas
+from ...core.options import Options
+from ...core.result.folder import read_run
+from ...core.result.layout import RUN
+from ...core.result.stored_record import atlas_of
+from ...errors import InputError
+from ...io.places import check_writable
+from .bids import session_years
+from .entries import Study
+from .job import CRASHED, REFUSED, Job, Task, run_task
+from .sidecars import write_sidecars
+from .summary import ScanStatus, check_summary_output, describe_dataset, write_changes, write_summary
+from .workers import threads_each, workers
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cohort:
+    study: Study
+    output: Path
+    atlas: Atlas
+    options: Options
+    overwrite: bool
+    longitudinal: Path | None = None  # the BIDS dataset, if its animals are to be followed over their sessions
+
+
+def run_cohort(
+    cohort: Cohort, tell: Callable[[ScanStatus], None], *, jobs: int, scheduler: str | None
+) -> list[ScanStatus]:
+    """`tell` hears of each scan as it ends. The summary is written even after an interruption."""
+    entries, output = cohort.study.entries, cohort.output
+    check_writable(output)
+    check_summary_output(output)
+    _check_one_version(cohort)
+    threads = threads_each(cohort.options.threads, min(jobs, len(entries)), scheduler)
+    statuses = [ScanStatus(entry) for entry in entries]
+    tasks = _tasks(cohort, threads)
+    with workers(jobs, scheduler) as mapper:
+        describe_dataset(output, cohort.atlas)
+        try:
+            for number, entry in enumerate(entries):
+                if entry.problem:
+                    statuses[number] = ScanStatus.read(entry, output, REFUSED, entry.problem)
+                    tell(statuses[number])
+            for place, outcome in mapper(run_task, list(tasks.values())):
+                if isinstance(outcome, BaseException):
+                    outcome = CRASHED, f"Its worker failed: {outcome!r}"
+                for number in list(tasks)[place]:
+                    status = statuses[number] = ScanStatus.read(entries[number], output, *outcome)
+                    if status.verdict != "error":
+                        write_sidecars(output / status.file(RUN), status.entry.scan)
+                    tell(status)
+        finally:
+            write_summary(output, statuses, cohort.study.unused)
+            if cohort.longitudinal:
+                done = [task for (number, *_), task in tasks.items() if statuses[number].verdict != "error"]
+                write_changes(output, [Path(task.animal_folder) for task in done if task.animal_folder])
+    return statuses
+
+
+def _check_one_version(cohort: Cohort) -> None:
+    """Volumes from two versions of an atlas differ where the animals do not."""
+    for entry in cohort.study.entries:
+        run_file = cohort.output / entry.folder / f"{entry.name}_{RUN}"
+        if cohort.overwrite or not run_file.exists():
+            continue
+        try:
+            earlier, version = atlas_of(read_run(run_file))
+        except InputError:
+            continue  # Its own job reports that.
+        if version and earlier != cohort.atlas.title:
+            raise InputError(
+                f"{cohort.output} holds results of {earlier}, such as {entry.name}, and this run would add those of "
+                f"{cohort.atlas.title}. Go on with --atlas {earlier}, or add --overwrite to segment all scans again."
+            )
+
+
+def _tasks(cohort: Cohort, threads: int) -> dict[tuple[int, ...], Task]:
+    """By the numbers of their entries."""
+    entries, jobs = cohort.study.entries, _jobs(cohort, threads)
+    ready = [number for number, entry in enumerate(entries) if not entry.problem]
+    tasks: dict[tuple[int, ...], Task] = {}
+    for animal in dict.fromkeys(entries[number].folder.parts[0] for number in ready):
+        own = [number for number in ready if entries[number].folder.parts[0] == animal]
+        if not cohort.longitudinal or len({entries[number].folder for number in own}) < 2:
+            tasks |= {(number,): Task([jobs[number]]) for number in own}
+            continue
+        own.sort(key=lambda number: _naturally(entries[number].name))
+        years = session_years(cohort.longitudinal / animal, [entries[number] for number in own])
+        if years:
+            own = [number for _, number in sorted(zip(years, own, strict=True), key=lambda pair: pair[0])]
+            years = [year - min(years) for year in sorted(years)]
+        tasks[tuple(own)] = Task([jobs[number] for number in own], str((cohort.output / animal).absolute()), years)
+    return tasks
+
+
+def _naturally(name: str) -> str:
+    """So that ses-2 comes before ses-10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)
+
+
+def _jobs(cohort: Cohort, threads: int) -> list[Job]:
+    checksum = atlas_checksum(cohort.atlas)
+    return [
+        Job(
+            name=entry.name,
+            folder=str((cohort.output / entry.folder).absolute()),
+            scan=str(entry.scan.absolute()),
+            landmarks=str(entry.landmarks.absolute()) if entry.landmarks else None,
+            lesion=str(entry.lesion.absolute()) if entry.lesion else None,
+            atlas=cohort.atlas.location,
+            atlas_checksum=checksum,
+            options=replace(cohort.options, threads=threads),
+            overwrite=cohort.overwrite,
+        )
+        for entry in cohort.study.entries
+    ]

@@ -1,0 +1,1 @@
+"""A head CT aligned to a result, and its skull."""

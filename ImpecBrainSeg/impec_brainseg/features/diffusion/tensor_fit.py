@@ -1,0 +1,104 @@
+"""A diffusion series as its mean b0 and its tensors."""
+
+import io
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import IO
+
+import numpy as np
+
+from ...errors import InputError
+from ...io.images.directions import Components
+from ...io.images.image_file import ImageFile
+from ...io.places import scratch_file
+from ...io.tables.gradients import GradientTable
+from ...numerics.grid import Array, Volume
+from ...numerics.tensors import anisotropy, composed, eigen
+from .weighting import B_UNIT, Weighting, weighting_of
+
+IN_MEMORY_BYTES = 1 << 26  # A longer series waits in a temporary file.
+VALUES_AT_ONCE = 1 << 20
+LEAST_LOG_WEIGHT = -20  # Against a voxel's largest. Lower weights would leave its equations singular.
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion:
+    """`tensors` are mm²/s along the LPS axes of the header's frame, and zero where there is no signal."""
+
+    b0: Volume
+    tensors: Volume
+    table: GradientTable
+    components: Components
+
+    @cached_property
+    def anisotropy(self) -> Volume:
+        return self.tensors.with_array(anisotropy(self.tensors.array))
+
+
+def fit_series(image: ImageFile, table: GradientTable, notes: list[str]) -> Diffusion:
+    """The series is read once, and is never in memory as a whole."""
+    if image.placement.file_grid:
+        raise InputError(f"The viewer rearranged {image.name}, so its gradient table does not fit. Give the file.")
+    components = Components.of(table.convention, image.grid, image.header)
+    weighting = weighting_of(table, components.to_lps, notes)
+    count, size = len(weighting.design), image.grid.size
+    tensors = np.zeros((6, size), np.float32)
+    with _spool(4 * count * size) as spool:
+        b0 = _spooled(image, weighting, spool, table.files[0].name)
+        step = VALUES_AT_ONCE // count
+        for first in range(0, size, step):
+            signals = np.empty((count, min(step, size - first)), np.float32)
+            for number, row in enumerate(signals):
+                spool.seek(4 * (number * size + first))
+                row[:] = np.frombuffer(spool.read(row.nbytes), np.float32)
+            has_signal = np.isfinite(signals).all(0) & (b0.reshape(-1)[first : first + step] > 0)
+            has_signal &= (signals > 0).sum(0) >= 7
+            tensors[:, first : first + step][:, has_signal] = _fitted(signals[:, has_signal], weighting.design)
+    notes.append(
+        f"This is a diffusion series, by {' and '.join(path.name for path in table.files)}. "
+        f"The scan is the mean of its unweighted volumes ({weighting.unweighted.sum()} of {image.frame_count})."
+    )
+    return Diffusion(Volume(b0, image.grid), Volume(tensors.reshape(6, *b0.shape), image.grid), table, components)
+
+
+def _spooled(image: ImageFile, weighting: Weighting, spool: IO[bytes], table_name: str) -> Array:
+    """Writes the volumes that are used, and returns the mean b0."""
+    total, levels = np.zeros(image.grid.shape, np.float32), []
+    unweighted = weighting.unweighted[weighting.used]
+    for is_b0, stored in zip(unweighted, itertools.compress(image.frames(), weighting.used), strict=True):
+        frame = np.asarray(np.abs(stored) if stored.dtype.kind == "c" else stored, np.float32)
+        spool.write(frame.tobytes())
+        levels.append(np.sum(frame, dtype=float, where=np.isfinite(frame)))
+        if is_b0:
+            total += frame
+    if np.array(levels)[unweighted].min() <= np.median(np.array(levels)[~unweighted]):
+        raise InputError(
+            f"A volume of {image.name} that {table_name} calls a b0 is no brighter than the weighted ones. "
+            "Check that the table is this series' own, and that the volumes were not scaled one by one."
+        )
+    return np.asarray(total / np.float32(unweighted.sum()))
+
+
+def _fitted(signals: Array, design: Array) -> Array:
+    """Least squares on the log of (volumes, N) signals, weighted by the squares of a first fit's (Veraart 2013)."""
+    # Zero has no logarithm, and the voxel's faintest signal is the nearest that was measured.
+    faintest = np.where(signals > 0, signals, np.inf).min(0)
+    logs = np.log(np.maximum(signals, faintest), dtype=float).T
+    predicted = logs @ np.linalg.pinv(design).T @ design.T
+    weights = np.exp(np.maximum(2 * (predicted - predicted.max(1, keepdims=True)), LEAST_LOG_WEIGHT))
+    normal = (weights @ (design[:, :, None] * design[:, None]).reshape(-1, 49)).reshape(-1, 7, 7)
+    solved = np.linalg.solve(normal, ((weights * logs) @ design)[..., None])[..., 0]
+    values, vectors = eigen(solved[:, :6].T / B_UNIT)
+    return composed(np.maximum(values, 0), vectors)
+
+
+@contextmanager
+def _spool(length: int) -> Iterator[IO[bytes]]:
+    if length <= IN_MEMORY_BYTES:
+        yield io.BytesIO()
+        return
+    with scratch_file("series") as path, path.open("w+b") as stream:
+        yield stream

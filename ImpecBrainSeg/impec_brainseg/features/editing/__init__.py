@@ -1,0 +1,1 @@
+"""A user's corrections to a result's labels."""

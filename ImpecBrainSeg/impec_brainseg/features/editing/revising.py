@@ -1,0 +1,141 @@
+"""A result after its user has changed a layer's labels."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from ...core.atlas.model import AREAS, REGIONS, STRUCTURES, TISSUES
+from ...core.labelling.scores import Scores
+from ...core.labelling.volumes import ABSENT, FEWEST_VOXELS, SMALL
+from ...core.result import layout
+from ...core.result.files import ResultFiles, typed_rows
+from ...core.result.subject import Subject
+from ...io.files import decode
+from ...io.tables import tsv
+from ...numerics.grid import Array, Volume, bounding_box
+from ...numerics.patches import value_counts
+
+EDITED = "edited"
+
+
+def edited(subject: Subject, layer: str, labels: Array) -> ResultFiles:
+    """`labels` are on the scan's whole grid. If they are the stored ones, the same files come back."""
+    files = subject.files
+    changed = labels != _whole(files, layout.labels_file(layer))
+    if not changed.any():
+        return files
+    box = tuple(
+        slice(min(old.start, new.start), max(old.stop, new.stop))
+        for old, new in zip(files.brain.box_in(files.grid), bounding_box(changed, 1), strict=True)
+    )
+    grid, changed = files.grid.crop(box), changed[box]
+
+    def stored(suffix: str) -> Array:
+        return files.in_brain(suffix).padded_to(grid).array
+
+    layers = {layer: np.ascontiguousarray(labels[box])}
+    if layer == AREAS and REGIONS in files.layers:
+        regions = stored(layout.labels_file(REGIONS))
+        layers[REGIONS] = np.where(changed, _region_of_area(subject)[layers[AREAS]], regions).astype(regions.dtype)
+    labelled = np.any([layers.get(name, stored(layout.labels_file(name))) > 0 for name in files.layers], axis=0)
+    before = stored(layout.MASK) > 0
+    # Only tissues fill the brain, so without them a voxel with no label may still be brain.
+    mask = np.where(changed, labelled, before) if TISSUES in files.layers else before | labelled
+    images = {layout.MASK: mask}
+    for label in files.table(TISSUES) if layer == TISSUES else ():
+        suffix = layout.probability_file(label.abbreviation)
+        images[suffix] = np.where(changed, layers[TISSUES] == label.index, stored(suffix)).astype(np.float32)
+    if layer == AREAS and layout.CONFIDENCE in files.files:
+        images[layout.CONFIDENCE] = confidence = stored(layout.CONFIDENCE) * ~changed
+        painted = Volume(layers[AREAS] * changed, grid)
+        if painted.array.any() and subject.has_atlas_labels:
+            points, own = files.mapping.to_atlas(painted.filled_points()), painted.array[painted.array > 0]
+            confidence[painted.array > 0] = Scores(subject.atlas_layer(AREAS), subject.sigma_mm, points, own).of_own()
+
+    drops_cortex = layer in (AREAS, TISSUES, STRUCTURES) and layout.THICKNESS in files.files
+    content = {suffix: data for suffix, data in files.files.items() if not (drops_cortex and _is_cortex(suffix))}
+    content.setdefault(layout.UNEDITED_VOLUMES, files.files[layout.VOLUMES])
+    for name, array in layers.items():
+        content.setdefault(layout.unedited_file(name), files.files[layout.labels_file(name)])
+        content |= files.encoder.layer(name, Volume(array, grid), files.table(name))
+    content |= {suffix: files.encoder.image(Volume(array, grid)) for suffix, array in images.items()}
+    voxel_mm3 = grid.moved(files.header_to_true).voxel_mm3
+    rows = _volume_rows(files, typed_rows(decode(content[layout.UNEDITED_VOLUMES])), layers, voxel_mm3)
+    content[layout.VOLUMES] = tsv.format_table(rows, layout.VOLUME_COLUMNS).encode()
+
+    run = {key: value for key, value in files.run.items() if not (drops_cortex and key == "cortex")}
+    date = datetime.now(UTC).isoformat(timespec="seconds")
+    entry = {"layer": layer, "date": date, "voxels_changed": int(changed.sum()), "dropped_cortex": drops_cortex}
+    run["edits"] = [*run.get("edits", ()), entry]
+    run["brain_box_ijk"] = [[along.start, along.stop] for along in box[::-1]]
+    measures = run["quality"]["measures"]
+    brain_mm3 = round(measures["brain_mm3"] + (int(mask.sum()) - int(before.sum())) * voxel_mm3, 3)
+    run["quality"] = run["quality"] | {"measures": measures | {"brain_mm3": brain_mm3}}
+    return ResultFiles.of(files.name, content, run)
+
+
+def _whole(files: ResultFiles, suffix: str) -> Array:
+    return files.in_brain(suffix).padded_to(files.grid).array
+
+
+def _is_cortex(suffix: str) -> bool:
+    beginnings = ("desc-cortex_", f"seg-{layout.COLUMNS}_", layout.THICKNESS_TABLE, layout.PROFILES)
+    return suffix.startswith(beginnings) or suffix.endswith((".gii", "_flatmap.png"))
+
+
+def _region_of_area(subject: Subject) -> Array:
+    """By an area's index, the region that holds most of it."""
+    files = subject.files
+    areas, regions = (
+        (subject.atlas_layer(name).labels if subject.has_atlas_labels else files.labels(name)).array
+        for name in (AREAS, REGIONS)
+    )
+    counts = np.zeros([max(label.index for label in files.table(name)) + 1 for name in (AREAS, REGIONS)], np.int32)
+    np.add.at(counts, (areas[areas > 0], regions[areas > 0]), 1)
+    return np.asarray(counts.argmax(1))
+
+
+def _volume_rows(
+    files: ResultFiles, unedited: list[dict[str, Any]], layers: dict[str, Array], voxel_mm3: float
+) -> list[dict[str, Any]]:
+    """Counted from the unedited rows, so that an edit and its undoing leave the numbers as they were."""
+    counts = {
+        name: value_counts(array, max(label.index for label in files.table(name)) + 1) for name, array in layers.items()
+    }
+    rows = []
+    for row, first in zip(files.volumes, unedited, strict=True):
+        if row["layer"] not in layers:
+            rows.append(row)
+            continue
+        count = int(counts[row["layer"]][row["index"]])
+        gained_mm3 = round(count * voxel_mm3, 4) - (first["volume_mm3"] or 0)
+        if abs(gained_mm3) < voxel_mm3 / 2:
+            rows.append(first | {"cut": row["cut"]})
+            continue
+        caveats = [word for word in first.get("caveat", "").split() if word not in (ABSENT, SMALL)]
+        exact_mm3 = max((first.get("subvoxel_volume_mm3") or 0) + gained_mm3, 0) if count else 0.0
+        figures = {
+            "volume_mm3": round(count * voxel_mm3, 4),
+            "subvoxel_volume_mm3": round(exact_mm3, 5) if "subvoxel_volume_mm3" in first else None,
+            "caveat": " ".join([*caveats, *[SMALL] * (count < FEWEST_VOXELS), EDITED]),
+        }
+        rows.append(row | figures)
+    return [dict.fromkeys(layout.VOLUME_COLUMNS) | row for row in rows]
+
+
+def edit_notes(run: dict[str, Any]) -> list[str]:
+    """What every reader of an edited result must be told."""
+    if not (edits := run.get("edits")):
+        return []
+    layers = dict.fromkeys(edit["layer"] for edit in edits)
+    totals = (
+        f"{name} ({sum(one['voxels_changed'] for one in edits if one['layer'] == name)} voxels)" for name in layers
+    )
+    notes = [
+        f"This result was edited by hand: {', '.join(totals)}. Volumes follow the edits, and regions follow areas. "
+        "Other layers, the mapping, the atlas's scores, the verdict and the report's pictures do not."
+    ]
+    if "cortex" not in run and any(edit["dropped_cortex"] for edit in edits):
+        notes.append("Thickness and surfaces were dropped, because the edits outdated them. Run `cortex` again.")
+    return notes

@@ -1,0 +1,126 @@
+"""The linear model that a design and a request mean."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ...io.tables.sheets import plain_name
+from ...numerics.grid import Array
+from ...numerics.regression import is_estimable
+from .design import Design, Variable, level_key
+from .request import GroupRequest
+
+BASELINE = 0
+_CONTROLS = ("control", "controls", "ctrl", "ctl", "con", "sham", "vehicle", "placebo", "saline", "wt", "wildtype")
+_NEARLY_COLLINEAR = 0.8  # The share of the effect's variance that covariates explain; intervals more than double.
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The `matrix` has the baseline, a column for each of `contrasts`, and then the covariates.
+
+    Those are centred, so the baseline is the reference group's mean, or else all animals', at the mean covariates.
+    """
+
+    effect: Variable
+    covariates: Sequence[Variable]
+    contrasts: list[str]
+    matrix: Array
+
+    @property
+    def terms(self) -> range:
+        return range(1, 1 + len(self.contrasts))
+
+    @property
+    def formula(self) -> str:
+        return " + ".join(map(_described, (self.effect, *self.covariates)))
+
+    @property
+    def standard_step(self) -> float:
+        """The change in the effect's variable that a standardised effect is for."""
+        return 1.0 if self.effect.levels else float(self.effect.values.std(ddof=1))
+
+
+def _described(variable: Variable) -> str:
+    counts = [f"{np.sum(variable.values == place)} {level}" for place, level in enumerate(variable.levels)]
+    return f"{variable.name} ({', '.join(counts) or f'{variable.values.min():g} to {variable.values.max():g}'})"
+
+
+def choose_variables(design: Design, request: GroupRequest, images: str | None, notes: list[str]) -> list[Variable]:
+    """The effect, with its reference level first, and then the covariates."""
+    categorical = [design.find(name) for name in request.categorical]
+    usable = [
+        name for name in design.columns if name != images and (name in categorical or design.describes_animals(name))
+    ]
+    if not usable and not request.effect:
+        raise InputError(
+            f"{design.path.name} has nothing to test. Add a column such as group, or name one with --effect."
+        )
+    effect = design.find(request.effect or next((name for name in usable if plain_name(name) == "group"), usable[0]))
+    if request.covariates is None:
+        names = [name for name in usable if name != effect]
+        if unused := [name for name in design.columns if name not in (*usable, effect, images)]:
+            notes.append(f"Not in the model, as names or remarks: {', '.join(unused)}. --covariates can add them.")
+    else:
+        names = list(dict.fromkeys(map(design.find, request.covariates)))
+    if effect in names:
+        raise InputError(f"{effect} is the effect, so it cannot be a covariate too. Take it out of --covariates.")
+    tested, *others = (design.variable(name, name in categorical) for name in (effect, *names))
+    if not np.ptp(tested.values):
+        raise InputError(f"All animals have the same {effect}. Add animals that differ, or choose another --effect.")
+    notes += [f"Not in the model, as all animals share it: {one.name}." for one in others if not np.ptp(one.values)]
+    for one in (tested, *others):
+        if alone := [level for place, level in enumerate(one.levels) if np.sum(one.values == place) == 1]:
+            notes.append(f"Only one animal has the {one.name} {', '.join(alone)}. Check the spelling.")
+    return [_with_reference(tested, request.reference), *(one for one in others if np.ptp(one.values))]
+
+
+def _with_reference(effect: Variable, reference: str | None) -> Variable:
+    keys = list(map(level_key, effect.levels))
+    if reference is not None and level_key(reference) not in keys:
+        remedy = f"Choose one of {', '.join(effect.levels)}." if keys else f"Add --categorical {effect.name}."
+        raise InputError(f"--reference {reference} is not a level of {effect.name}. {remedy}")
+    if not keys:
+        return effect
+    usual = next((key for key in keys if plain_name(key) in _CONTROLS), keys[0])
+    first = keys.index(usual if reference is None else level_key(reference))
+    order = [first, *(place for place in range(len(keys)) if place != first)]
+    return Variable(effect.name, np.argsort(order)[effect.values], tuple(effect.levels[place] for place in order))
+
+
+def _columns(variable: Variable, centred: bool) -> Array:
+    columns = np.eye(len(variable.levels))[variable.values, 1:] if variable.levels else variable.values[:, None]
+    return np.asarray(columns - centred * columns.mean(0))
+
+
+def build_model(variables: Sequence[Variable]) -> Model:
+    effect, *covariates = variables
+    blocks = [np.ones((len(effect.values), 1)), _columns(effect, not effect.levels)]
+    blocks += [_columns(one, True) for one in covariates]
+    contrasts = [f"{level} - {effect.levels[0]}" for level in effect.levels[1:]] or [f"per unit of {effect.name}"]
+    model = Model(effect, covariates, contrasts, np.hstack(blocks))
+    count, terms = model.matrix.shape
+    if count <= terms:
+        raise InputError(
+            f"Too few animals: the model {model.formula} needs at least {terms + 1}, and there are {count}. "
+            "Add animals, or choose fewer --covariates."
+        )
+    for place, one in enumerate(covariates, 1):
+        if not is_estimable(np.hstack(blocks[: place + 2])):
+            raise InputError(
+                f"The design is collinear: {one.name} cannot be told apart from "
+                f"{', '.join(other.name for other in variables[:place])}. Leave it out, with --covariates."
+            )
+    return model
+
+
+def collinearity_notes(model: Model) -> list[str]:
+    alone = model.matrix[:, : 1 + len(model.contrasts)]
+    without, within = (np.diag(np.linalg.inv(one.T @ one))[model.terms] for one in (alone, model.matrix))
+    return [
+        f"The covariates explain {share:.0%} of the contrast {contrast}, so its effect is hard to tell from theirs."
+        for contrast, share in zip(model.contrasts, 1 - without / within, strict=True)
+        if share > _NEARLY_COLLINEAR
+    ]

@@ -1,0 +1,38 @@
+"""What a comparison of groups is asked to do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...errors import InputError
+
+VOLUME, THICKNESS, CHANGE, IMAGE = MEASURES = ("volume", "thickness", "change", "image")
+PERMUTATIONS = 5000  # A p of 0.05 is then known to within 0.006.
+FEWEST_PERMUTATIONS, MOST_PERMUTATIONS = 100, 1_000_000
+ALPHA = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupRequest:
+    """None leaves a choice to the table and the results."""
+
+    effect: str | None = None
+    covariates: Sequence[str] | None = None
+    categorical: Sequence[str] = ()
+    reference: str | None = None
+    brain_volume: bool = False
+    measure: str | None = None
+    image_column: str | None = None
+    layers: Sequence[str] | None = None
+    permutations: int = PERMUTATIONS
+    seed: int = 0
+    voxelwise: bool = True
+
+    def __post_init__(self) -> None:
+        if self.measure not in (None, *MEASURES):
+            raise InputError(f"--measure cannot be {self.measure!r}. Choose one of {', '.join(MEASURES)}.")
+        if self.image_column and self.measure not in (None, IMAGE):
+            raise InputError(f"--image-column does not go with --measure {self.measure}. Leave one out.")
+        if not FEWEST_PERMUTATIONS <= self.permutations <= MOST_PERMUTATIONS:
+            raise InputError(f"Give --permutations from {FEWEST_PERMUTATIONS} to {MOST_PERMUTATIONS}.")
+        if self.seed < 0:
+            raise InputError("--seed cannot be negative. Give a whole number from 0 up.")

@@ -1,0 +1,60 @@
+"""The images of a reconstruction: labels on each photograph, and the photographs stacked."""
+
+import numpy as np
+from PIL import Image
+
+from ...core.atlas.model import Layer
+from ...core.drawing.pictures import outlined, palette
+from ...numerics.deferred import ndimage
+from ...numerics.grid import Array, Grid, Volume, affine, move
+from ...numerics.sampling import nearest
+from .reconstruction import Reconstruction, Section
+
+OVERLAY_ZOOM = 2
+STACK_VOXELS_ACROSS = 200  # Of the brain's size: 0.1 mm in a marmoset.
+
+
+def labels_on(found: Reconstruction, section: Section, layer: Layer) -> Array:
+    """On the reduced photograph's pixels, and zero off its tissue."""
+    photo = section.photograph
+    labels = np.zeros(photo.outline.shape, np.uint16)
+    spots = photo.spots(np.array(np.nonzero(photo.outline)))
+    labels[photo.outline] = nearest(layer.labels, found.in_atlas(section, spots))
+    return labels
+
+
+def label_image(section: Section, labels: Array) -> Image.Image:
+    """With the pixels of the photograph's file."""
+    (width, height), reduction = section.photograph.size, section.photograph.reduction
+    return Image.fromarray(labels[np.arange(height) // reduction][:, np.arange(width) // reduction])
+
+
+def overlay(section: Section, labels: Array, layer: Layer) -> Image.Image:
+    large = labels.repeat(OVERLAY_ZOOM, 0).repeat(OVERLAY_ZOOM, 1)
+    picture = section.photograph.picture.resize(large.shape[::-1], Image.Resampling.BILINEAR)
+    return Image.fromarray(outlined(np.asarray(picture), large, palette(layer.table)))
+
+
+def stack(found: Reconstruction) -> Volume:
+    """The stain in percent of each section's usual one, a plane to a section, in the scan's frame or the atlas's."""
+    guide = found.guide
+    start, by_x, by_z, by_place = found.planes()
+    normal = np.array([-by_x, 1, -by_z]) / np.linalg.norm([by_x, 1, by_z])
+    leftwards = np.array([1, by_x, 0]) / np.hypot(1, by_x)
+    step_mm = guide.size_mm / STACK_VOXELS_ACROSS
+    axes = np.column_stack([by_place * normal[1] * normal, step_mm * np.cross(leftwards, normal), step_mm * leftwards])
+    matrix = affine(axes, [0, start, 0])
+    reach = move(np.linalg.inv(matrix), guide.brain.grid.corners())[1:]
+    matrix = matrix @ affine(np.eye(3), [0, *reach.min(1)])
+    grid = Grid((found.sections[-1].slot.place + 1, *np.ptp(reach, axis=1).astype(int).tolist()), matrix)
+    array = np.zeros(grid.shape, np.uint8)
+    # The bend is smooth, so it is inverted at every fourth voxel only.
+    nodes = 4 * np.indices((1, grid.shape[1] // 4 + 2, grid.shape[2] // 4 + 2), float)[:, 0]
+    between = np.indices(grid.shape[1:]).reshape(2, -1) / 4
+    for section in found.sections:
+        nodes[0] = section.slot.place
+        sparse = section.placement.spots(move(matrix, nodes)[::2].reshape(2, -1)).reshape(2, *nodes.shape[1:])
+        spots = np.array([ndimage.map_coordinates(along, between, order=1) for along in sparse])
+        stain = section.photograph.read(section.photograph.stain, spots).reshape(grid.shape[1:])
+        array[section.slot.place] = np.clip(100 * stain, 0, 255)
+    return Volume(array, grid.moved(guide.to_output))

@@ -1,0 +1,60 @@
+"""How an animal's volumes have changed since its first visit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.labelling.scores import spread_over
+from ...core.labelling.volumes import TOUCHED_SHARE
+from ...numerics.grid import Volume
+from ...numerics.sampling import sample
+from .pipeline import LongitudinalFit
+
+CHANGE_COLUMNS = (
+    *("layer", "index", "name", "abbreviation", "hemisphere", "visit", "volume_mm3", "change_percent"),
+    *("years", "rate_percent_per_year", "caveat"),
+)
+UNLIKE = "unlike"
+
+
+def change_rows(fitted: LongitudinalFit, years: Sequence[float] | None) -> list[dict[str, Any]]:
+    """For each visit, a row for each label. A label that either scan cuts has no change."""
+    first, rows = fitted.visits[0].files.volumes, []
+    unlike = _labels_unlike(fitted)
+    for number, visit in enumerate(fitted.visits):
+        elapsed = years[number] if years else None
+        for before, row in zip(first, visit.files.volumes, strict=True):
+            base, volume = before["subvoxel_volume_mm3"], row["subvoxel_volume_mm3"]
+            is_cut = before["cut"] or row["cut"]
+            change = 100 * (volume / base - 1) if base and volume is not None and not is_cut else None
+            caveats = {"cut": is_cut, UNLIKE: (row["layer"], row["index"]) in unlike}
+            figures = {
+                "visit": visit.files.name,
+                "volume_mm3": volume,
+                "change_percent": None if change is None else round(change, 4),
+                "years": None if elapsed is None else round(elapsed, 4),
+                "rate_percent_per_year": round(change / elapsed, 4) if elapsed and change is not None else None,
+                "caveat": " ".join([*row["caveat"].split(), *(word for word, applies in caveats.items() if applies)]),
+            }
+            rows.append({column: (row | figures)[column] for column in CHANGE_COLUMNS})
+    return rows
+
+
+def _labels_unlike(fitted: LongitudinalFit) -> set[tuple[str, int]]:
+    unlike, found = np.any([one.array for one in fitted.unlike], axis=0), set()
+    for name, layer in fitted.template.atlas.layers.items() if unlike.any() else ():
+        whole = np.bincount(layer.labels.array.reshape(-1))
+        touched = np.bincount(layer.labels.array[unlike], minlength=len(whole)) > TOUCHED_SHARE * whole
+        found |= {(name, index) for index in np.flatnonzero(touched).tolist()}
+    return found
+
+
+def change_map(fitted: LongitudinalFit, number: int) -> Volume:
+    """A visit's local change in percent, in the first visit's brain."""
+    first, later = fitted.jacobians[0], fitted.jacobians[number]
+    brain = fitted.visits[0].files.brain
+    inside = fitted.template.atlas_mask.array
+    weighted = first.with_array(np.stack([inside * 100 * (later.array / first.array - 1), inside]))
+    total, share = sample(weighted, fitted.visits[0].in_atlas[:, brain.array > 0])
+    return spread_over(brain, total / np.maximum(share, 1e-3))

@@ -1,0 +1,193 @@
+"""An animal's visits: build their mean, label that once, and carry its labels to each."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.atlas.model import Atlas
+from ...core.atlas.store import Store
+from ...core.pipeline import finish, stages_of
+from ...core.preparation.inputs import Inputs, SegmentRequest, read_inputs
+from ...core.preparation.scans import Scan
+from ...core.registration.backends import BACKENDS, FAST, register
+from ...core.registration.deformable import faded
+from ...core.registration.fit import Fit, Prepared, check_lesion, prepare
+from ...core.registration.pair import NoOverlapError
+from ...core.registration.poses import FAIR_MATCH
+from ...core.registration.start import Start, find_start
+from ...core.registration.templates import Templates
+from ...core.result.files import ResultFiles
+from ...core.result.subject import Subject
+from ...errors import InputError
+from ...numerics.grid import Array, Volume, mean_scale, move
+from ...numerics.mapping import SpatialMapping, mean_jacobian
+from ...numerics.sampling import nearest, sample
+from ...numerics.threads import use_threads
+from ...progress import Progress, Stages, silent
+from ..diffusion.segmenting import by_unweighted
+from .groupwise import Alignment, Shape, Visit, changeable_parts, mean_scan, mean_stretch
+
+FIND, ALIGN, LABEL, CARRY = "Finding the brains", "Aligning the visits", "Labelling the animal", "Carrying labels"
+TEMPLATE = "template"
+# Of the brain's size: how far a visit may lie from the mean beyond an affine. Two animals differ by more.
+MOST_BEND = 0.005
+LEAST_UNLIKE = 2e-4  # of the brain's volume
+
+
+@dataclass(frozen=True, eq=False)
+class LongitudinalFit:
+    """`jacobians` are each visit's true volume for each unit of the atlas's. `unlike` is where it looks different."""
+
+    template: Subject
+    visits: list[Subject]
+    jacobians: list[Volume]
+    unlike: list[Volume]
+    notes: list[str]
+
+
+def fit_longitudinal(requests: Sequence[SegmentRequest], store: Store, progress: Progress) -> LongitudinalFit:
+    options = requests[0].options
+    if len(requests) < 2:
+        raise InputError("Measuring change needs two scans or more of one animal. For one, use `segment`.")
+    if options.refine or BACKENDS[options.method] is not FAST:
+        raise InputError("--refine and --method classic would treat each visit apart. Leave them out.")
+    stage = Stages({FIND: 2 * len(requests), ALIGN: 2 * len(requests), LABEL: 3, CARRY: 2 * len(requests)}, progress)
+    with use_threads(options.threads):
+        try:
+            return _fitted(requests, store, stage, progress)
+        except NoOverlapError:
+            raise InputError("The visits have too little of the brain in common. Check each with `segment`.") from None
+
+
+def _fitted(requests: Sequence[SegmentRequest], store: Store, stage: Stages, progress: Progress) -> LongitudinalFit:
+    with stage(FIND) as advance:
+        given = _read(requests, store, progress)
+        # Sums round differently in another order, so the visits are taken in one that their content decides.
+        order = sorted(range(len(given)), key=lambda number: given[number].scan.checksum)
+        inputs, found = [given[number] for number in order], []
+        for one in inputs:
+            found.append(_found(one))
+            advance(len(found) / len(inputs))
+        _check_alike(inputs, [start for start, _ in found])
+    atlas = inputs[0].atlas
+    with stage(ALIGN) as advance:
+        to_own = mean_stretch([start.pose.atlas_to_scan for start, _ in found])
+        visits = [Visit(prepared.pair, start.pose.atlas_to_scan @ np.linalg.inv(to_own)) for start, prepared in found]
+        brain = found[0][1].templates.mask.moved(to_own)
+        alignment = Alignment(visits, brain)
+        alignment.settle(advance)
+    with stage(LABEL):
+        mean = mean_scan(visits, alignment.shapes(), brain)
+        template_inputs, template_fit = _labelled(mean, inputs[0], found[0][0], to_own)
+        own_grid = brain.grid.with_spacing(atlas.size_mm / 65)
+        alignment.measure_change(changeable_parts(atlas, template_fit.in_true.grid_to_atlas(own_grid), own_grid))
+        template = Subject(
+            finish(template_inputs, template_fit, stages_of(template_inputs.options, silent)), store, atlas
+        )
+    with stage(CARRY) as advance:
+        shapes, subjects, jacobians = alignment.shapes(), [], []
+        for one, (start, prepared), shape in zip(inputs, found, shapes, strict=True):
+            fit = Fit(
+                start,
+                prepared,
+                _composed(template_fit.in_true, shape),
+                _jacobian(template_fit, shape),
+                template_fit.error,
+            )
+            files = finish(one, fit, stages_of(one.options, silent))
+            record = files.run | {"longitudinal": {"visits": sorted(visit.scan.name for visit in inputs)}}
+            subjects.append(Subject(ResultFiles.of(files.name, files.files, record), store, atlas))
+            jacobians.append(fit.jacobian_determinant)
+            advance(len(subjects) / len(inputs))
+    back = np.argsort(order).tolist()
+    unlike = [_in_atlas(shapes[place].unlike, template_fit) for place in back]
+    notes = _notes([one.scan.name for one in given], [shapes[place] for place in back], unlike, atlas)
+    return LongitudinalFit(
+        template, [subjects[place] for place in back], [jacobians[place] for place in back], unlike, notes
+    )
+
+
+def _read(requests: Sequence[SegmentRequest], store: Store, progress: Progress) -> list[Inputs]:
+    requests = [by_unweighted(one) for one in requests]
+    first = read_inputs(requests[0], store, progress)
+    inputs = [first, *(read_inputs(replace(one, atlas=first.atlas), store, progress) for one in requests[1:])]
+    names = [one.scan.name.casefold() for one in inputs]
+    if len(set(names)) < len(names):
+        raise InputError("Two visits have the same name. Give each its own with --visits.")
+    return inputs
+
+
+def _found(inputs: Inputs) -> tuple[Start, Prepared]:
+    templates, scan = Templates(inputs.atlas), inputs.scan
+    start = find_start(inputs, templates)
+    if start.pose.match < FAIR_MATCH:
+        raise InputError(f"No {inputs.atlas.name} brain was found in {scan.file_name}. Check it with `segment`.")
+    prepared = prepare(
+        scan.volume, start, templates, lesion=inputs.excluded, bias_correction=inputs.options.bias_correction
+    )
+    check_lesion(inputs.lesion, start, inputs.atlas)
+    return start, prepared
+
+
+def _check_alike(inputs: Sequence[Inputs], starts: Sequence[Start]) -> None:
+    kinds = [(start.pose.contrast if start.pose.signed else None, start.pose.variant.side) for start in starts]
+    for one, (contrast, side) in zip(inputs, kinds, strict=True):
+        if side != kinds[0][1] or len({contrast, kinds[0][0]} - {None}) > 1:
+            raise InputError(
+                f"{inputs[0].scan.file_name} and {one.scan.file_name} differ in weighting, or in the hemisphere that "
+                "they show. That would pass for change. Give like scans, or `segment` each."
+            )
+
+
+def _labelled(mean: Volume, like: Inputs, start: Start, to_own: Array) -> tuple[Inputs, Fit]:
+    checksum = hashlib.sha256(mean.array.data).hexdigest()
+    scan = Scan(TEMPLATE, "the mean of the visits", mean, None, np.eye(4), checksum, ())
+    options = replace(like.options, bias_correction=False, axes="", voxel_size="", series="", volume=0)
+    inputs = Inputs(scan=scan, clicks=None, atlas=like.atlas, lesion=None, options=options)
+    own = Start(replace(start.pose, atlas_to_scan=to_own), np.eye(4), medium=start.medium)
+    prepared = prepare(mean, own, Templates(like.atlas), bias_correction=False)
+    return inputs, register(prepared, own, like.atlas)
+
+
+def _composed(to_own: SpatialMapping, shape: Shape) -> SpatialMapping:
+    """From the atlas to a visit, as one affine and one field. The visit's own affine part leaves the field."""
+    nodes = to_own.forward.grid
+    in_own = move(to_own.atlas_to_scan, nodes.points() + to_own.forward.array)
+    linear = shape.linear @ to_own.atlas_to_scan
+    field = move(np.linalg.inv(linear), shape.to_scan(in_own)) - nodes.points()
+    return SpatialMapping.from_forward(linear, faded(Volume(field, nodes), 2 * nodes.spacing_mm.max()))
+
+
+def _jacobian(template: Fit, shape: Shape) -> Volume:
+    """The product of the two jacobians. That of the composed field would be blurred twice."""
+    mask = template.prepared.templates.mask
+    own = mean_jacobian(shape.field, shape.field.grid.with_spacing(shape.field.grid.spacing_mm / 2))
+    jacobian = template.jacobian_determinant.array * np.float32(mean_scale(shape.pose) ** 3)
+    jacobian[mask.array] *= sample(own, template.in_true.to_scan(mask.filled_points().astype(np.float32)))
+    return mask.with_array(jacobian)
+
+
+def _in_atlas(unlike: Volume, template: Fit) -> Volume:
+    mask = template.prepared.templates.mask
+    inside = np.zeros_like(mask.array)
+    if unlike.array.any():
+        inside[mask.array] = nearest(unlike, template.in_true.to_scan(mask.filled_points().astype(np.float32)))
+    return mask.with_array(inside)
+
+
+def _notes(names: Sequence[str], shapes: Sequence[Shape], unlike: Sequence[Volume], atlas: Atlas) -> list[str]:
+    worst = int(np.argmax([shape.bend_mm for shape in shapes]))
+    if shapes[worst].bend_mm > MOST_BEND * atlas.size_mm:
+        return [
+            f"{names[worst]} differs in shape from the other visits as much as another animal would. Check that they "
+            "show one animal, and that no header is mirrored. In an infant, growth can be the cause."
+        ]
+    largest_mm3 = max(one.filled_mm3 for one in unlike)
+    if largest_mm3 > LEAST_UNLIKE * atlas.brain_mm3:
+        return [
+            f"{largest_mm3:.0f} mm3 of the brain look different between visits, as a new lesion does, and were left "
+            "out of the comparison. The labels there are marked as unlike, and their change is inferred."
+        ]
+    return []

@@ -1,0 +1,1 @@
+"""What lies at a point, where a label lies, and how probable it is."""

@@ -1,0 +1,61 @@
+"""Probability maps on demand: a tissue's as stored, any other label's as its score."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core.atlas.model import TISSUES
+from ...core.labelling.scores import spread_over
+from ...core.result.layout import probability_file
+from ...core.result.overlap import averaged_onto
+from ...core.result.subject import Subject
+from ...errors import InputError
+from ...io.images import nifti
+from ...io.images.deflate import gzipped, packed_voxels
+from ...io.images.opening import ImageSource, open_image
+from ...labels import Label, find_labels
+from ...numerics.grid import Volume, bounding_box
+
+
+def _of_labels(subject: Subject, layer: str, labels: list[Label]) -> Volume:
+    if layer == TISSUES:
+        maps = [subject.files.in_brain(probability_file(label.abbreviation)) for label in labels]
+        return maps[0].with_array(np.sum([one.array for one in maps], axis=0))
+    return spread_over(subject.files.labels(layer), subject.scores(layer).summed(labels))
+
+
+def probability(subject: Subject, name: str) -> Volume:
+    """In the brain's box. A name without a side means both."""
+    return _of_labels(subject, *find_labels(subject.files.tables, name))
+
+
+def probability_on(subject: Subject, name: str, reference: ImageSource | None, threshold: float | None) -> Volume:
+    """On the scan's whole grid or another image's; with a threshold, as a mask."""
+    if threshold is not None and not 0 < threshold <= 1:
+        raise InputError(f"--threshold cannot be {threshold}. Give a probability above 0, up to 1.")
+    volume = probability(subject, name)
+    if reference is None:
+        volume = volume.padded_to(subject.files.grid)
+    else:
+        image = open_image(reference)
+        volume = averaged_onto(volume, image, subject)
+    if threshold is None:
+        return volume
+    if volume.array.max() < threshold:
+        raise InputError(f"{name} reaches only {volume.array.max():.2f}, so the mask is empty. Lower --threshold.")
+    return volume.with_array(volume.array >= threshold)
+
+
+def all_probabilities(subject: Subject, layer: str) -> bytes:
+    """A 4D .nii.gz cropped to the brain, with a frame for each row of the layer's table."""
+    table, brain = subject.files.table(subject.check_layer(layer)), subject.files.brain
+    box = bounding_box(brain.array)
+
+    def frames() -> Iterator[Volume]:
+        for label in table:
+            frame = _of_labels(subject, layer, [label]).crop(box)
+            yield frame.crop(bounding_box(frame.array))
+
+    grid = brain.grid.crop(box)
+    facts = nifti.Facts(description=subject.files.encoder.description)
+    return gzipped(nifti.head(grid, (len(table),), np.float32, facts), packed_voxels(frames(), grid))

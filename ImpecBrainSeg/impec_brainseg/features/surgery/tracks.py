@@ -1,0 +1,95 @@
+"""The labels along a straight line: a needle's path, or an electrode and its contacts."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.labelling.carry import vote
+from ...core.labelling.parcels import Parcels
+from ...core.result.subject import Subject
+from ...errors import InputError
+from ...labels import label_columns
+from ...numerics.grid import Array, move
+from ..queries.where import Locator, given_point
+
+Row = dict[str, Any]
+STEP = 1 / 2000  # Of the brain's size: 0.01 mm in a marmoset.
+MOST_CONTACTS = 10_000
+TRACK_COLUMNS = ("layer", "abbreviation", "name", "hemisphere", "index", "from_mm", "to_mm", "score")
+
+
+def labels_at(subject: Subject, layer: str, points: Array) -> Array:
+    """By a vote of the nearest voxels, so that a border is crossed where it lies, not at a voxel's face."""
+    labels = subject.files.labels(layer)
+    indices = np.arange(max(one.index for one in subject.files.table(layer)) + 1)
+    return vote(Parcels(labels, {layer: indices}), points)
+
+
+def true_length(subject: Subject, start: Array, end: Array) -> float:
+    return float(np.linalg.norm(subject.files.header_to_true[:3, :3] @ (end - start)))
+
+
+def crossed(subject: Subject, locator: Locator, start: Array, end: Array) -> list[Row]:
+    """A row for each stretch in a label. Depths are true millimetres from `start`; the score is that half-way."""
+    length_mm = true_length(subject, start, end)
+    if length_mm > 20 * subject.size_mm:
+        raise InputError(
+            f"The line is {length_mm:.0f} mm long. Give its ends in the scan's millimetres, near the head."
+        )
+    count = max(1, math.ceil(length_mm / (STEP * subject.size_mm)))
+    points = start[:, None] + (end - start)[:, None] * (np.arange(count) + 0.5) / count
+    rows = []
+    for layer, table in subject.files.tables.items():
+        found, by_index = labels_at(subject, layer, points), {one.index: one for one in table}
+        ends = [0, *(np.flatnonzero(found[1:] != found[:-1]) + 1).tolist(), count]
+        for first, last in itertools.pairwise(ends):
+            if label := by_index.get(found[first]):
+                score = locator.scores(layer, label, points[:, (first + last) // 2]).get(label)
+                depths = {"from_mm": round(length_mm * first / count, 2), "to_mm": round(length_mm * last / count, 2)}
+                rows.append(label_columns(layer, label) | depths | {"score": score})
+    return rows
+
+
+def track(
+    subject: Subject,
+    locator: Locator,
+    ends: Sequence[ArrayLike],
+    *,
+    contacts: int | None = None,
+    pitch_mm: float | None = None,
+    in_ct: bool = False,
+) -> list[Row]:
+    """`ends` are RAS. With `contacts`, the rows are theirs: the first is at the far end, and the rest lead back."""
+    start, end = map(given_point, ends)
+    if in_ct:
+        if subject.files.run.get("ct", {}).get("verdict", "fail") == "fail":
+            raise InputError(f"{subject.files.name} has no aligned CT. Add one with `ct`.")
+        start, end = (move(np.array(subject.files.run["ct"]["ct_to_scan_lps"]), one) for one in (start, end))
+    if not (length_mm := true_length(subject, start, end)):
+        raise InputError("--from and --to are the same point. Give the track's two ends.")
+    rows = crossed(subject, locator, start, end)
+    if not rows:
+        raise InputError("The line misses the brain. Give R, A and S in the scan; for the CT's own, add --in-ct.")
+    if contacts is None and pitch_mm is None:
+        return rows
+    if not (isinstance(contacts, Integral) and 0 < contacts <= MOST_CONTACTS and pitch_mm and 0 < pitch_mm < math.inf):
+        raise InputError(
+            f"--contacts and --pitch go together. Give 1 to {MOST_CONTACTS} contacts, and millimetres above 0."
+        )
+    back_mm = pitch_mm * np.arange(contacts)
+    points = end[:, None] + (start - end)[:, None] * back_mm / length_mm
+    found = {layer: labels_at(subject, layer, points) for layer in subject.files.layers}
+    rows = []
+    for number, point in enumerate(points.T):
+        place = locator.frames.columns(point)
+        for layer, table in subject.files.tables.items():
+            label = next((one for one in table if one.index == found[layer][number]), None)
+            score = locator.scores(layer, label, point).get(label) if label else None
+            depth = {"contact": number + 1, "depth_mm": round(length_mm - float(back_mm[number]), 3)}
+            rows.append(depth | label_columns(layer, label) | {"score": score} | place)
+    return rows

@@ -1,1 +1,0 @@
-"""Draws results for people to look at."""
