@@ -1,6 +1,7 @@
 """Slicer's entry. Slicer imports this at every start, so all else is imported when it is first used."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import slicer
@@ -12,6 +13,7 @@ from slicer.ScriptedLoadableModule import (
 )
 
 if TYPE_CHECKING:
+    from ImpecBrainSegLib.running.jobs import Jobs
     from ImpecBrainSegLib.scene.outputs import Outputs
 
 
@@ -56,7 +58,8 @@ class ImpecBrainSegWidget(ScriptedLoadableModuleWidget):
         from ImpecBrainSegLib.panels.module import ModulePanel
 
         super().setup()
-        self.panel = ModulePanel(self.layout, slicer.mrmlScene)
+        self.logic = ImpecBrainSegLogic()
+        self.panel = ModulePanel(self.layout, slicer.mrmlScene, self.logic, self.logic._jobs)
 
     def enter(self) -> None:
         self.panel.enter()
@@ -84,39 +87,82 @@ class ImpecBrainSegLogic(ScriptedLoadableModuleLogic):
     ) -> "Outputs":
         """Segment a volume, and wait for it. A second run on the same volume updates the nodes of the first.
 
-        The lesion and the brain mask are segmentations or label maps.
-        `options` are those of `impec_brainseg.segment`.
+        Args:
+            volumeNode: The scan.
+            landmarksNode: A list of points. Without one the brain is searched for.
+            atlas: As in `impec_brainseg.segment`.
+            lesionNode: A segmentation or a label map of the voxels that count for nothing in the fit.
+            lesionSegmentId: One of its segments. By default all.
+            maskNode: A corrected brain mask, as a segmentation or a label map.
+            options: The other keywords of `impec_brainseg.segment`. `also` may be a volume node.
         """
-        from ImpecBrainSegLib.library import Options, atlas_store, segment_any, silent
-        from ImpecBrainSegLib.running.request import Nodes
-        from ImpecBrainSegLib.scene.filling import add_result
+        from ImpecBrainSegLib.logic import arguments_of, segment_now
 
-        name, progress = options.pop("name", None), options.pop("progress", None)
-        given = {
-            key: value for key in ("lesion", "mask", "pairs", "also") if (value := options.pop(key, None)) is not None
-        }
-        nodes = Nodes(
-            scan=volumeNode,
-            landmarks=landmarksNode,
-            lesion=lesionNode,
-            lesion_segment_id=lesionSegmentId,
-            mask=maskNode,
-        )
-        request = replace(nodes.request(atlas, Options(**options), name), **given)
-        return add_result(volumeNode, segment_any(request, atlas_store(), progress or silent).files)
+        nodes = {"lesion": lesionNode, "segment_id": lesionSegmentId, "mask": maskNode}
+        return segment_now(volumeNode, arguments_of(volumeNode, landmarksNode, atlas, nodes, options))
+
+    def start(
+        self,
+        volumeNode: Any,
+        landmarksNode: Any = None,
+        atlas: Any = "marmoset",
+        *,
+        lesionNode: Any = None,
+        lesionSegmentId: str = "",
+        maskNode: Any = None,
+        finished: "Callable[[Outputs | None, str], object] | None" = None,
+        confirm: Callable[[], bool] | None = None,
+        **options: Any,
+    ) -> None:
+        """As `process`, in another process, so that Slicer stays responsive. It returns at once.
+
+        Args:
+            volumeNode, landmarksNode, atlas, lesionNode, lesionSegmentId, maskNode, options: As in `process`.
+            finished: Called with the outputs and "", or with None and what went wrong. Not called after `cancel`.
+            confirm: Asked before the result enters the scene. If it says no, `finished` gets None and "".
+        """
+        from ImpecBrainSegLib.logic import arguments_of, start_segmenting
+
+        nodes = {"lesion": lesionNode, "segment_id": lesionSegmentId, "mask": maskNode}
+        arguments = arguments_of(volumeNode, landmarksNode, atlas, nodes, options)
+        start_segmenting(self._jobs, volumeNode, arguments, finished, confirm)
+
+    def cancel(self) -> None:
+        """Stop the job that is running, if any. Nothing of it is kept."""
+        self._jobs.cancel()
+
+    @property
+    def progress(self) -> tuple[str, float] | None:
+        """The stage of the job that is running and the fraction of it that is done, or None without one."""
+        return (self._jobs.stage, self._jobs.fraction) if self._jobs.worker else None
+
+    @cached_property
+    def _jobs(self) -> "Jobs":
+        from ImpecBrainSegLib.running.jobs import Jobs
+
+        return Jobs()
 
     def open(self, path: Any) -> "Outputs":
-        """Load a result folder, with its bias-corrected scan as a new volume."""
+        """Load a result, with its bias-corrected scan as a new volume.
+
+        Args:
+            path: Its folder, or its run.json.
+        """
         from ImpecBrainSegLib.scene.filling import open_result
 
         return open_result(slicer.mrmlScene, path)
 
     def outputs(self, volumeNode: Any) -> "Outputs | None":
-        """What an earlier run on this volume left in the scene, which may have been saved and reopened since."""
+        """What an earlier run left in the scene, which may have been saved and reopened since.
+
+        Args:
+            volumeNode: The scan that was segmented.
+        """
         from ImpecBrainSegLib.scene.outputs import Outputs
         from ImpecBrainSegLib.scene.watcher import watch
 
-        watch(slicer.mrmlScene)
+        if scene := volumeNode and volumeNode.GetScene():
+            watch(scene)
         return Outputs.find(volumeNode)
 
 

@@ -16,17 +16,15 @@ from pathlib import Path
 def _save_scene(folder: Path, path: Path) -> None:
     import slicer
 
-    from ImpecBrainSegLib.library import InputError, staging, writing
+    from impec_brainseg import InputError
+    from impec_brainseg.api.workfiles import written_whole
     from ImpecBrainSegLib.scene.filling import open_result
     from ImpecBrainSegLib.scene.framing import show_without_window
 
     show_without_window(open_result(slicer.mrmlScene, folder))
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with staging(path.parent) as stage:
-            if not slicer.mrmlScene.WriteToMRB(str((stage / path.name).absolute())):
-                raise InputError(f"{path} could not be saved. Free some space, or choose another place.")
-            os.replace(stage / path.name, path)
+    with written_whole(path) as unfinished:
+        if not slicer.mrmlScene.WriteToMRB(str(unfinished)):
+            raise InputError(f"{path} could not be saved. Free some space, or choose another place.")
 
 
 def _with_swallowed_name(argv: list[str], started_with: Path = Path("/proc/self/cmdline")) -> list[str]:
@@ -41,7 +39,10 @@ def _with_swallowed_name(argv: list[str], started_with: Path = Path("/proc/self/
 def main(argv: list[str]) -> int:
     if not importlib.util.find_spec("ImpecBrainSegLib"):
         sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "ImpecBrainSeg"))
-    from ImpecBrainSegLib.library import InputError, build_parser, check_new_file, command_names, exit_code, run_file
+    from impec_brainseg import InputError
+    from impec_brainseg.api.workfiles import check_free
+    from impec_brainseg.cli import build_parser, command_names, exit_code
+    from impec_brainseg.cli.segmenting import run_file
 
     own = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     own.add_argument("--scene", type=Path)
@@ -53,7 +54,7 @@ def main(argv: list[str]) -> int:
         if extra.scene:
             if rest[0] != "segment" or extra.scene.suffix != ".mrb":
                 raise InputError("--scene goes with one scan, and its name must end in .mrb.")
-            check_new_file(extra.scene, arguments.overwrite)
+            check_free(extra.scene, arguments.overwrite)
         code: int = arguments.run(arguments) or 0
         if extra.scene:
             _save_scene(run_file(arguments), extra.scene)

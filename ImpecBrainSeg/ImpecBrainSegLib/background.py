@@ -11,6 +11,14 @@ TURN_SECONDS = 0.02  # Slicer's main thread keeps Python's lock while it is idle
 _thread = ThreadPoolExecutor(1, "ImpecBrainSeg")
 
 
+def single_shot(call: Callable[[], None]) -> Any:
+    """A timer that calls once for each `start`."""
+    timer = qt.QTimer()
+    timer.setSingleShot(True)
+    timer.connect("timeout()", call)
+    return timer
+
+
 class Background:
     """A new piece of work replaces one that has not finished. Work must touch no node and no widget."""
 

@@ -7,17 +7,19 @@ from .errors import InputError
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from .api.atlases import load_atlas
+    from .api.cohort import cohort
     from .api.groups import group
     from .api.histology import sections
     from .api.longitudinal import longitudinal
     from .api.parcellation import parcellate
     from .api.result import Result, load_result
     from .api.segmenting import segment
-    from .features.atlas_making.builtin import load_atlas
 
 __all__ = [
     "InputError",
     "Result",
+    "cohort",
     "group",
     "load_atlas",
     "load_result",
@@ -29,9 +31,10 @@ __all__ = [
 
 _HOMES = {
     "segment": "api.segmenting",
-    "load_atlas": "features.atlas_making.builtin",
+    "load_atlas": "api.atlases",
     "load_result": "api.result",
     "Result": "api.result",
+    "cohort": "api.cohort",
     "group": "api.groups",
     "parcellate": "api.parcellation",
     "sections": "api.histology",

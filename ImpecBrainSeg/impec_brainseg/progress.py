@@ -1,6 +1,5 @@
 """How long jobs tell their caller where they are."""
 
-import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -39,12 +38,3 @@ class Stages:
         self.seconds[name] = round(time.perf_counter() - started, 3)
         if name == names[-1]:
             advance(1.0)
-
-
-def progress_line(stage: str, fraction: float) -> str:
-    return f"[{fraction:4.0%}] {stage}"
-
-
-def parse_progress_line(line: str) -> tuple[str, float] | None:
-    found = re.fullmatch(r"\[ *(\d+)%\] (.*)", line)
-    return (found[2], int(found[1]) / 100) if found else None

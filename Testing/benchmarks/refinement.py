@@ -49,7 +49,7 @@ def main():
             )
             for method, (found, seconds) in {
                 "warped atlas": (labels(plain, "tissues"), ""),
-                "refined": (labels(refined, "tissues"), subject_of(refined).files.run["seconds"]["Refining"]),
+                "refined": (labels(refined, "tissues"), subject_of(refined).files.record.seconds["Refining"]),
                 "Atropos": atropos(plain),
             }.items():
                 overlaps = [dice(found == tissue, truth == tissue) for tissue in (1, 2, 3)] + [

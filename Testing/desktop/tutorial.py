@@ -151,7 +151,7 @@ def measure(user, panel):
         user.press(panel.lesion.cover)
         covered = sum(cell(panel.lesion.answer, "volume_mm3", abbreviation=name) for name in ("GM", "WM"))
         assert math.isclose(covered, 4 / 3 * math.pi * 1.5**3, rel_tol=0.25), covered
-        assert "edits" not in outputs.record.files.run
+        assert not outputs.record.files.record.edits
         check_fit(user)
     with user.step("image statistics"):
         user.go_to("Measure", "Image statistics")

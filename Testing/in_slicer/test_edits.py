@@ -35,7 +35,7 @@ def test_overlapping_and_deleted_segments_are_followed_and_saved(host, logic, ph
     for is_last in (False, True):
         assert [volume(outputs, name) for name in ("V1_L", "V2_L", "A4ab_L")] == [before["V2_L"], 0, 0]
         assert volume(outputs, "motor_L") == pytest.approx(before["motor_L"] - before["A4ab_L"])
-        assert [edit["layer"] for edit in outputs.record.files.run["edits"]] == ["areas"]
+        assert [edit.layer for edit in outputs.record.files.record.edits] == ["areas"]
         outputs = outputs if is_last else reopened(host, logic, tmp_path / "again.mrb")
 
 
@@ -59,13 +59,13 @@ def test_the_panel_follows_edits_asks_before_discarding_them_and_runs_with_corre
     corrections.new_mask(session.scan, session.outputs.record.files)
     host.answers += [False, True]
     host.press(panel.corrections.again)
-    assert not session.worker
+    assert not session.is_running
     host.press(panel.corrections.again)
     host.finish_job()
     assert not session.problem
     assert session.outputs.result.warp_points(in_atlas, "scan")[0] == pytest.approx(start + 0.5, abs=0.05)
     assert [point.label for point in corrections.pair_points(session.scan)] == ["1_to", "1_atlas"]
-    assert session.outputs.record.files.run["input"]["mask"]
+    assert session.outputs.record.files.record.input.mask
 
 
 def test_a_format_1_scene_is_unedited_until_it_is_edited(host, logic, tmp_path, monkeypatch):
@@ -75,7 +75,7 @@ def test_a_format_1_scene_is_unedited_until_it_is_edited(host, logic, tmp_path, 
     host.load_scene(stored / "scene.mrb")
     outputs = logic.outputs(host.open_module().session.scan)
     assert volume(outputs, "V1_L") > 0
-    assert "edits" not in outputs.record.files.run
+    assert not outputs.record.files.record.edits
     outputs.segmentations["areas"].GetSegmentation().RemoveSegment("V1_L")
     assert volume(outputs, "V1_L") == 0
     assert outputs.result.where(label="V2_L")

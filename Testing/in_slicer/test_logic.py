@@ -168,3 +168,37 @@ def test_slicer_reads_the_segmentation_file(host, scan, phantom_folder, phantom_
 def test_reload_and_test_passes(host):
     host.load_module().ImpecBrainSegTest().runTest()
     assert host.scene.GetNumberOfNodesByClass("vtkMRMLSegmentationNode") == 4
+
+
+def test_a_started_run_tells_its_progress_and_gives_the_labels_of_a_waited_one(host, logic, scan, phantom_result):
+    ended, told = [], []
+    logic.start(
+        scan,
+        clicks(host.scene, phantom_landmarks()),
+        "phantom",
+        finished=lambda *one: ended.append(one),
+        progress=lambda *one: told.append(one),
+    )
+    assert (logic.progress, logic.outputs(scan)) == (("Starting", 0), None)
+    with pytest.raises(InputError, match="A job is running"):
+        logic.start(scan, None, "phantom")
+    host.wait_until(lambda: ended)
+    ((outputs, problem),) = ended
+    assert (problem, logic.progress, outputs) == ("", None, logic.outputs(scan))
+    assert mean_dice(array(outputs.labelmaps["areas"]), labels(phantom_result)) > 0.99
+    assert [fraction for _, fraction in told] == sorted(fraction for _, fraction in told)
+    assert told[-1] == ("Writing", 1)
+
+
+@pytest.mark.parametrize("ending", ["cancelled", "refused", "declined"])
+def test_a_started_run_that_gives_no_result_adds_no_node(host, logic, scan, ending):
+    ended, nodes = [], host.scene.GetNumberOfNodes()
+    atlas = "no such atlas" if ending == "refused" else "phantom"
+    logic.start(scan, None, atlas, finished=lambda *one: ended.append(one), confirm=lambda: False)
+    if ending == "cancelled":
+        logic.cancel()
+    host.wait_until(lambda: not logic.progress)
+    host.idle()
+    expected = {"cancelled": [], "refused": [(None, "There is no atlas")], "declined": [(None, "")]}[ending]
+    assert [(outputs, problem[:17]) for outputs, problem in ended] == expected
+    assert host.scene.GetNumberOfNodes() == nodes

@@ -10,11 +10,11 @@ from impec_brainseg.io.images.opening import open_image
 from support.scanners import shows_subject, write_bruker
 
 
-def applied(node, **options):
+def applied(node):
     """The scan as Apply hands it to the library."""
-    from ImpecBrainSegLib.running.request import Nodes
+    from ImpecBrainSegLib.scene.inputs import segment_arguments
 
-    return Nodes(scan=node).request("phantom", Options(**options)).scan
+    return segment_arguments(node)["scan"]
 
 
 def opened(host, path, button="folder"):

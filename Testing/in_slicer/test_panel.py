@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from impec_brainseg import load_result
+from impec_brainseg.api.workfiles import Lifeline
 from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan
 from impec_brainseg.io.frames import flip_ras_lps
-from impec_brainseg.io.locks import take_lock
 from support.measures import dice
 from support.phantoms import GRID, ball, labels, saved, truth
 from support.real_data import RIKEN_LANDMARKS, riken_cortex
@@ -47,7 +47,7 @@ def test_a_new_user_loads_the_sample_clicks_seven_landmarks_and_applies(window, 
     window.answers += [False, True]
     window.press(panel.inputs.sample)
     assert "non-commercial" in window.shown[0]
-    assert not panel.session.worker
+    assert not panel.session.is_running
     assert not list(tmp_path.iterdir())
     window.samples[-1]["customDownloader"](None)
     assert panel.status.progress.visible
@@ -128,15 +128,15 @@ def test_landmarks_are_found_and_a_saved_scene_reopens_with_everything(window, p
 @pytest.mark.parametrize("ending", ["cancel", "close the scene", "reload", "crash"])
 def test_an_ended_job_leaves_no_process_file_or_node(window, panel, ending):
     window.press(panel.run.apply)
-    window.wait_until(lambda: panel.session.stage == "Finding the brain")
-    process, nodes = panel.session.worker.process.processId(), window.scene.GetNumberOfNodes()
+    window.wait_until(lambda: panel.session.logic.progress[0] == "Finding the brain")
+    process, nodes = panel.session.logic._jobs.worker.process.processId(), window.scene.GetNumberOfNodes()
     {
         "cancel": lambda: window.press(panel.status.cancel),
         "close the scene": window.scene.Clear,
         "reload": window.open_module,
         "crash": lambda: os.kill(process, signal.SIGKILL),
     }[ending]()
-    window.wait_until(lambda: not panel.session.worker)
+    window.wait_until(lambda: not panel.session.is_running)
     with pytest.raises(ProcessLookupError):
         os.kill(process, 0)
     assert not temporary_files(window)
@@ -145,12 +145,12 @@ def test_an_ended_job_leaves_no_process_file_or_node(window, panel, ending):
 
 
 def test_the_worker_cleans_up_after_a_slicer_that_died(host, phantom_file, tmp_path):
-    from ImpecBrainSegLib.running import job
+    from ImpecBrainSegLib.running import job, tasks
 
     (folder := tmp_path / "job").mkdir()
-    with closing(take_lock(folder / job.LIFELINE)):
-        arguments = ["segment", phantom_file, "--atlas=phantom", "--method=classic", "-o", folder / "result"]
-        worker = subprocess.Popen([sys.executable, job.__file__, folder, *arguments], stderr=subprocess.PIPE)
+    with closing(Lifeline(folder)):
+        tasks.store_task(tasks.segmenting({"scan": phantom_file, "atlas": "phantom", "method": "classic"}), folder)
+        worker = subprocess.Popen([sys.executable, job.__file__, folder], stderr=subprocess.PIPE)
         next(line for line in worker.stderr if b"Registering" in line)
     worker.communicate()
     assert worker.returncode
@@ -183,7 +183,7 @@ def test_a_segment_is_passed_on_as_the_lesion(window, panel, scan):
     panel.advanced.lesion.nodes.setCurrentNode(segmentation)
     window.press(panel.run.apply)
     window.finish_job()
-    assert subject_of(panel.session.outputs.result).files.run["input"]["lesion"]
+    assert subject_of(panel.session.outputs.result).files.record.input.lesion
     panel.lesion.mask.nodes.setCurrentNode(segmentation)
     window.press(panel.lesion.cover)
     table = panel.lesion.answer.mrmlTableNode().GetTable()

@@ -96,7 +96,7 @@ def test_an_edit_that_cannot_be_counted_stops_the_export_and_is_not_discarded_un
     opened.session.settings.set("atlas", "phantom")
     window.answers.append(False)
     window.press(opened.run.apply)
-    assert ("discards your edits" in window.shown[-1], opened.session.worker) == (True, None)
+    assert ("discards your edits" in window.shown[-1], opened.session.is_running) == (True, False)
 
 
 def test_a_turned_view_has_a_name_for_as_long_as_its_scene(window, opened):

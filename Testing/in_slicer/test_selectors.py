@@ -28,7 +28,7 @@ def choices(panel):
     nodes = (panel.session.scan, panel.advanced.lesion.node, panel.lesion.mask.node)
     assert (panel.inputs.scan.currentNode(), panel.advanced.lesion.nodes.currentNode()) == nodes[:2]
     options = panel.session.settings.options()
-    return [*(node and node.GetName() for node in nodes), options.axes, options.voxel_size]
+    return [*(node and node.GetName() for node in nodes), options["axes"], options["voxel_size"]]
 
 
 def test_loading_a_scene_keeps_its_choices_and_its_record_stays_out_of_the_data_module(window, told, tmp_path):
@@ -62,7 +62,7 @@ def test_a_panel_that_reload_left_behind_changes_nothing(window, told):
     window.scene.RemoveNode(window.scene.GetFirstNodeByName("other"))
     window.idle()
     assert choices(panel) == ["head", "lesion", "lesion", "LAS", "0.5"]
-    assert not panel.session.settings.options().refine
+    assert not panel.session.settings.options()["refine"]
 
 
 def test_a_job_that_the_system_killed_gets_the_hint_about_memory(window, told, tmp_path, monkeypatch):

@@ -58,13 +58,14 @@ def test_an_error_stands_under_its_button_and_a_jobs_progress_stays_in_sight(win
     window.press(opened.cortex.measure)
     window.reveal(opened.view.turn)
     window.press(opened.status.cancel)
-    assert not opened.session.worker
+    assert not opened.session.is_running
 
 
 # The modules whose messages the panel can show, and the words in them that it never reaches.
 REACHED = """core/options.py core/pipeline.py core/preparation core/quality core/registration core/labelling
-core/result/subject.py core/result/overlap.py features/ct features/surgery features/editing features/pet
-features/cortex/measuring.py features/queries/probability.py features/diffusion/segmenting.py
+core/result/subject.py core/result/caveats.py core/result/overlap.py
+features/ct features/surgery features/editing features/pet
+features/cortex/measuring.py api/surgery.py features/queries/probability.py features/diffusion/segmenting.py
 features/longitudinal/pipeline.py"""
 UNREACHED = {"--signs", "--click-error", "--margin", "--max-angle", "--threshold"}
 UNREACHED |= {"`ct`", "`surfaces`", "`pip install vtk`"}

@@ -16,7 +16,7 @@ def test_a_format_1_scene_opens_whole(host, logic, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     host.load_scene(STORED / "scene.mrb")
     panel = host.open_module()
-    assert panel.advanced.options["method"].currentText == "classic"
+    assert panel.run.method.currentText.startswith("SimpleITK")
     assert panel.session.checklist.GetNumberOfDefinedControlPoints() == 7
     outputs = logic.outputs(panel.session.scan)
     assert [len(nodes) for nodes in (outputs.segmentations, outputs.labelmaps, outputs.probabilities)] == [4, 4, 3]

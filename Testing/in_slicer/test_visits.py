@@ -27,4 +27,4 @@ def test_a_later_visit_gets_its_labels_and_its_change(window, scan):
     window.scene.GetFirstNodeByName("later areas").GetSegmentation().RemoveSegment("V1_L")
     window.answers.append(False)
     window.press(panel.visits.measure)
-    assert ("discards your edits" in window.shown[-1], panel.session.worker) == (True, None)
+    assert ("discards your edits" in window.shown[-1], panel.session.is_running) == (True, False)

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +10,9 @@ from impec_brainseg.core.result import layout
 from impec_brainseg.core.result.files import ResultFiles
 from impec_brainseg.core.result.folder import read_result
 from impec_brainseg.features.atlas_making import phantom
-from impec_brainseg.features.ct.files import align_ct
+from impec_brainseg.features.ct.files import CT, SKULL, SKULL_SURFACES, align_ct
 from impec_brainseg.features.ct.image import read_ct
+from impec_brainseg.features.ct.part import CT_PART
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.surfaces.gifti import decode_arrays
 from impec_brainseg.numerics.grid import affine, move
@@ -21,7 +23,7 @@ from support.phantoms import saved
 
 def error_mm(files, record, truth):
     points = files.brain.filled_points(50)
-    return np.linalg.norm(move(record["ct_to_scan_lps"] @ np.linalg.inv(truth), points) - points, axis=0).max()
+    return np.linalg.norm(move(record.ct_to_scan_lps @ np.linalg.inv(truth), points) - points, axis=0).max()
 
 
 def test_a_ct_gives_the_skull_and_a_failed_one_takes_it_away(phantom_folder, tmp_path):
@@ -29,19 +31,19 @@ def test_a_ct_gives_the_skull_and_a_failed_one_takes_it_away(phantom_folder, tmp
     ct, truth = phantom_ct()
     run("ct", folder, saved(ct, tmp_path / "ct.nii"))
     files = read_result(folder)
-    assert error_mm(files, files.run["ct"], truth) < 0.2
-    skull = files.open(layout.SKULL).volume()
-    assert skull.grid.matches(files.open(layout.CT).grid)
+    assert error_mm(files, CT_PART.entry(files), truth) < 0.2
+    skull = files.open(SKULL).volume()
+    assert skull.grid.matches(files.open(CT).grid)
     assert np.mean(phantom._anatomy(phantom.phantom_to_atlas(skull.filled_points())) == phantom._BONE) > 0.85
     centre = files.brain.filled_points().mean(1)
-    outer, inner = (flip_ras_lps(decode_arrays(files.files[one])[0]) for one in layout.SKULL_SURFACES.values())
+    outer, inner = (flip_ras_lps(decode_arrays(files.files[one])[0]) for one in SKULL_SURFACES.values())
     assert outer[:, 2].max() - inner[:, 2].max() == pytest.approx(1.2, abs=0.4)
     assert inner.mean(0) == pytest.approx(centre, abs=2)
 
     noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 5000, ct.grid.shape), 2)
     assert "CT: fail" in run("ct", folder, saved(ct.with_array(noise), tmp_path / "noise.nii"), code=3).err
     files = read_result(folder)
-    assert files.run["ct"]["ct_to_scan_lps"] is None
+    assert CT_PART.entry(files).ct_to_scan_lps is None
     assert not list(folder.glob("*skull*"))
     assert files.files[layout.REPORT].count(b"<h2>CT: ") == 1
 
@@ -50,8 +52,8 @@ def test_the_fit_is_rigid_in_true_millimetres(phantom_folder):
     files = read_result(phantom_folder)
     to_true = affine(np.eye(3) / 10)
     ct, truth = phantom_ct()
-    run = files.run | {"input": files.run["input"] | {"header_to_true_lps": to_true.tolist()}}
-    record = align_ct(ResultFiles.of("tiny", files.files, run), read_ct(ct.moved(to_true).image())).record
+    run = replace(files.record, input=replace(files.record.input, header_to_true_lps=to_true.tolist()))
+    record = align_ct(ResultFiles.of("tiny", files.files, run), read_ct(ct.moved(to_true).image())).entry
     assert error_mm(files, record, truth @ np.linalg.inv(to_true)) < 0.2
 
 

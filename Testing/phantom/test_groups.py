@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -26,8 +27,8 @@ def study(phantom_folder, tmp_path_factory):
     for number in range(10):
         loss = {"factors": {"putamen_L": 0.9}, "shrunk_at": SPOT} if number >= 5 else {}
         altered(files, folder / f"m{number}", number, cut=["thalamus_R"] * (number == 0), **loss)
-    altered(files, folder / "failed", 10, run={"quality": files.run["quality"] | {"verdict": "fail"}})
-    altered(files, folder / "other", 11, run={"atlas": files.run["atlas"] | {"version": 2, "location": "phantom@2"}})
+    altered(files, folder / "failed", 10, run={"quality": replace(files.record.quality, verdict="fail")})
+    altered(files, folder / "other", 11, run={"atlas": replace(files.record.atlas, version=2, location="phantom@2")})
     altered(files, folder / "copy", 0)
     return folder
 
@@ -93,8 +94,8 @@ def test_each_measure_is_read_from_its_own_column_with_three_levels_and_brain_vo
         row = files.volumes[0] | {"layer": "areas", "subvoxel_volume_mm3": fine[n]}
         thickness = f"layer\tindex\tthickness_mm\nareas\t1\t{thick[n]}"
         tables = {"volumes.tsv": format_table([row], list(row)).encode(), "seg-areas_thickness.tsv": thickness.encode()}
-        quality = files.run["quality"] | {"measures": {"brain_mm3": brain[n]}}
-        record = files.run | {"input": files.run["input"] | {"sha256": str(n)}, "quality": quality}
+        quality = replace(files.record.quality, measures={"brain_mm3": brain[n]})
+        record = replace(files.record, input=replace(files.record.input, sha256=str(n)), quality=quality)
         write_result(ResultFiles.of("head", {**files.files, **tables}, record), tmp_path / str(n), False)
     path = design(tmp_path, "result|group", *(f"{n}|{n % 3 + 1}" for n in range(6)))
     matrix = np.column_stack([np.ones(6), np.arange(6) % 3 == 1, np.arange(6) % 3 == 2, brain])

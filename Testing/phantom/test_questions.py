@@ -6,8 +6,8 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from impec_brainseg import InputError, load_atlas, load_result, segment
-from impec_brainseg.core.result.layout import THICKNESS
 from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan, phantom_to_atlas
+from impec_brainseg.features.cortex.files import THICKNESS
 from impec_brainseg.features.images.align import aligned
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.images.opening import open_image

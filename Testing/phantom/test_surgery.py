@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -115,9 +116,10 @@ def test_the_stated_click_error_is_that_of_noisy_clicks(framed):
 def test_turning_shifting_or_scaling_the_header_changes_no_reading(framed, turn, shift, scale):
     moved = affine(scale * Rotation.from_rotvec(turn).as_matrix(), shift)
     files = subject_of(framed).files
-    run_record = files.run | {
-        "input": files.run["input"] | {"header_to_true_lps": (np.eye(4) / [scale, scale, scale, 1]).tolist()}
-    }
+    run_record = replace(
+        files.record,
+        input=replace(files.record.input, header_to_true_lps=(np.eye(4) / [scale, scale, scale, 1]).tolist()),
+    )
     other = ResultFiles.of(files.name, {**files.files, **transform_files(files.mapping.then(moved))}, run_record)
     points = {name: move(moved, flip_ras_lps(ras)) for name, ras in POINTS.items()}
     frame = fit_frame(Subject(other, atlas_store()), points, {})

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from impec_brainseg import load_atlas
-from impec_brainseg.cli.contrasts import chosen_contrast
+from impec_brainseg.features.atlas_making.contrasts import chosen_contrast
 from impec_brainseg.numerics.grid import affine
 from support.command import refusal, rows_of, run
 from support.measures import dice
@@ -96,6 +96,7 @@ def test_the_impec_way_moves_one_segmented_brain_to_the_mean_shape(group, tmp_pa
         (["a_T1w.nii", "b_T2w.nii"], None, "T1w", "T1w and T2w"),
     ],
 )
-def test_a_template_s_weighting_is_never_guessed_in_silence(capsys, files, given, contrast, said):
-    assert chosen_contrast(files, given) == contrast
-    assert said in capsys.readouterr().err
+def test_a_template_s_weighting_is_never_guessed_in_silence(files, given, contrast, said):
+    lines = []
+    assert chosen_contrast(files, given, (), lines.append, lambda text: lines.append(f"warning: {text}")) == contrast
+    assert said in lines[0]

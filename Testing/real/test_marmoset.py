@@ -90,7 +90,7 @@ def test_a_real_head_turned_at_random_needs_no_clicks(marmoset, contrast):
     turn = affine(Rotation.from_quat(np.random.default_rng(ord(contrast[1])).normal(size=4)).as_matrix(), (40, 0, -9))
     result = segment(open_image(riken_path(contrast)).volume().moved(turn).image(), atlas=marmoset)
     assert cortex_dice(result) > 0.845
-    assert subject_of(result).files.run["contrast"] == contrast
+    assert subject_of(result).files.record.contrast == contrast
 
 
 @pytest.mark.long

@@ -26,5 +26,5 @@ def altered(files, folder, seed, factors=(), shrunk_at=None, cut=(), run=()):
         steps -= (1 - 0.8 ** (1 / 3)) * offsets * np.exp(-(offsets**2).sum(0) / (2 * 3.0**2))
     changed = layout.transform_files(replace(files.mapping, forward=field.with_array(steps.astype(np.float32))))
     changed[layout.VOLUMES] = tsv.format_table(rows, list(rows[0])).encode()
-    record = files.run | {"input": files.run["input"] | {"sha256": str(seed)}} | dict(run)
+    record = replace(files.record, input=replace(files.record.input, sha256=str(seed)), **dict(run))
     write_result(ResultFiles.of(files.name, {**files.files, **changed}, record), folder, False)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from impec_brainseg import InputError, load_atlas, load_result
+from impec_brainseg import InputError, cohort, load_atlas, load_result
 from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan
 from impec_brainseg.features.cohort.scans import read_study
 from impec_brainseg.numerics.grid import affine
@@ -230,3 +230,25 @@ def test_sessions_are_followed_in_the_order_of_their_dates(phantom_file, tmp_pat
     assert bids_errors(tmp_path / "out") == []
     run(*command)
     assert column(tmp_path / "out/status.tsv", "status") == ["skipped"] * 2
+
+
+def test_python_runs_a_cohort_and_gets_each_scans_outcome_and_the_warnings(phantom_file, tmp_path):
+    study = copies(phantom_file, tmp_path, "a.nii.gz")
+    (study / "b.nii.gz").write_bytes(phantom_file.read_bytes()[:5000])
+    (study / "scans.tsv").write_text("scan\tcolour\na.nii.gz\tred\nb.nii.gz\tblue\n")
+    ended = []
+    found = cohort(study / "scans.tsv", tmp_path / "out", atlas="phantom", finished=lambda *told: ended.append(told))
+    good, bad = found["scans"]
+    assert (good["status"], load_result(good["result"]).quality.verdict) == ("done", "pass")
+    assert (bad["status"], bad["verdict"], bad["result"], "b.nii.gz" in bad["messages"][0]) == (
+        "bad input",
+        None,
+        None,
+        True,
+    )
+    assert ended == [(good, 1, 2), (bad, 2, 2)]
+    assert found["index"].is_file()
+    (warning,) = found["warnings"]
+    again = run("cohort", study / "scans.tsv", "-o", tmp_path / "out", "--atlas", "phantom", code=2).err
+    assert f"warning: {warning}" in again
+    assert "skipped: pass" in again

@@ -4,16 +4,17 @@ import resource
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from impec_brainseg.api.messages import parse_progress_line
 from impec_brainseg.core.result.files import ResultFiles
 from impec_brainseg.core.result.folder import read_result, write_result
 from impec_brainseg.errors import InputError
 from impec_brainseg.io.images.output import ImageOutput
 from impec_brainseg.numerics.grid import Grid, Volume
-from impec_brainseg.progress import parse_progress_line
 
 
 @pytest.mark.parametrize("command", ["segment", "cortex"])
@@ -47,6 +48,8 @@ def test_an_image_that_itk_cut_short_is_not_kept(tmp_path, ending):
 
 def test_a_result_that_was_replaced_meanwhile_is_not_overwritten_by_an_addition(phantom_folder, tmp_path):
     first = read_result(phantom_folder)
-    write_result(ResultFiles.of(first.name, first.files, first.run | {"date": "later"}), tmp_path, overwrite=False)
+    write_result(
+        ResultFiles.of(first.name, first.files, replace(first.record, date="later")), tmp_path, overwrite=False
+    )
     with pytest.raises(InputError, match="another run"):
         write_result(first, tmp_path, overwrite=True, grown_from=first)

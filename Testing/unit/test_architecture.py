@@ -1,28 +1,41 @@
 import ast
+import inspect
+import re
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 
 import pytest
 
+from impec_brainseg.api import types
 from support.places import REPOSITORY
 
 MODULE = REPOSITORY / "ImpecBrainSeg"
+API = MODULE / "impec_brainseg" / "api"
 # Each part imports only from itself and from the rows above its own.
-LIBRARY = ["version errors progress", "numerics labels", "io", "core", "features", "api", "cli", "__init__ __main__"]
+LIBRARY = [
+    "version errors progress InputError __version__",
+    "numerics labels",
+    "io",
+    "core",
+    "features",
+    "api",
+    "cli",
+    "__init__ __main__",
+]
 CORE = ["options atlas drawing", "preparation", "registration", "labelling", "quality", "result", "pipeline"]
 # A feature imports no other but these.
 FEATURES_USED = {
     "cohort": "atlas_making diffusion longitudinal",
     "connectivity": "images",
     "diffusion": "images",
-    "editing": "diffusion",
     "figures": "cortex queries",
     "groups": "cohort cortex images longitudinal",
     "longitudinal": "diffusion",
     "pet": "images",
-    "surgery": "queries",
+    "surgery": "ct queries",
 }
-SLICER_SIDE = ["library background", "scene", "running", "panels sample_data self_test"]
+SLICER_SIDE = ["background", "scene", "running", "logic", "panels sample_data self_test"]
 BUNDLED = {"numpy", "scipy", "SimpleITK", "PIL", "pydicom", "requests", "vtkmodules"}
 OPTIONAL = {"tqdm": "cli.console", "distributed": "features.cohort.workers", "nibabel": "io.images.nibabel_files"}
 
@@ -62,11 +75,49 @@ def test_features_use_each_other_only_as_listed_and_in_no_circle():
     TopologicalSorter(listed).prepare()
 
 
-def test_slicer_reaches_the_library_through_one_module():
-    files = [*(MODULE / "ImpecBrainSegLib").rglob("*.py"), *MODULE.glob("*.py"), *REPOSITORY.glob("Resources/*.py")]
-    assert {source for source, target in imports(files) if target.startswith("impec_brainseg")} == {
-        "ImpecBrainSegLib.library"
+def defined_in(path):
+    body = ast.parse(path.read_text("utf-8")).body
+    assigned = {
+        target.id
+        for node in body
+        if isinstance(node, ast.Assign)
+        for target in node.targets[:1]
+        if isinstance(target, ast.Name)
     }
+    return assigned | {node.name for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+
+
+def test_the_command_line_and_slicer_use_only_what_the_api_defines():
+    slicer_side = [
+        *(MODULE / "ImpecBrainSegLib").rglob("*.py"),
+        *MODULE.glob("*.py"),
+        *REPOSITORY.glob("Resources/*.py"),
+    ]
+    for source, target in imports([*slicer_side, *(MODULE / "impec_brainseg" / "cli").glob("*.py")]):
+        package, *path = target.split(".")
+        if package != "impec_brainseg" or path in (["InputError"], ["__version__"]):
+            continue
+        if path[0] == "cli":  # The batch script is the command line, run by Slicer.
+            assert source.startswith(("impec_brainseg.cli", "ImpecBrainSegBatch")), (source, target)
+        else:
+            assert path[0] == "api", (source, target)
+            assert path[1] == "types" or path[2] in defined_in(API / f"{path[1]}.py"), (source, target)
+
+
+def test_the_apis_types_hold_no_operation():
+    offered = {name: one for name, one in vars(types).items() if name[0] != "_"}
+    assert not [name for name, one in offered.items() if inspect.isfunction(one) or inspect.ismodule(one)]
+
+
+def test_slicer_and_the_command_line_leave_a_results_private_state_alone():
+    files = [*(MODULE / "ImpecBrainSegLib").rglob("*.py"), *(MODULE / "impec_brainseg" / "cli").glob("*.py")]
+    assert not [path.name for path in files if re.search(r"\._(subject|asking)\b", path.read_text("utf-8"))]
+
+
+def test_no_class_name_has_two_meanings():
+    trees = (ast.parse(path.read_text("utf-8")) for path in MODULE.rglob("*.py"))
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert not [name for name, count in names.items() if count > 1 and name[0] != "_"]
 
 
 def test_the_library_imports_only_what_slicer_bundles():

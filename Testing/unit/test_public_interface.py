@@ -8,6 +8,8 @@ import runpy
 from pathlib import Path
 
 import impec_brainseg
+from impec_brainseg.api.longitudinal import Longitudinal
+from impec_brainseg.api.surgery import Plan
 from impec_brainseg.cli import build_parser
 from support.places import REPOSITORY
 
@@ -40,7 +42,7 @@ def interface():
     for name in impec_brainseg.__all__:
         if inspect.isfunction(member := getattr(impec_brainseg, name)):
             yield from parameters(name, member)
-    for name, member in vars(impec_brainseg.Result).items():
+    for name, member in inspect.getmembers(impec_brainseg.Result):
         if name[0] != "_":
             yield from parameters(f"Result.{name}", member) if callable(member) else [f"Result.{name}"]
     yield from slicer_classes()
@@ -49,6 +51,14 @@ def interface():
 
 def test_the_interface_is_the_promised_one():
     assert sorted(interface()) == sorted(Path(__file__).with_name("public_interface.txt").read_text().splitlines())
+
+
+def test_public_functions_document_every_parameter():
+    members = [getattr(impec_brainseg, name) for name in impec_brainseg.__all__]
+    members += [one for kind in (impec_brainseg.Result, Plan, Longitudinal) for _, one in inspect.getmembers(kind)]
+    for function in (one for one in members if inspect.isfunction(one) and one.__name__[0] != "_"):
+        documented = re.findall(r"^    (\w+): ", inspect.getdoc(function).partition("Args:")[2], re.MULTILINE)
+        assert documented == [name for name in inspect.signature(function).parameters if name != "self"], function
 
 
 def test_the_manual_names_every_flag_and_only_real_ones():

@@ -6,7 +6,9 @@ from typing import Any
 import qt
 import slicer
 
-from ..library import Array, InputError, Landmark
+from impec_brainseg import InputError
+from impec_brainseg.api.types import Array, Landmark
+
 from ..scene import markups, placing, views
 from ..scene.observers import Observers
 from . import parts
@@ -21,7 +23,7 @@ def placed_points(scan: Any, landmarks: Sequence[Landmark]) -> dict[str, Array]:
     if not (scan and landmarks and (node := markups.find_checklist(scan, landmarks))):
         return {}
     pairs = zip(landmarks, markups.points_of(node, scan), strict=True)
-    return {landmark.id: point.position for landmark, point in pairs if point.position is not None}
+    return {landmark.id: point.ras for landmark, point in pairs if point.ras is not None}
 
 
 class Checklist:

@@ -2,13 +2,14 @@
 
 from typing import Any
 
-import qt
+from impec_brainseg import InputError
 
-from ..library import InputError, edit_notes
+from ..background import single_shot
 from ..scene import corrections, looks, placing, views
-from ..scene.edits import added_segment_notes
+from ..scene.edits import edit_remarks
 from ..scene.observers import Observers
 from ..scene.visibility import set_visible
+from ..scene.waiting import waiting
 from . import parts
 from .editor import open_editor
 from .form import Form
@@ -47,9 +48,7 @@ class CorrectionsPanel:
         form.add(self.add_pair, self.clear_pairs, caption="Points:")
         form.add(self.again)
         self.status = parts.text(form)
-        self._timer = qt.QTimer()
-        self._timer.setSingleShot(True)
-        self._timer.connect("timeout()", session.changed)
+        self._timer = single_shot(session.changed)
         self._points = Observers()
         session.listeners.append(self._redraw)
         session.on_close += [self._timer.stop, self._points.clear]
@@ -60,7 +59,7 @@ class CorrectionsPanel:
             raise InputError("That segmentation was deleted. Press Apply to get it back.")
         if mask := corrections.mask_node(outputs.scan):
             set_visible(mask.GetDisplayNode(), False)
-        with parts.waiting():
+        with waiting():
             looks.drop_drawings(outputs.record)
             looks.show_layer(outputs.record, layer, hidden_labels(self._session), fill=True, smooth=False)
             open_editor(node, outputs.scan)
@@ -94,12 +93,14 @@ class CorrectionsPanel:
         mask, pairs = corrections.mask_node(session.scan), corrections.pairs_node(session.scan)
         self._points.watch_only([(pairs, pairs.PointPositionDefinedEvent)] if pairs else [], self._point_placed)
         count = len(corrections.pair_names(session.scan))
-        self.edit_layer.enabled = self.edit_mask.enabled = self.add_pair.enabled = bool(outputs and not session.worker)
+        self.edit_layer.enabled = self.edit_mask.enabled = self.add_pair.enabled = bool(
+            outputs and not session.is_running
+        )
         self.clear_mask.enabled, self.clear_pairs.enabled = bool(mask), bool(count)
-        self.again.enabled = bool(outputs and not session.worker)
+        self.again.enabled = bool(outputs and not session.is_running)
         layers = outputs.record.files.layers if outputs else []
         parts.choose(self.layers, layers, min(max(self.layers.currentIndex, 0), len(layers) - 1))
-        lines = [*edit_notes(outputs.record.files.run), *added_segment_notes(outputs.record)] if outputs else []
+        lines = edit_remarks(outputs.record) if outputs else []
         if used := ["the corrected mask"] * bool(mask) + [f"{count} pair{'s' * (count > 1)}"] * bool(count):
             lines.append(f"The next run follows {' and '.join(used)}.")
         if placing.is_placing(pairs) and (number := placing.next_open(pairs, 0)) is not None:

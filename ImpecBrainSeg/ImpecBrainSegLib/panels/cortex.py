@@ -2,8 +2,11 @@
 
 from pathlib import Path
 
-from ..library import InputError, read_result
-from ..running.tasks import RESULT
+from impec_brainseg import InputError
+from impec_brainseg.api.cortex import stored_cortex
+from impec_brainseg.api.result import Result, load_result
+
+from ..running.tasks import adding
 from ..scene.filling import add_result
 from . import parts
 from .answers import Answering
@@ -22,18 +25,15 @@ class CortexPanel(Answering):
 
     def _redraw(self) -> None:
         super()._redraw()
-        run = self._session.outputs.record.files.run if self._session.outputs else {}
-        parts.say(self.notes, "\n".join(run.get("cortex", {}).get("warnings", ())))
+        cortex = stored_cortex(self._session.outputs.record.result) if self._session.outputs else None
+        parts.say(self.notes, "\n".join(cortex.warnings) if cortex else "")
 
     def _cortex(self) -> None:
         session, outputs = self._session, self._outputs
 
-        def prepare(folder: Path) -> list[str]:
-            return ["cortex", str(outputs.result.save(folder / RESULT))]
-
         def finish(folder: Path) -> None:
             if not outputs.scan:
                 raise InputError("The scan was removed while its cortex was being measured.")
-            session.show(add_result(outputs.scan, read_result(folder / RESULT), keep=True))
+            session.show(add_result(outputs.scan, load_result(folder), keep=True))
 
-        session.run(prepare, finish)
+        session.run(adding(outputs.result, "Measuring the cortex", Result.cortex), finish)

@@ -2,8 +2,12 @@
 
 from pathlib import Path
 
-from ..library import InputError, Loaded, Placement, read_result
-from ..running.tasks import aligning_ct
+from impec_brainseg import InputError
+from impec_brainseg.api.ct import ct_entry
+from impec_brainseg.api.result import Result, load_result
+from impec_brainseg.api.volumes import named_image
+
+from ..running.tasks import adding
 from ..scene import views
 from ..scene.filling import add_result
 from ..scene.volumes import SCALAR, volume_of
@@ -26,22 +30,22 @@ class CtPanel:
         outputs, node = session.outputs_to_ask(), session.settings.node("Ct")
         if not node or node is outputs.scan or node is outputs.record.get("ct"):
             raise InputError("Choose the CT first, as it was loaded.")
-        volume, files = volume_of(node), outputs.record.files
+        ct = named_image(node.GetName(), volume_of(node))
 
         def finish(folder: Path) -> None:
             if not outputs.scan:
                 raise InputError("The scan was removed while its CT was being aligned.")
-            session.show(shown := add_result(outputs.scan, read_result(folder), keep=True))
+            session.show(shown := add_result(outputs.scan, load_result(folder), keep=True))
             if aligned := shown.record.get("ct"):
                 views.show_overlay(aligned)
 
-        session.run_task(aligning_ct(files, Loaded(node.GetName(), volume.array, Placement(volume.grid))), finish)
+        session.run(adding(outputs.result, "Aligning the CT", Result.add_ct, ct), finish)
 
     def _redraw(self) -> None:
         outputs = self._session.outputs
-        self.align.enabled = bool(outputs) and not self._session.worker
-        if record := outputs and outputs.record.files.run.get("ct"):
-            lines = [f"{record['file']}: {record['verdict']}", *record["reasons"], *record["warnings"]]
-            parts.say(self.verdict, "\n".join(lines), record["verdict"])
+        self.align.enabled = bool(outputs) and not self._session.is_running
+        if entry := outputs and ct_entry(outputs.record.result):
+            lines = [f"{entry.file}: {entry.verdict}", *entry.reasons, *entry.warnings]
+            parts.say(self.verdict, "\n".join(lines), entry.verdict)
         else:
             parts.say(self.verdict, "")

@@ -5,8 +5,9 @@ from typing import Any
 
 import slicer
 
-from ..library import InputError, edit_notes
-from ..scene.edits import added_segment_notes, follow_edits
+from impec_brainseg import InputError
+
+from ..scene.edits import edit_remarks, follow_edits
 from ..scene.record import Record
 
 _QUESTION = "A new result discards your edits to the segments. Export first to keep them.\n\nDiscard them?"
@@ -34,4 +35,4 @@ def _edits(scan: Any) -> list[str]:
         follow_edits(record)
     except InputError as error:  # Edits that cannot be counted are the user's work all the same.
         return [str(error)]
-    return [*edit_notes(record.files.run), *added_segment_notes(record)]
+    return edit_remarks(record)

@@ -4,21 +4,17 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import qt
 
-from ..library import (
-    AREAS,
-    REGIONS,
-    InputError,
-    Label,
-    ResultFiles,
-    describe_frames,
-    flip_ras_lps,
-    regions_of_areas,
-    search_labels,
-)
+from impec_brainseg import InputError
+from impec_brainseg.api.figures import region_names
+from impec_brainseg.api.queries import describe_coordinates, matching_labels
+from impec_brainseg.api.types import AREAS, Label
+
 from ..scene import markups, views
 from ..scene.outputs import Outputs
+from ..scene.waiting import waiting
 from . import parts
 from .form import Form
 from .session import Session
@@ -58,14 +54,13 @@ class FindPanel:
         parent.addChild(item) if parent else self.tree.addTopLevelItem(item)
         return item
 
-    def _grow(self, files: ResultFiles) -> None:
+    def _grow(self, outputs: Outputs) -> None:
         """Areas come first, by region."""
-        region_names = {one.index: one.name for one in files.tables.get(REGIONS, ())}
-        region_of = regions_of_areas(files)
+        files, region_of = outputs.record.files, region_names(outputs.record.result)
         for layer in sorted(files.layers, key=lambda name: name != AREAS):
             groups: dict[str, list[Label]] = defaultdict(list)
             for label in sorted(files.table(layer), key=lambda one: one.abbreviation.casefold()):
-                groups[region_names.get(region_of.get(label.index, 0), "") if layer == AREAS else ""].append(label)
+                groups[region_of.get(label.index, "") if layer == AREAS else ""].append(label)
             top = self._branch(None, layer, layer, files.table(layer))
             for name, labels in sorted(groups.items(), key=lambda group: (not group[0], group[0])):
                 parent = self._branch(top, name, layer, labels) if name else top
@@ -80,8 +75,8 @@ class FindPanel:
         return self._branches[-1][0]
 
     def _matches(self) -> list[str]:
-        tables = self._session.need_outputs().record.files.tables
-        return [f"{layer}:{label.abbreviation}" for layer, label in search_labels(tables, self.search.text)]
+        result = self._session.need_outputs().record.result
+        return [f"{layer}:{label.abbreviation}" for layer, label in matching_labels(result, self.search.text)]
 
     def _filter(self, text: str) -> None:
         kept = set(self._matches() if text.strip() else self._leaves)
@@ -110,13 +105,13 @@ class FindPanel:
         (row,) = outputs.result.where(label=key)
         if row["scan_R"] is None:
             raise InputError(f"{self._leaves[key][2].title} has no voxel in this scan.")
-        return row, markups.world_point(outputs.scan, flip_ras_lps([row[f"scan_{axis}"] for axis in "RAS"]))
+        return row, markups.world_point(outputs.scan, np.array([row[f"scan_{axis}"] for axis in "RAS"]))
 
     def _go_to(self, item: Any) -> None:
         key = item.data(0, qt.Qt.UserRole)
         if item.childCount() or item.checkState(0) == qt.Qt.Unchecked:
             return
-        with parts.waiting():
+        with waiting():
             row, world = self._located(key)
             views.show_overlay(self._session.need_outputs().probability(key))
         self._session.found = key
@@ -126,7 +121,7 @@ class FindPanel:
             for column, whence in (("depth_mm", "from the brain's surface"), ("depth_from_above_mm", "from above"))
         )
         score = "" if row["score"] is None else f"score {row['score']:.2f}, "
-        parts.say(self.target, "\n".join([f"Target: {score}{depths}", *describe_frames(row, "\n    ")]))
+        parts.say(self.target, "\n".join([f"Target: {score}{depths}", *describe_coordinates(row, "\n    ")]))
 
     def _mark(self) -> None:
         row, world = self._located(self._session.found)
@@ -142,7 +137,7 @@ class FindPanel:
             self.tree.clear()
             parts.say(self.target, "")
             if outputs:
-                self._grow(outputs.record.files)
+                self._grow(outputs)
                 for item, _ in self._branches[:1]:
                     item.setExpanded(True)
         self.box.visible, self.mark.enabled = bool(outputs), bool(self._session.found)

@@ -1,36 +1,24 @@
 """The animal's own stereotaxic frame."""
 
-import itertools
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 import qt
 
-from ..library import (
-    DIRECTIONS,
-    Array,
-    InputError,
-    Landmark,
-    fit_frame,
-    flip_ras_lps,
-    guide_landmarks,
-    move,
-    pictures,
-    read_frame_points,
-    read_readings,
-    stored_frame,
-    with_frame,
-)
+from impec_brainseg import InputError
+from impec_brainseg.api.messages import listening
+from impec_brainseg.api.result import atlas_to_install
+from impec_brainseg.api.surgery import fitted_frame, frame_guide, frame_landmarks, frame_signs, read_markers
+from impec_brainseg.api.types import Array, Landmark
+
 from ..scene import markups
 from ..scene.outputs import Outputs
+from ..scene.waiting import waiting
 from . import parts
 from .checklist import Checklist, placed_points
 from .form import Form
 from .session import Session
-
-SIGNS = ["".join(letters) for letters in itertools.product("RL", "AP", "SI")]
 
 
 class FramePanel(Checklist):
@@ -41,7 +29,7 @@ class FramePanel(Checklist):
         form.add(self.place, self.redo, self.clear)
         self._add_list(form)
         self.signs = parts.combo(
-            [", ".join(DIRECTIONS[letter] for letter in code) for code in SIGNS],
+            list(frame_signs().values()),
             "Where your frame's ML, AP and DV readings grow.",
         )
         form.add(self.signs, caption="Positive:")
@@ -66,56 +54,45 @@ class FramePanel(Checklist):
     def _landmarks(self) -> Sequence[Landmark]:
         outputs = self._session.outputs
         if outputs is not self._guides[0]:
-            is_ready = outputs and not outputs.record.subject.atlas_to_install
-            self._guides = outputs, guide_landmarks(outputs.record.subject.size_mm) if outputs and is_ready else ()
+            is_ready = outputs and not atlas_to_install(outputs.record.result)
+            self._guides = outputs, frame_landmarks(outputs.record.result) if outputs and is_ready else ()
         return self._guides[1]
 
     def _guide(self, landmark: Landmark) -> Any:
-        """This animal's own head, round about the place."""
-        subject = self._session.need_outputs().record.subject
-        files = subject.files
-        white = pictures.white_level(files.corrected, files.brain.filled_points(every=97))
-        to_scan = partial(move, files.mapping.atlas_to_scan)
-        return pictures.spot(
-            files.corrected, landmark.position, to_scan, 0.5 * subject.size_mm, white, as_in_slicer=True
-        )
+        return frame_guide(self._session.need_outputs().record.result, landmark)
 
     def _fit(self) -> None:
         self._store(placed_points(self._session.scan, self._landmarks), {})
 
     def _from_markers(self) -> None:
         if path := qt.QFileDialog.getOpenFileName(None, "Read markers", "", "Tables (*.csv *.tsv *.txt)"):
-            self._store(read_frame_points(path), read_readings(path, is_required=True))
+            self._store(*read_markers(path))
 
     def _store(self, points: dict[str, Array], readings: dict[str, Array]) -> None:
         outputs, zero = self._session.outputs_to_ask(), ""
         if node := self._session.settings.node("Zero"):
             first = next(iter(markups.points_of(node, outputs.scan)), None)
-            if not first or first.position is None:
+            if not first or first.ras is None:
                 raise InputError(f"{node.GetName()} has no first point. Place it, or choose None as the zero.")
             zero = first.label or "zero"
-            points = {zero: first.position} | points
-        with parts.waiting():
-            frame = fit_frame(outputs.record.subject, points, readings, zero=zero, signs=SIGNS[self.signs.currentIndex])
-            outputs.record.revise(with_frame(outputs.record.files, frame))
+            points = {zero: first.ras} | points
+        with waiting(), listening(lambda _: None):  # The frame keeps its warnings, and `_redraw` shows them.
+            outputs.result.frame(
+                points, readings=readings, zero=zero, signs=list(frame_signs())[self.signs.currentIndex]
+            )
+            outputs.record.revise(outputs.record.files)
 
     def _redraw(self) -> None:
         outputs = self._session.outputs
         self.box.enabled = bool(outputs)
-        frame = stored_frame(outputs.record.files) if outputs else None
+        fit, about = (outputs and fitted_frame(outputs.record.result)) or (None, "")
         clicks = placed_points(self._session.scan, self._landmarks)
-        stored = frame.facts["points_ras"] if frame else {}
-        moved = [
-            name
-            for name in clicks
-            if name in stored and not np.allclose(flip_ras_lps(clicks[name]), stored[name], atol=1e-3)
-        ]
-        self.redraw_list(frame.facts["residuals_mm"] if frame and not moved else {})
+        stored = fit.points_ras if fit else {}
+        moved = [name for name in clicks if name in stored and not np.allclose(clicks[name], stored[name], atol=1e-3)]
+        self.redraw_list(fit.residuals_mm if fit and not moved else {})
         self.fit.enabled = len(clicks) == len(self._landmarks) > 0
-        if not (frame and outputs):
-            parts.say(self.summary, "")
-            return
-        error_mm = frame.error_mm(outputs.record.files.brain.grid.centre)
-        doubts = [*frame.facts["warnings"], *(f"{name} has moved since. Press Set frame again." for name in moved)]
-        about = f"{frame.facts['method']}; {frame.title}. Clicks leave {error_mm:.2f} mm at the brain's centre."
+        doubts = [
+            *(fit.warnings if fit else ()),
+            *(f"{name} has moved since. Press Set frame again." for name in moved),
+        ]
         parts.say(self.summary, "\n".join([about, *doubts]), "warn" if doubts else "")

@@ -5,10 +5,15 @@ from typing import Any
 
 import slicer
 
-from ..library import Uptake, Volume, aligned, open_image, uptake_statistics, use_threads
+from impec_brainseg.api.images import placed_image
+from impec_brainseg.api.messages import listening
+from impec_brainseg.api.types import Loaded, Volume
+
 from ..scene import views
+from ..scene.inputs import image_on
 from ..scene.nodes import attach
-from ..scene.volumes import LABELMAP, SCALAR, new_volume_node, seen_from, volume_of
+from ..scene.volumes import LABELMAP, SCALAR, new_volume_node, volume_of
+from ..scene.waiting import waiting
 from . import parts
 from .answers import Answering
 from .form import Form
@@ -55,10 +60,8 @@ class ImagesPanel(Answering):
     def _image(self) -> Any:
         return self._session.settings.node("Image")
 
-    def _chosen(self) -> Volume:
-        node = self._image
-        volume = volume_of(node)
-        return seen_from(self._outputs.scan, node, volume)
+    def _chosen(self) -> Loaded:
+        return image_on(self._outputs.scan, self._image)
 
     def _add(self, title: str, volume: Volume, on_scan: bool, kind: str = SCALAR) -> Any:
         node = new_volume_node(self._session.scene, title, volume, kind)
@@ -67,35 +70,34 @@ class ImagesPanel(Answering):
         return node
 
     def _align(self) -> None:
-        volume = self._chosen()
-        name = self._image.GetName()
-        with parts.waiting():
-            grid = aligned(self._outputs.record.subject, open_image(volume.image())).grid
-        self._session.settings.set_node("Image", self._add(f"{name} aligned", Volume(volume.array, grid), True))
+        chosen = self._chosen()
+        with waiting():
+            grid = placed_image(self._outputs.result, chosen, align=True).grid
+        self._session.settings.set_node("Image", self._add(f"{chosen.name} aligned", Volume(chosen.array, grid), True))
 
     def _stats(self) -> None:
-        subject = self._outputs.record.subject
-        uptake = Uptake(self.blur.value or None, self.reference.text.strip() or None, self.weighted.checked)
-        subject.notes.clear()
-        with parts.waiting(), use_threads(None):
-            rows = uptake_statistics(subject, open_image(self._chosen().image()), uptake)
-        self._show(f"statistics of {self._image.GetName()}", rows)
-        parts.say(self.notes, "\n".join(subject.notes), "warn")
+        chosen, reference = self._chosen(), self.reference.text.strip() or None
+        with waiting(), listening((notes := list[str]()).append, verdicts=False):
+            rows = self._outputs.result.stats(
+                chosen, fwhm=self.blur.value or None, reference=reference, weighted=self.weighted.checked
+            )
+        self._show(f"statistics of {chosen.name}", rows)
+        parts.say(self.notes, "\n".join(notes), "warn")
 
     def _myelin(self) -> None:
-        with parts.waiting():
+        with waiting():
             self._add(
                 f"{self._outputs.scan.GetName()} T1w over T2w",
-                Volume.of(self._outputs.result.myelin(self._chosen().image())),
+                Volume.of(self._outputs.result.myelin(self._chosen())),
                 True,
             )
 
     def _warp(self, to: str) -> None:
         source = self._image
-        volume = self._chosen() if to == "atlas" else volume_of(source)
+        image = self._chosen() if to == "atlas" else volume_of(source).image()
         is_labels = isinstance(source, slicer.vtkMRMLLabelMapVolumeNode)
-        with parts.waiting():
-            warped = self._outputs.result.warp(volume.image(), to, kind="labels" if is_labels else "auto")
+        with waiting():
+            warped = self._outputs.result.warp(image, to, kind="labels" if is_labels else "auto")
         node = self._add(
             f"{source.GetName()} in {to}", Volume.of(warped), to == "scan", LABELMAP if is_labels else SCALAR
         )
@@ -103,11 +105,11 @@ class ImagesPanel(Answering):
             node.GetDisplayNode().SetAndObserveColorNodeID(colors)
 
     def _seed(self) -> None:
-        label, reference = self.seed_label.text, self._chosen().image() if self._image else None
-        with parts.waiting():
+        label, reference = self.seed_label.text, self._chosen() if self._image else None
+        with waiting():
             mask = self._outputs.result.probability(label, reference=reference, threshold=self.seed_threshold.value)
         self._add(f"{label} seed", Volume.of(mask), True, LABELMAP)
 
     def _jacobian(self) -> None:
-        with parts.waiting():
+        with waiting():
             self._add(f"{self._outputs.scan.GetName()} Jacobian", Volume.of(self._outputs.result.jacobian()), False)

@@ -4,7 +4,11 @@ from typing import Any
 
 import qt
 
-from ..library import DEFAULT_ATLAS, atlas_store, open_image, real_sample
+from impec_brainseg.api.atlases import atlas_names, is_built_in, load_atlas, needs_install
+from impec_brainseg.api.options import default_atlas
+from impec_brainseg.api.samples import sample_scan
+from impec_brainseg.api.scans import opened_image
+
 from ..scene.nodes import nodes_of, scan_of
 from ..scene.record import Record
 from ..scene.volumes import SCALAR, new_volume_node
@@ -38,23 +42,20 @@ class InputsPanel:
         session.listeners.append(self._redraw)
 
     def _atlases(self) -> list[str]:
-        """The newest of each, then their earlier versions."""
-        store = atlas_store()
-        earlier = [str(version) for version in store.seals if version != store.version_of(version.name)]
-        return list(dict.fromkeys([DEFAULT_ATLAS, *store.names, *earlier, self._session.atlas_name]))
+        return list(dict.fromkeys([*atlas_names(), self._session.atlas_name]))
 
     def _browse(self) -> None:
         if folder := qt.QFileDialog.getExistingDirectory(None, "Choose an atlas folder"):
-            self._session.settings.set("atlas", atlas_store().load(folder).location)
+            self._session.settings.set("atlas", load_atlas(folder).location)
 
     def _load_sample(self) -> None:
         session = self._session
-        if not atlas_store().version_of(session.atlas_name):
-            session.settings.set("atlas", DEFAULT_ATLAS)
+        if not is_built_in(session.atlas_name):
+            session.settings.set("atlas", default_atlas())
 
         def load() -> None:
-            sample = real_sample(session.atlas_name)
-            node = new_volume_node(session.scene, sample.name, open_image(sample.scan).volume())
+            sample = sample_scan(session.atlas_name)
+            node = new_volume_node(session.scene, sample.name, opened_image(sample.scan).volume())
             session.present(node)
             session.go_to(SEGMENT)
 
@@ -79,6 +80,6 @@ class InputsPanel:
         self.scan.noneEnabled = not session.scan
         self.scan.setCurrentNode(session.scan)
         parts.choose(self.atlas, self._atlases(), self._atlases().index(session.atlas_name))
-        self.install.visible = atlas_store().needs_install(session.atlas_name)
+        self.install.visible = needs_install(session.atlas_name)
         for widget in (self.scan, self.sample, self.atlas, self.install, self.browse):
-            widget.enabled = not session.worker
+            widget.enabled = not session.is_running

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import qt
 
-from ..library import FEWEST, InputError, Landmark, Review, pictures, read_clicks, read_result, review
-from ..running.request import Nodes
+from impec_brainseg.api.landmarks import clicks_found, clicks_in, fewest_landmarks, landmark_guide, review_clicks
+from impec_brainseg.api.result import load_result
+from impec_brainseg.api.types import Landmark, Review
+
 from ..running.tasks import segmenting
 from ..scene import placing
+from ..scene.inputs import segment_arguments
 from . import parts
 from .checklist import Checklist, placed_points
 from .form import Form
@@ -20,7 +22,7 @@ from .session import Session
 def review_of(session: Session) -> Review:
     atlas = session.atlas
     clicks = placed_points(session.scan, atlas.landmarks if atlas else ())
-    return review(clicks, atlas.landmarks, atlas.size_mm) if clicks and atlas else Review()
+    return review_clicks(atlas, clicks) if clicks and atlas else Review()
 
 
 class LandmarksPanel(Checklist):
@@ -29,7 +31,7 @@ class LandmarksPanel(Checklist):
         form = Form(session, layout, "Landmarks (optional)")
         self.box = form.box
         self.skip = parts.button(
-            session, "Skip", f"Leave the selected one out. {FEWEST} that span 3D will do.", self._skip
+            session, "Skip", f"Leave the selected one out. {fewest_landmarks()} that span 3D will do.", self._skip
         )
         self.load = parts.button(session, "Load...", "Read a .mrk.json, an .fcsv or a table.", self._load)
         self.find = parts.button(
@@ -57,7 +59,7 @@ class LandmarksPanel(Checklist):
         def load() -> None:
             kinds = "Points (*.json *.fcsv *.csv *.tsv *.txt);;All files (*)"
             if path := qt.QFileDialog.getOpenFileName(None, "Load landmarks", "", kinds):
-                self._fill(read_clicks(path, self._landmarks).positions)
+                self._fill(clicks_in(path, self._landmarks))
 
         self._session.with_atlas(load)
 
@@ -65,15 +67,12 @@ class LandmarksPanel(Checklist):
         session = self._session
 
         def finish(folder: Path) -> None:
-            files = read_result(folder)
-            if files.run["quality"]["verdict"] == "fail":
-                raise InputError(f"No brain was found. {files.run['quality']['reasons'][0]}")
-            self._fill(read_clicks(files.landmarks, self._landmarks).positions)
+            self._fill(clicks_found(load_result(folder), self._landmarks))
             self._jump()
 
         def start() -> None:
-            request = Nodes(scan=session.scan).request(session.atlas_name, session.settings.options())
-            session.run_task(segmenting(request), finish)
+            arguments = segment_arguments(session.scan) | {"atlas": session.atlas_name} | session.settings.options()
+            session.run(segmenting(arguments), finish)
 
         session.with_atlas(start)
 
@@ -83,15 +82,13 @@ class LandmarksPanel(Checklist):
     def _guide(self, landmark: Landmark) -> Any:
         atlas = self._session.atlas
         assert atlas
-        template = next(iter(atlas.templates.values()))
-        white = pictures.white_level(template, atlas.mask.filled_points(every=997))
-        return pictures.spot(template, landmark.position, np.asarray, 0.5 * atlas.size_mm, white, as_in_slicer=True)
+        return landmark_guide(atlas, landmark)
 
     def _redraw(self) -> None:
         session, judged = self._session, review_of(self._session)
         self.redraw_list(judged.distances_mm or {}, judged.wrong)
         wrong = judged.wrong and f"{judged.wrong} is far from where the others put it. Redo it, or it will be left out."
-        problem = judged.problem if len(placed_points(session.scan, self._landmarks)) >= FEWEST else ""
+        problem = judged.problem if len(placed_points(session.scan, self._landmarks)) >= fewest_landmarks() else ""
         parts.say(self.verdict, problem[:1].upper() + problem[1:] or wrong, "fail" if problem else "warn")
         self.skip.enabled = bool(self.node)
         self.box.enabled = bool(session.scan)

@@ -4,7 +4,8 @@ import numpy as np
 import qt
 from PIL import Image
 
-from ..library import plots
+from impec_brainseg.api.types import Scale
+
 from . import parts
 from .form import Form
 
@@ -13,14 +14,14 @@ WIDTH, HEIGHT = 180, 12
 
 class Legend:
     def __init__(self, form: Form) -> None:
-        self._scale: plots.Scale | None = None
+        self._scale: Scale | None = None
         self.low, self.ramp, self.high = qt.QLabel(), qt.QLabel(), qt.QLabel()
         self.low.alignment = qt.Qt.AlignRight
         self.ramp.setFixedWidth(WIDTH)
         form.add(self.low, self.ramp, self.high)
         self.show(None)
 
-    def show(self, scale: plots.Scale | None) -> None:
+    def show(self, scale: Scale | None) -> None:
         self.low.visible = self.ramp.visible = self.high.visible = bool(scale)
         if scale and scale is not self._scale:
             self.low.text, self.high.text = f"{scale.low:.3g}", f"{scale.high:.3g} {scale.unit}"

@@ -1,7 +1,9 @@
 """What a lesion or an injection covers."""
 
-from ..library import InputError
+from impec_brainseg import InputError
+
 from ..scene.segmentations import mask_of
+from ..scene.waiting import waiting
 from . import parts
 from .answers import Answering
 from .form import Form
@@ -20,7 +22,7 @@ class LesionPanel(Answering):
     def _cover(self) -> None:
         if not self.mask.node:
             raise InputError("Press Draw a lesion, or choose a segmentation or a label map as the mask.")
-        with parts.waiting():
+        with waiting():
             rows = self._outputs.result.involvement(
                 mask_of(self.mask.node, self.mask.segment_id, self._outputs.scan).image()
             )

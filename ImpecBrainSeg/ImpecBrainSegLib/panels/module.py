@@ -4,8 +4,8 @@ import itertools
 from functools import partial
 from typing import Any
 
-import qt
-
+from ..background import single_shot
+from ..running.jobs import Jobs
 from ..scene import placing
 from ..scene.observers import Observers
 from ..scene.record import Record
@@ -36,8 +36,9 @@ from .whereabouts import WhereaboutsPanel
 
 
 class ModulePanel:
-    def __init__(self, layout: Any, scene: Any) -> None:
-        self.session = session = Session(scene)
+    def __init__(self, layout: Any, scene: Any, logic: Any, jobs: Jobs) -> None:
+        """`logic` is the module's `ImpecBrainSegLogic`, and `jobs` are that logic's own."""
+        self.session = session = Session(scene, logic, jobs)
         self.steps = Steps(session, layout)
         self.status = Status(session, layout)
         self._add_segmenting(self.steps.page(layout, SEGMENT))
@@ -49,9 +50,7 @@ class ModulePanel:
         self._add_tasks(self.steps.page(layout, MEASURE, fills=True))
         layout.addStretch(1)
         # Scene events come in the middle of others' work, and in bursts: one redraw follows when Slicer is idle.
-        self._timer = qt.QTimer()
-        self._timer.setSingleShot(True)
-        self._timer.connect("timeout()", self._on_idle)
+        self._timer = single_shot(self._on_idle)
         self._observers = Observers()
         interaction = placing.interaction_node(scene)
         self._observers.add(scene, scene.StartCloseEvent, session.forget)
@@ -97,7 +96,9 @@ class ModulePanel:
     @property
     def is_busy(self) -> bool:
         """With a job, or with work beside the main thread."""
-        return bool(self.session.worker or self.view.is_busy or self.series.reading.is_busy or self._watcher.is_busy)
+        return bool(
+            self.session.is_running or self.view.is_busy or self.series.reading.is_busy or self._watcher.is_busy
+        )
 
     def _redraw_soon(self) -> None:
         self._timer.start(0)

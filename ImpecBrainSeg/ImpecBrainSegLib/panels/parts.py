@@ -1,13 +1,12 @@
 """The few widgets that the sections are built from."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+import io
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import qt
 import slicer
 
-from ..library import pictures, use_threads
 from .form import Form
 from .session import Session
 from .wording import for_panel
@@ -106,7 +105,8 @@ def show_picture(label: Any, image: Any) -> None:
     """One of Pillow's, made to fit the panel. No layout may crop it."""
     small, made = image.copy(), qt.QPixmap()
     small.thumbnail((PICTURE_WIDTH, 2 * PICTURE_WIDTH))
-    made.loadFromData(qt.QByteArray(pictures.encoded(small)))
+    small.save(png := io.BytesIO(), "PNG")
+    made.loadFromData(qt.QByteArray(png.getvalue()))
     label.setPixmap(made)
     label.setFixedHeight(small.height)
 
@@ -140,14 +140,3 @@ def show_table(view: Any, node: Any) -> None:
     node = node if view.visible else None
     if view.mrmlTableNode() is not node:
         view.setMRMLTableNode(node)
-
-
-@contextmanager
-def waiting() -> Iterator[None]:
-    """For work in Slicer's own process, which gets the same threads, and so the same sums, as in a terminal."""
-    qt.QApplication.setOverrideCursor(qt.Qt.WaitCursor)
-    try:
-        with use_threads(None), slicer.util.RenderBlocker():
-            yield
-    finally:
-        qt.QApplication.restoreOverrideCursor()

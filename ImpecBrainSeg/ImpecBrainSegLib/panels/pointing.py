@@ -10,7 +10,8 @@ import numpy as np
 import slicer
 import vtk
 
-from ..library import Array
+from impec_brainseg.api.types import Array
+
 from ..scene.observers import Observers
 
 STILL_PIXELS = 3  # A press that moves further turns the camera.

@@ -1,12 +1,13 @@
 """The verdict, and taking a result out of Slicer."""
 
-from pathlib import Path
-
 import qt
 import slicer
 
-from ..library import REPORT, RUN, InputError
+from impec_brainseg import InputError
+from impec_brainseg.api.result import report_of, saved_files
+
 from ..scene.outputs import Outputs
+from ..scene.waiting import waiting
 from . import parts
 from .form import Form
 from .session import MOVED, VIEW, Session
@@ -29,23 +30,23 @@ class ResultsPanel:
         return self._session.need_outputs()
 
     def _report(self) -> None:
-        files = self._outputs.record.files
-        self._session.browse(f"{files.name}_{REPORT}", files.files[REPORT])
+        result = self._outputs.result
+        self._session.browse(saved_files("", result.name)[1].name, report_of(result))
 
     def _export(self) -> None:
         result = self._outputs.result
         if folder := qt.QFileDialog.getExistingDirectory(None, "Choose the folder for the result's files"):
-            exists = Path(folder, f"{result.name}_{RUN}").exists()
+            exists = saved_files(folder, result.name)[0].exists()
             if not exists or slicer.util.confirmOkCancelDisplay(
                 "This folder holds a result for this scan. Replace it?"
             ):
-                with parts.waiting():
+                with waiting():
                     result.save(folder, overwrite=exists)
                 self._session.success = f"The result was exported to {folder}."
 
     def _figure(self) -> None:
         if path := qt.QFileDialog.getSaveFileName(None, "Save a figure", "figure.png", "Figures (*.png *.svg)"):
-            with parts.waiting():
+            with waiting():
                 self._outputs.result.figure(path, layer=shown_layer(self._session, self._outputs), overwrite=True)
             self._session.success = f"The figure was saved as {path}."
 

@@ -1,13 +1,12 @@
-"""Apply."""
+"""The method, and Apply."""
 
-from pathlib import Path
+from impec_brainseg import InputError
+from impec_brainseg.api.options import declared_options
 
-from ..library import InputError, read_result
-from ..running.request import Nodes
-from ..running.tasks import segmenting
 from ..scene import corrections, placing
-from ..scene.filling import add_result
+from ..scene.outputs import Outputs
 from ..scene.volumes import check_rigid
+from ..scene.waiting import waiting
 from . import parts
 from .discarding import Consent
 from .form import Form
@@ -21,6 +20,13 @@ class RunPanel:
         self._session, self._lesion = session, lesion
         self.apply = parts.button(session, "Apply", "Segment the scan.", lambda: session.with_atlas(self._start))
         self.apply.minimumHeight = 34
+        self._method = next(option for option in declared_options() if option.name == "method")
+        self.method = parts.combo(self._method.titles, self._method.help)
+        self.method.connect(
+            "currentIndexChanged(int)",
+            session.action(lambda index: session.settings.set("method", self._method.choices[index])),
+        )
+        form.add(self.method, caption="Method:")
         form.add(self.apply)
         self.obstacle = parts.text(form)
         session.listeners.append(self._redraw)
@@ -31,27 +37,22 @@ class RunPanel:
         if not (consent := Consent([scan])).is_given():
             return
         placing.stop(session.checklist)
-        nodes = Nodes(
-            scan=scan,
-            landmarks=session.checklist,
-            lesion=self._lesion.node,
-            lesion_segment_id=self._lesion.segment_id,
+        session.segment(
+            self._show,
+            session.checklist,
+            lesionNode=self._lesion.node,
+            lesionSegmentId=self._lesion.segment_id,
+            maskNode=corrections.mask_node(scan),
             also=session.settings.node("Also"),
-            mask=corrections.mask_node(scan),
             pairs=corrections.pair_points(scan),
+            confirm=consent.is_given,
         )
-        request = nodes.request(session.atlas_name, session.settings.options())
 
-        def finish(folder: Path) -> None:
-            if not scan.GetScene():
-                raise InputError("The scan was removed while it was being segmented, so the result was dropped.")
-            if not consent.is_given():
-                return
-            with parts.waiting():
-                session.present(add_result(scan, read_result(folder)).scan)
-            session.go_to(VIEW)
-
-        session.run_task(segmenting(request), finish)
+    def _show(self, outputs: Outputs | None) -> None:
+        if outputs:
+            with waiting():
+                self._session.present(outputs.scan)
+            self._session.go_to(VIEW)
 
     def _obstacle(self) -> str:
         """Why Apply is disabled, if it is."""
@@ -66,6 +67,9 @@ class RunPanel:
         return f"Landmarks: {problem}" if (problem := review_of(session).problem) else ""
 
     def _redraw(self) -> None:
-        obstacle = "" if self._session.worker else self._obstacle()
-        self.apply.enabled = not (obstacle or self._session.worker)
+        obstacle = "" if self._session.is_running else self._obstacle()
+        self.apply.enabled = not (obstacle or self._session.is_running)
         parts.say(self.obstacle, obstacle)
+        chosen, choices = self._session.settings.get("method", self._method.default), self._method.choices
+        self.method.currentIndex = choices.index(chosen) if chosen in choices else -1
+        self.method.enabled = not self._session.is_running

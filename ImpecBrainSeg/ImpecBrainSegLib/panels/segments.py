@@ -4,7 +4,8 @@ from typing import Any
 
 import slicer
 
-from ..library import InputError
+from impec_brainseg import InputError
+
 from ..scene.corrections import lesion_node
 from . import parts
 from .editor import open_editor

@@ -1,33 +1,26 @@
 """Time series by label. A series is read from its file, one volume at a time, and never enters the scene whole."""
 
-import copy
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import qt
 
+from impec_brainseg import InputError
+from impec_brainseg.api.images import correlation_picture, label_series, mean_volume, placed_image, seed_map
+from impec_brainseg.api.messages import listening
+from impec_brainseg.api.result import Result, snapshot
+from impec_brainseg.api.scans import image_stem, opened_image
+from impec_brainseg.api.types import ImageFile, Volume
+
 from ..background import Background
-from ..library import (
-    ImageFile,
-    InputError,
-    Subject,
-    Volume,
-    aligned,
-    coverage_notes,
-    mean_frame,
-    open_image,
-    plots,
-    stats,
-    stem,
-)
 from ..scene import views
 from ..scene.looks import first_layer
 from ..scene.outputs import Outputs
 from ..scene.tables import set_rows
 from ..scene.volumes import FAINTEST, SCALAR, set_volume, show_diverging
+from ..scene.waiting import waiting
 from . import parts
 from .form import Form
 from .session import Session
@@ -76,21 +69,19 @@ class SeriesPanel:
         if not (path := qt.QFileDialog.getOpenFileName(None, "Open a time series", "", "All files (*)")):
             return
         self._forget()
-        with parts.waiting():
-            subject = outputs.record.subject
-            image = open_image(path)
+        with waiting(), listening((notes := list[str]()).append, verdicts=False):
+            image = opened_image(path)
             if image.frame_count < 2:
                 raise InputError(f"{image.name} holds one volume. Load it, and choose the task Image statistics.")
-            image = aligned(subject, image) if self.align.checked else image
-            notes = coverage_notes(subject, image)
-            mean = mean_frame(image)
+            image = placed_image(outputs.result, image, self.align.checked)
+            mean = mean_volume(image)
         self._opened = outputs, image
         self._overlay("series_mean", "mean", mean)
         about = f"{image.name}: {image.frame_count} volumes. Check that their mean, now shown, lies on the scan."
         parts.say(self.about, "\n".join([about, *notes]))
 
     def _node(self, role: str, kind: str, title: str) -> Any:
-        return self._session.outputs_to_ask().record.node(role, kind, f"{stem(Path(self._image.name))} {title}")
+        return self._session.outputs_to_ask().record.node(role, kind, f"{image_stem(self._image)} {title}")
 
     def _overlay(self, role: str, title: str, volume: Volume) -> Any:
         node = self._node(role, SCALAR, title)
@@ -98,17 +89,17 @@ class SeriesPanel:
         views.show_overlay(node)
         return node
 
-    def _read(self, read: Callable[[Subject, ImageFile], Any], show: Callable[[Any], None]) -> None:
+    def _read(self, read: Callable[[Result, ImageFile], Any], show: Callable[[Any], None]) -> None:
         """A long series takes seconds to unpack."""
         session = self._session
-        subject, source = copy.copy(session.outputs_to_ask().record.subject), session.source
+        result, source = snapshot(session.outputs_to_ask().result), session.source
 
         def finish(done: Future[Any]) -> None:
             parts.say(self.remark, "")
             show(done.result())
 
         parts.say(self.remark, "Reading the series...")
-        self.reading.start(partial(read, subject, self._image), session.action(finish, source, always=True))
+        self.reading.start(partial(read, result, self._image), session.action(finish, source, always=True))
 
     def _show(self, role: str, title: str, rows: list[dict[str, Any]]) -> None:
         parts.show_table(self.answer, None)
@@ -122,14 +113,14 @@ class SeriesPanel:
 
     def _means(self) -> None:
         self._read(
-            partial(stats.time_series, layer=self.layer.currentText),
+            partial(label_series, layer=self.layer.currentText),
             lambda series: self._show("series_means", "means", series.rows()),
         )
 
     def _correlate(self) -> None:
-        def read(subject: Subject, image: ImageFile, layer: str) -> tuple[list[dict[str, Any]], Any]:
-            series = stats.time_series(subject, image, layer)
-            return series.correlation_rows(), plots.matrix_picture(series.correlations(), series.names)
+        def read(result: Result, image: ImageFile, layer: str) -> tuple[list[dict[str, Any]], Any]:
+            series = label_series(result, image, layer)
+            return series.correlation_rows(), correlation_picture(series)
 
         def show(found: tuple[list[dict[str, Any]], Any]) -> None:
             self._show("series_correlations", "correlations", found[0])
@@ -145,7 +136,7 @@ class SeriesPanel:
             node = self._overlay("series_seed", f"correlation with {label}", found)
             show_diverging(node, self._node("series_colors", "vtkMRMLColorTableNode", "correlation colors"), 1)
 
-        self._read(partial(stats.seed_correlation, seed=label), show)
+        self._read(partial(seed_map, seed=label), show)
 
     def _redraw(self) -> None:
         outputs = self._session.outputs

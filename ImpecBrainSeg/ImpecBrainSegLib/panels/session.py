@@ -1,6 +1,5 @@
-"""What the panel's sections share: the settings, the atlas, the current result, the running job and the message."""
+"""What the panel's sections share: the logic, the settings, the atlas, the current result and the message."""
 
-import logging
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,9 +10,16 @@ from typing import Any
 import qt
 import slicer
 
-from ..library import DEFAULT_ATLAS, Atlas, InputError, atlas_store, new_folder, recipe_for, writing
-from ..running.tasks import RESULT, Task, store_task
-from ..running.worker import Worker
+from impec_brainseg import InputError
+from impec_brainseg.api.atlases import licence_notice, load_atlas, needs_install
+from impec_brainseg.api.messages import listening
+from impec_brainseg.api.options import default_atlas
+from impec_brainseg.api.result import atlas_to_install
+from impec_brainseg.api.types import Atlas
+from impec_brainseg.api.workfiles import private_folder, write_file
+
+from ..running.jobs import Jobs, unexpected
+from ..running.tasks import Task, installing
 from ..scene import views
 from ..scene.edits import follow_edits
 from ..scene.markups import find_checklist
@@ -44,15 +50,15 @@ OF_ONE_SCAN = (
 class Session:
     """Sections change the state through this, and redraw themselves from it when `changed` is called."""
 
-    def __init__(self, scene: Any) -> None:
-        self.scene, self.settings = scene, Settings(scene)
+    def __init__(self, scene: Any, logic: Any, jobs: Jobs) -> None:
+        self.scene, self.settings, self.logic, self._jobs = scene, Settings(scene), logic, jobs
         self.listeners: list[Callable[[], None]] = [lambda: Record.tidy(scene)]
         self.on_close: list[Callable[[], None]] = []
         self.on_progress: Callable[[], None] = lambda: None
         self.apply: Callable[[], None] = lambda: None
-        self.worker: Worker | None = None
         self.found = ""  # the label that was last gone to
-        self.stage, self.fraction, self.problem, self.success = "", 0.0, "", ""
+        self.problem, self.success = "", ""
+        self.warnings: list[str] = []  # on the last action's answer
         self.source: Any = None  # the control that the problem or the success came from
         self.job_source: Any = None
         self.cells: dict[int, Any] = {}  # by a control's id, the layout that has room for a message under it
@@ -63,7 +69,6 @@ class Session:
         self._outputs: Outputs | None = None
         self._redrawing = self._is_closed = False
         self._pages: Path | None = None
-        self._spent: Worker | None = None
 
     def changed(self) -> None:
         if self._redrawing or self.scene.IsBatchProcessing():
@@ -98,7 +103,7 @@ class Session:
             self.problem, self._is_problem_passing = str(error), False
 
     def action(self, act: Callable[..., None], source: Any = None, always: bool = False) -> Callable[..., None]:
-        """A slot that shows bad input under the control `source`, and redraws.
+        """A slot that shows bad input and warnings under the control `source`, and redraws.
 
         Unless `always`, it ignores signals that no user caused.
         """
@@ -107,12 +112,13 @@ class Session:
             if self._is_closed or (not always and (self._redrawing or self.scene.IsBatchProcessing())):
                 return
             self.problem, self.success, self.source, self._is_problem_passing = "", "", source, False
+            self.warnings = []
             try:
                 self._follow_edits()
-                with self._reporting():
+                with self._reporting(), listening(self.warnings.append, verdicts=False):
                     act(*arguments)
             except Exception as error:
-                self.problem = f"Something went wrong that should not: {error!r}. The Python console has the details."
+                self.problem = unexpected(error)
                 raise
             finally:
                 self.changed()
@@ -125,18 +131,18 @@ class Session:
 
     @property
     def atlas_name(self) -> str:
-        return str(self.settings.get("atlas", DEFAULT_ATLAS))
+        return str(self.settings.get("atlas", default_atlas()))
 
     @property
     def atlas(self) -> Atlas | None:
         """None while it is not installed, or cannot be read."""
         name = self.atlas_name
-        if atlas_store().needs_install(name):
+        if needs_install(name):
             return None
         if self._atlas[0] != name:
             self._atlas = name, None
             with self._reporting():
-                self._atlas = name, atlas_store().load(name)
+                self._atlas = name, load_atlas(name)
         return self._atlas[1]
 
     @property
@@ -159,7 +165,7 @@ class Session:
     def outputs_to_ask(self) -> Outputs:
         """For questions, which need the result's atlas, and a scan that still lies where it did."""
         outputs = self.need_outputs()
-        if name := outputs.record.subject.atlas_to_install:
+        if name := atlas_to_install(outputs.record.result):
             self.settings.set("atlas", name)
             raise InputError(f"This needs the {name} atlas. Press Install, under Segment.")
         if not outputs.record.is_in_place:
@@ -193,72 +199,64 @@ class Session:
 
     def with_atlas(self, then: Callable[[], None]) -> None:
         """Call `then` once the atlas is there. The first use shows the licence and asks."""
-        if not atlas_store().needs_install(name := self.atlas_name):
+        if not needs_install(name := self.atlas_name):
             self._atlas = self._atlas if self._atlas[1] else ("", None)
             if self.atlas:
                 then()
-        elif slicer.util.confirmOkCancelDisplay(f"{recipe_for(name).notice}\n\nDownload and install it now?"):
-            self.run(lambda _: ["atlas", "install", name], lambda _: then())
+        elif slicer.util.confirmOkCancelDisplay(f"{licence_notice(name)}\n\nDownload and install it now?"):
+            self.run(installing(name), lambda _: then())
 
-    def run(self, prepare: Callable[[Path], list[str]], finish: Callable[[Path], None]) -> None:
-        """`prepare` writes the input into the job's folder and returns the command line; `finish` reads the output."""
-        if self.worker:
-            raise InputError("A job is running. Wait for it, or cancel it.")
+    @property
+    def is_running(self) -> bool:
+        return self.logic.progress is not None
 
-        def progress(stage: str, fraction: float) -> None:
-            self.stage, self.fraction = stage, fraction
-            self.on_progress()
+    def _ending(self, then: Callable[[Any], None]) -> Callable[[Any, str], None]:
+        """For the end of a job that the current action starts."""
 
-        def finished(problem: str) -> None:
-            # It is kept until the next ends, because a process must outlive its own signal.
-            self._spent, self.worker = worker, None
-            try:
-                if problem:
-                    logging.info("ImpecBrainSeg: %s", problem)
-                    raise InputError(problem)
-                finish(worker.folder)
-            finally:
-                worker.close()
+        def finished(value: Any, problem: str) -> None:
+            if problem:
+                raise InputError(problem)
+            then(value)
 
-        with writing(Path(slicer.app.temporaryPath)):
+        if not self.is_running:
             self.job_source = self.source
-            self.worker = worker = Worker(progress, self.action(finished, self.source, always=True))
-            try:
-                progress("Starting", 0.0)
-                worker.start(prepare(worker.folder))
-            except BaseException:
-                self.cancel()
-                raise
+        return self.action(finished, self.source, always=True)
 
-    def run_task(self, task: Task, finish: Callable[[Path], None]) -> None:
-        """`finish` is given the folder that the task wrote."""
-        self.run(lambda folder: store_task(task, folder), lambda folder: finish(folder / RESULT))
+    def segment(self, then: Callable[[Outputs | None], None], landmarks: Any, **arguments: Any) -> None:
+        """Start the logic on the chosen scan, with the chosen atlas and options."""
+        arguments |= self.settings.options()
+        self.logic.start(
+            self.scan, landmarks, self.atlas_name, finished=self._ending(then), progress=self._advance, **arguments
+        )
+
+    def run(self, task: Task, finish: Callable[[Path], None]) -> None:
+        """Start any other job. `finish` is given the folder that the task wrote."""
+        end = self._ending(finish)
+        self._jobs.start(
+            task, lambda folder: end(folder, ""), lambda _, problem: problem and end(None, problem), self._advance
+        )
+
+    def _advance(self, _stage: str, _fraction: float) -> None:
+        self.on_progress()
 
     def browse(self, name: str, page: bytes) -> None:
         """Show a page in the user's browser. Its file goes when the panel does."""
-        temporary = Path(slicer.app.temporaryPath)
-        with writing(temporary):
-            if not self._pages:
-                self._pages = new_folder(temporary, "ImpecBrainSeg-", 0o700)
-                self.on_close.append(partial(shutil.rmtree, self._pages, ignore_errors=True))
-            (self._pages / name).write_bytes(page)
+        if not self._pages:
+            self._pages = private_folder(Path(slicer.app.temporaryPath))
+            self.on_close.append(partial(shutil.rmtree, self._pages, ignore_errors=True))
+        write_file(self._pages / name, page)
         if not qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(str(self._pages / name))):
             raise InputError(f"No browser could be started. Open {self._pages / name} yourself.")
 
-    def cancel(self) -> None:
-        worker, self.worker = self.worker, None
-        if worker:
-            worker.close()
-
     def forget(self) -> None:
         """When the scene closes."""
-        self.cancel()
-        self._outputs, self.problem, self.success = None, "", ""
+        self.logic.cancel()
+        self._outputs, self.problem, self.success, self.warnings = None, "", "", []
 
     def close(self) -> None:
         """Reload only hides the old panel, so its widgets live on. They must do nothing."""
         self._is_closed = True
-        self.cancel()
+        self.logic.cancel()
         self.listeners.clear()
         for release in self.on_close:
             release()

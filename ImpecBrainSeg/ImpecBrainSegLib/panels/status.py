@@ -4,6 +4,7 @@ from typing import Any
 
 import qt
 
+from ..background import single_shot
 from . import parts
 from .form import Form
 from .session import Session
@@ -24,19 +25,18 @@ class Status:
         self.box, self.progress = form.box, qt.QProgressBar()
         self.cancel = qt.QPushButton("Cancel")
         self.cancel.toolTip = "Stop the job. Nothing of it is kept."
-        self.cancel.connect("clicked()", session.action(session.cancel))
+        self.cancel.connect("clicked()", session.action(session.logic.cancel))
         form.add(self.progress, self.cancel)
         self.message = parts.text(form)
-        self._timer = qt.QTimer()
-        self._timer.setSingleShot(True)
-        self._timer.connect("timeout()", self._scroll_into_sight)
+        self._timer = single_shot(self._scroll_into_sight)
         session.on_progress = self._redraw
         session.on_close.append(self._timer.stop)
 
     def _redraw(self) -> None:
         session = self._session
-        said = session.problem or session.success
-        message = said or (f"{session.stage}..." if session.worker else "")
+        said = session.problem or "\n".join(filter(None, [session.success, *session.warnings]))
+        stage, fraction = session.logic.progress or ("", 0.0)
+        message = said or (stage and f"{stage}...")
         source = session.source if said else session.job_source
         cell = session.cells.get(id(source), self._top) if source and source.visible else self._top
         if message and cell is not self._cell:
@@ -46,9 +46,11 @@ class Status:
         if said and said != self._said:
             self._timer.start(SETTLE_MS)
         self._said = said
-        self.progress.visible = self.cancel.visible = bool(session.worker)
-        self.progress.value = round(100 * session.fraction)
-        parts.say(self.message, message, "fail" if session.problem else "pass" if said else "")
+        self.progress.visible = self.cancel.visible = session.is_running
+        self.progress.value = round(100 * fraction)
+        parts.say(
+            self.message, message, "fail" if session.problem else "warn" if session.warnings else "pass" if said else ""
+        )
         self.box.visible = bool(message)
 
     def _scroll_into_sight(self) -> None:

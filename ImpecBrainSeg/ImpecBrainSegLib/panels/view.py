@@ -8,14 +8,16 @@ from typing import Any
 import ctk
 import qt
 
+from impec_brainseg.api.result import atlas_to_install
+from impec_brainseg.api.types import Array
+
 from ..background import Background
-from ..library import SHEETS, Array, use_threads
 from ..scene import framing, looks, markups, placing, views
 from ..scene.ct import is_skull_shown, show_skull
 from ..scene.observers import Observers
 from ..scene.outputs import Outputs
 from ..scene.record import DRAWN
-from ..scene.stage import PAINTS, Stage, Style
+from ..scene.stage import PAINTS, SURFACES, Stage, Style
 from ..scene.visibility import is_shown
 from ..scene.volumes import SCALAR, is_linear
 from . import parts
@@ -146,7 +148,7 @@ class ViewPanel:
             smooth=self._get("smooth"),
             hidden=hidden_labels(session),
             in_3d=self._get("in3d"),
-            sheet=SHEETS[self._get("sheet")],
+            surface=SURFACES[self._get("sheet")],
             paint=paint,
             source=sources.get(paint),
             sides=tuple(side for side, name in (("L", "left"), ("R", "right")) if self._get(name)),
@@ -156,7 +158,7 @@ class ViewPanel:
     def _redraw(self) -> None:
         session, outputs = self._session, self._session.outputs
         is_framing_due, session.is_framing_due = session.is_framing_due, False
-        if outputs and (outputs.record.subject.atlas_to_install or not outputs.record.is_in_place):
+        if outputs and (atlas_to_install(outputs.record.result) or not outputs.record.is_in_place):
             outputs = None
         self.box.visible = bool(outputs)
         if self.stage and self.stage.outputs is not outputs:
@@ -164,9 +166,8 @@ class ViewPanel:
         if outputs:
             self._redraw_controls(outputs)
             if self.is_entered or is_framing_due:
-                with use_threads(None):
-                    self.stage = self.stage or Stage(outputs)
-                    self._draw(self.stage, at_once=is_framing_due)
+                self.stage = self.stage or Stage(outputs)
+                self._draw(self.stage, at_once=is_framing_due)
         if is_framing_due and self.stage:
             framing.frame_brain(self.stage)
         elif is_framing_due and session.scan:

@@ -5,25 +5,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..library import (
-    CHANGE_REPORT,
-    CHANGE_TABLE,
-    FULL_SCALE,
-    InputError,
-    change_file,
-    open_image,
-    read_record,
-    read_result,
-    typed_rows,
-    years_of,
-)
-from ..running.request import Nodes
-from ..running.tasks import following
+from impec_brainseg import InputError
+from impec_brainseg.api.longitudinal import load_change
+
+from ..running.tasks import measuring_change
 from ..scene import views
 from ..scene.filling import add_result
+from ..scene.inputs import segment_arguments
 from ..scene.markups import find_checklist
 from ..scene.tables import set_rows
 from ..scene.volumes import SCALAR, show_diverging
+from ..scene.waiting import waiting
 from . import parts
 from .discarding import Consent
 from .form import Form
@@ -72,43 +64,41 @@ class VisitsPanel:
     def _start(self) -> None:
         session, times = self._session, self.times.text.split() or None
         scans, is_age = [session.scan, *self._later()], bool(times and times[0][-1].isalpha())
-        years = years_of(len(scans), None if is_age else times, times if is_age else None)
         landmarks = session.atlas.landmarks if session.atlas else ()
-        requests = [
-            Nodes(scan=scan, landmarks=find_checklist(scan, landmarks)).request(
-                session.atlas_name, session.settings.options()
-            )
-            for scan in scans
-        ]
+        visits = [segment_arguments(scan, find_checklist(scan, landmarks)) for scan in scans]
+        arguments = {
+            "scans": [visit["scan"] for visit in visits],
+            "names": [visit["name"] for visit in visits],
+            "landmarks": [visit.get("landmarks") for visit in visits],
+            "atlas": session.atlas_name,
+            "ages" if is_age else "dates": times,
+        }
         if (consent := Consent(scans)).is_given():
-            session.run_task(following(requests, years), partial(self._finish, scans, consent))
+            session.run(measuring_change(arguments | session.settings.options()), partial(self._finish, scans, consent))
 
     def _finish(self, scans: Sequence[Any], consent: Consent, folder: Path) -> None:
         if not all(scan.GetScene() for scan in scans):
             raise InputError("A visit was removed meanwhile, so the result was dropped.")
         if not consent.is_given():
             return
-        record = read_record(folder)
-        with parts.waiting():
-            visits = zip(scans, record["visits"], strict=True)
-            first, *_ = [add_result(scan, read_result(folder / visit["folder"])) for scan, visit in visits]
+        with waiting():
+            saved = load_change(folder)
+            first, *_ = [add_result(scan, visit) for scan, visit in zip(scans, saved.visits, strict=True)]
             self._session.present(first.scan)
-        rows = typed_rows((folder / CHANGE_TABLE).read_text("utf-8"))
         columns = ("abbreviation", "visit", "change_percent", "rate_percent_per_year", "volume_mm3", "caveat", "layer")
-        later = [{name: row[name] for name in columns} for row in rows if row["visit"] != rows[0]["visit"]]
+        later = [{name: row[name] for name in columns} for row in saved.rows if row["visit"] != saved.rows[0]["visit"]]
         table = first.record.node("change", "vtkMRMLTableNode", "change")
         set_rows(table, later)
-        table.SetDescription("\n".join(record["warnings"]))
-        name = record["visits"][-1]["name"]
-        change = first.record.volume(
-            "change_map", f"percent change to {name}", open_image(folder / change_file(name)).volume()
+        table.SetDescription("\n".join(saved.warnings))
+        change = first.record.volume("change_map", f"percent change to {saved.visits[-1].name}", saved.change_map)
+        show_diverging(
+            change, first.record.node("change_colors", "vtkMRMLColorTableNode", "change colors"), saved.full_scale
         )
-        show_diverging(change, first.record.node("change_colors", "vtkMRMLColorTableNode", "change colors"), FULL_SCALE)
         views.show_overlay(change)
-        self._page = (folder / CHANGE_REPORT).read_bytes()
+        self._page = saved.report
 
     def _report(self) -> None:
-        self._session.browse(CHANGE_REPORT, self._page)
+        self._session.browse("change.html", self._page)
 
     def _redraw(self) -> None:
         session, later = self._session, self._later()
@@ -119,5 +109,5 @@ class VisitsPanel:
         parts.show_table(self.answer, table)
         parts.say(self.notes, (table.GetDescription() or "") if table else "", "warn")
         self.report.enabled = bool(table and self._page)
-        self.measure.enabled = bool(later) and not session.worker
+        self.measure.enabled = bool(later) and not session.is_running
         self.box.enabled = bool(session.scan)

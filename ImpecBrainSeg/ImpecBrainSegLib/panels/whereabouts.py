@@ -5,7 +5,10 @@ from typing import Any
 
 import vtk
 
-from ..library import InputError, describe_frames, flip_ras_lps
+from impec_brainseg import InputError
+from impec_brainseg.api.messages import listening
+from impec_brainseg.api.queries import describe_coordinates
+
 from ..scene import markups
 from ..scene.observers import Observers
 from . import parts
@@ -22,7 +25,7 @@ def describe_place(rows: Sequence[Mapping[str, Any]]) -> str:
     return "\n".join(
         [
             *(f"{layer}: {', '.join(found[:4])}" for layer, found in by_layer.items()),
-            *describe_frames(rows[0], "\n    "),
+            *describe_coordinates(rows[0], "\n    "),
         ]
     )
 
@@ -35,7 +38,7 @@ class WhereaboutsPanel:
         self.follow.connect("toggled(bool)", session.action(lambda _: None))
         form.add(self.follow)
         parts.say(parts.text(form), "Hold Shift and move the mouse in a view.")
-        self.place = parts.text(form)
+        self.place, self.cautions = parts.text(form), parts.text(form)
         session.listeners.append(self._redraw)
         session.on_close.append(self._observers.clear)
 
@@ -45,12 +48,17 @@ class WhereaboutsPanel:
     def _describe_crosshair(self) -> None:
         if not (self.follow.checked and (outputs := self._session.outputs)):
             parts.say(self.place, "")
+            parts.say(self.cautions, "")
             return
         try:
             point = markups.scan_point(outputs.scan, self._crosshair().GetCrosshairRAS())
-            parts.say(self.place, describe_place(self._session.outputs_to_ask().result.where(flip_ras_lps(point))))
+            with listening((warnings := list[str]()).append, verdicts=False):
+                rows = self._session.outputs_to_ask().result.where(point)
+            parts.say(self.place, describe_place(rows))
+            parts.say(self.cautions, "\n".join(warnings), "warn")
         except InputError as error:
             parts.say(self.place, str(error), "fail")
+            parts.say(self.cautions, "")
 
     def _redraw(self) -> None:
         is_following = self._session.outputs and self.follow.checked

@@ -1,9 +1,8 @@
 """The library's messages, with the panel's controls in place of the terminal's flags and commands."""
 
 import re
-from dataclasses import fields
 
-from ..library import Options, flag
+from impec_brainseg.api.options import declared_options
 
 _PHRASES = {
     "Segment with --refine": 'Tick "Refine tissues" and press Apply',
@@ -38,8 +37,8 @@ _PHRASES = {
     "--zero": '"Zero"',
     "--lesion": '"Lesion" under Advanced',
     "--injection": '"Injection"',
-    **{flag(option): f'"{option.metadata["label"]}"' for option in fields(Options)},
-    **{f"with {flag(option)}": f'with "{option.metadata["label"]}" under Advanced' for option in fields(Options)},
+    **{option.flag: f'"{option.label}"' for option in declared_options()},
+    **{f"with {option.flag}": f'with "{option.label}" under Advanced' for option in declared_options()},
 }
 # The longest first. A flag inside a name, as in the user's own `scan--axes.nii`, is left alone.
 _PATTERN = re.compile(

@@ -1,4 +1,4 @@
-"""What the worker process runs: `job.py FOLDER ARGUMENT...` is a command or a task, on a lifeline.
+"""What the worker process runs: `job.py FOLDER` does the task in that folder, on a lifeline.
 
 PythonSlicer is a launcher, so killing it would leave this process running. Slicer holds a lock in FOLDER instead. When
 the lock goes, by a cancel or a crash, this process removes the folder and ends.
@@ -12,14 +12,13 @@ import threading
 import time
 from pathlib import Path
 
-LIFELINE = "lifeline"
 GRACE_SECONDS = 1.0
 
 
 def _is_wanted(folder: Path) -> bool:
-    from ImpecBrainSegLib.library import is_held
+    from impec_brainseg.api.workfiles import Lifeline
 
-    return is_held(folder / LIFELINE)
+    return Lifeline.is_held_in(folder)
 
 
 def _watch(folder: Path) -> None:
@@ -31,14 +30,13 @@ def _watch(folder: Path) -> None:
     os._exit(1)
 
 
-def main(folder: Path, arguments: list[str]) -> int:
-    from ImpecBrainSegLib.library import run_command
-    from ImpecBrainSegLib.running.tasks import TASK, run_task
+def main(folder: Path) -> int:
+    from ImpecBrainSegLib.running.tasks import run_task
 
     os.environ["TMPDIR"] = str(folder)
     try:
         threading.Thread(target=_watch, args=(folder,), daemon=True).start()
-        return run_task(folder) if arguments == [TASK] else run_command(arguments)
+        return run_task(folder)
     finally:
         if not _is_wanted(folder):
             shutil.rmtree(folder, ignore_errors=True)
@@ -46,4 +44,4 @@ def main(folder: Path, arguments: list[str]) -> int:
 
 if __name__ == "__main__":
     sys.path[0] = str(Path(__file__).resolve().parents[2])
-    sys.exit(main(Path(sys.argv[1]), sys.argv[2:]))
+    sys.exit(main(Path(sys.argv[1])))

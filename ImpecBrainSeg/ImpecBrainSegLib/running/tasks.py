@@ -1,77 +1,83 @@
-"""Work for the worker process that no command line can state. Each task writes to RESULT in the job's folder."""
+"""Work for the worker process. Each task writes to RESULT in the job's folder."""
 
 import pickle
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from ..library import (
-    Loaded,
-    Progress,
-    ResultFiles,
-    SegmentRequest,
-    Subject,
-    animal_files,
-    atlas_store,
-    change_rows,
-    exit_code,
-    fit_longitudinal,
-    progress_bar,
-    read_ct,
-    segment_any,
-    use_threads,
-    with_ct,
-    write_animal,
-    write_result,
-)
+from impec_brainseg import InputError
+from impec_brainseg.api.atlases import install_atlas
+from impec_brainseg.api.longitudinal import longitudinal
+from impec_brainseg.api.messages import progress_line
+from impec_brainseg.api.result import Result, files_of_result, unpacked
+from impec_brainseg.api.segmenting import segment
+from impec_brainseg.api.types import Progress
+from impec_brainseg.api.workfiles import write_file
 
 RESULT, TASK = "result", "task.pickle"
+REFUSED, INTERRUPTED = 2, 130  # exit codes
+REFUSAL = "error: "  # Begins the reason.
+Task = Callable[[Path, Progress], object]
 
-Task = Callable[[Path, Progress], None]
 
-
-def store_task(task: Task, folder: Path) -> list[str]:
-    """Returns the job's arguments. The folder is private to this user, and the same code reads it back."""
-    with (folder / TASK).open("wb") as stream:
-        pickle.dump(task, stream, pickle.HIGHEST_PROTOCOL)
-    return [TASK]
+def store_task(task: Task, folder: Path) -> None:
+    """The folder is private to this user, and the same code reads it back."""
+    write_file(folder / TASK, pickle.dumps(task, pickle.HIGHEST_PROTOCOL))
 
 
 def run_task(folder: Path) -> int:
-    def command() -> None:
+    try:
         with (folder / TASK).open("rb") as stream:
             task: Task = pickle.load(stream)
-        with progress_bar() as progress:
-            task(folder / RESULT, progress)
-
-    return exit_code(command)
-
-
-def segmenting(request: SegmentRequest) -> Task:
-    return partial(_segment, request)
-
-
-def _segment(request: SegmentRequest, output: Path, progress: Progress) -> None:
-    write_result(segment_any(request, atlas_store(), progress).files, output, overwrite=False)
+        task(folder / RESULT, lambda stage, fraction: print(progress_line(stage, fraction), file=sys.stderr))
+    except InputError as error:
+        print(f"{REFUSAL}{error}", file=sys.stderr)
+        return REFUSED
+    except MemoryError:
+        print(f"{REFUSAL}The memory ran out. Crop the scan to the head, or close other programs.", file=sys.stderr)
+        return REFUSED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return 0
 
 
-def aligning_ct(files: ResultFiles, ct: Loaded) -> Task:
-    return partial(_align_ct, files.packed(), ct)
+def segmenting(arguments: Mapping[str, Any]) -> Task:
+    """`arguments` are those of `segment`."""
+    return partial(_segment, arguments)
 
 
-def _align_ct(packed: bytes, ct: Loaded, output: Path, progress: Progress) -> None:
-    progress("Aligning the CT", 0.1)
-    with use_threads(None):
-        files = with_ct(Subject(ResultFiles.unpacked(packed), atlas_store()), read_ct(ct))
-    write_result(files, output, overwrite=False)
+def _segment(arguments: Mapping[str, Any], output: Path, progress: Progress) -> None:
+    segment(**arguments, progress=progress).save(output)
 
 
-def following(requests: Sequence[SegmentRequest], years: Sequence[float] | None) -> Task:
-    return partial(_follow, requests, years)
+def adding(result: Result, stage: str, add: Callable[..., object], *arguments: object) -> Task:
+    """`add` is a method that adds to a result, such as `Result.cortex`."""
+    return partial(_add, files_of_result(result).packed(), stage, add, arguments)
 
 
-def _follow(
-    requests: Sequence[SegmentRequest], years: Sequence[float] | None, output: Path, progress: Progress
+def _add(
+    packed: bytes, stage: str, add: Callable[..., object], arguments: Sequence[object], output: Path, progress: Progress
 ) -> None:
-    followed = fit_longitudinal(requests, atlas_store(), progress)
-    write_animal(animal_files(followed, change_rows(followed, years)), output, overwrite=False)
+    progress(stage, 0.1)
+    result = unpacked(packed)
+    add(result, *arguments)
+    result.save(output)
+
+
+def measuring_change(arguments: Mapping[str, Any]) -> Task:
+    """`arguments` are those of `longitudinal`."""
+    return partial(_measure_change, arguments)
+
+
+def _measure_change(arguments: Mapping[str, Any], output: Path, progress: Progress) -> None:
+    longitudinal(**arguments, progress=progress).save(output)
+
+
+def installing(atlas: str) -> Task:
+    return partial(_install, atlas)
+
+
+def _install(atlas: str, _: Path, progress: Progress) -> None:
+    install_atlas(atlas, progress)

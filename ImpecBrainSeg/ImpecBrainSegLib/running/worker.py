@@ -1,4 +1,4 @@
-"""One command-line job in a PythonSlicer process, so that Slicer stays responsive."""
+"""One task in a PythonSlicer process, so that Slicer stays responsive."""
 
 import shutil
 import sys
@@ -8,22 +8,26 @@ from pathlib import Path
 import qt
 import slicer
 
-from ..library import BAD_INPUT, FAILED_CHECK, Progress, new_folder, parse_progress_line, take_lock
+from impec_brainseg.api.messages import parse_progress_line
+from impec_brainseg.api.types import Progress
+from impec_brainseg.api.workfiles import Lifeline, private_folder
+
 from . import job
+from .tasks import REFUSAL, REFUSED, Task, store_task
 
 _LAUNCHERS_REMARK = "exit abnormally"  # All that PythonSlicer says when the system kills its child.
 WAIT_MS = round(1000 * (job.GRACE_SECONDS + 1))
 
 
 class Worker:
-    """Make one, put its input in `folder`, then `start` it. `close` stops it if need be, and removes the folder.
+    """Make one, then `start` it. `close` stops it if need be, and removes its `folder`.
 
     `finished` is called once, with "" or with what went wrong, unless `close` came first.
     """
 
     def __init__(self, progress: Progress, finished: Callable[[str], None]) -> None:
-        self.folder = new_folder(Path(slicer.app.temporaryPath), "ImpecBrainSeg-", 0o700)
-        self._lifeline = take_lock(self.folder / job.LIFELINE)
+        self.folder = private_folder(Path(slicer.app.temporaryPath))
+        self._lifeline = Lifeline(self.folder)
         self._progress, self._finished, self._wanted = progress, finished, True
         self._unread, self._lines = b"", list[str]()
         self.process = qt.QProcess()
@@ -32,14 +36,14 @@ class Worker:
         self.process.connect("finished(int,QProcess::ExitStatus)", self._on_finished)
         self.process.connect("errorOccurred(QProcess::ProcessError)", self._on_error)
 
-    def start(self, arguments: list[str]) -> None:
+    def start(self, task: Task) -> None:
+        store_task(task, self.folder)
         python = shutil.which("PythonSlicer") or sys.executable
-        self.process.start(python, ["-u", "-X", "utf8", job.__file__, str(self.folder), *arguments])
+        self.process.start(python, ["-u", "-X", "utf8", job.__file__, str(self.folder)])
 
     def close(self) -> None:
         self._wanted = False
-        if self._lifeline:
-            self._lifeline.close()
+        self._lifeline.close()
         if self.process.state() != qt.QProcess.NotRunning and not self.process.waitForFinished(WAIT_MS):
             self.process.kill()
             self.process.waitForFinished(WAIT_MS)
@@ -65,10 +69,10 @@ class Worker:
     def _on_finished(self, code: int, status: int) -> None:
         self._read()
         output = "\n".join(self._lines)
-        if status == qt.QProcess.NormalExit and code in (0, FAILED_CHECK):
+        if status == qt.QProcess.NormalExit and code == 0:
             self._end("")
-        elif status == qt.QProcess.NormalExit and code == BAD_INPUT:
-            self._end(output.rpartition("error: ")[2])
+        elif status == qt.QProcess.NormalExit and code == REFUSED:
+            self._end(output.rpartition(REFUSAL)[2])
         else:
             hint = (
                 [] if "Traceback" in output else ["It may have run out of memory: close other programs, and try again."]

@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..library import Label, Point, ResultFiles, stored_pairs
+from impec_brainseg.api.landmarks import pairs_for_next_run, pairs_met
+from impec_brainseg.api.result import Result, files_of_result
+from impec_brainseg.api.types import Label, Point, ResultFiles
+
 from .markups import KIND, points_of, world_point
 from .nodes import new_attached
 from .record import Record
@@ -64,26 +67,21 @@ def add_pair(scan: Any) -> int:
 def pair_points(scan: Any) -> list[Point] | None:
     """For the next run. Each pair starts in the atlas, at the place that the current result shows there."""
     node, record = pairs_node(scan), Record.find(scan)
-    placed = {one.label: one.position for one in (points_of(node, scan) if node else ()) if one.position is not None}
-    if record and placed:
-        for label in [label for label in placed if label.endswith("_from")]:
-            placed[label.removesuffix("from") + "atlas"] = record.files.mapping.to_atlas(placed.pop(label))
-        for pair in stored_pairs(record.files.run):
-            if f"{pair.name}_to" in placed:
-                placed.setdefault(f"{pair.name}_atlas", pair.source)
-    return [Point(label, position) for label, position in placed.items()] or None
+    placed = [one for one in (points_of(node, scan) if node else ()) if one.ras is not None]
+    return (pairs_for_next_run(record.result, placed) if record and placed else placed) or None
 
 
-def show_corrections(scan: Any, files: ResultFiles) -> None:
+def show_corrections(scan: Any, result: Result) -> None:
     """Those that a result was made with. A pair that has been met is a single point, which can be dragged on."""
-    pairs, node = stored_pairs(files.run), pairs_node(scan)
+    files, node = files_of_result(result), pairs_node(scan)
     if node:
         node.RemoveAllControlPoints()
-    for pair in pairs:
+    for pair in pairs_met(result):
+        assert pair.ras is not None
         node = node or _new_node(scan, _PAIRS, KIND, "point pairs")
-        number = node.AddControlPoint([0.0, 0.0, 0.0], f"{pair.name}_to")
-        node.SetNthControlPointPositionWorld(number, world_point(scan, pair.target))
-    if files.run["input"].get("mask") and not mask_node(scan):
+        number = node.AddControlPoint([0.0, 0.0, 0.0], pair.label)
+        node.SetNthControlPointPositionWorld(number, world_point(scan, pair.ras))
+    if files.record.input.mask and not mask_node(scan):
         new_mask(scan, files)
     if mask := mask_node(scan):
         set_visible(mask.GetDisplayNode(), False)

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ..library import ResultFiles, layout
-from .models import mesh_of
+from impec_brainseg.api.ct import aligned_ct
+
+from .meshes import poly_data
 from .record import Record
 from .visibility import set_visible
 from .volumes import SCALAR, set_volume
@@ -13,20 +14,21 @@ BONE_COLOR = (0.95, 0.9, 0.78)
 BONE_OPACITY = 0.3
 
 
-def add_ct(record: Record, files: ResultFiles) -> Iterator[Any]:
+def add_ct(record: Record) -> Iterator[Any]:
     """Those of an earlier CT go, if this one failed."""
-    if layout.CT in files.files:
-        volume, node = files.open(layout.CT).volume(), record.node("ct", SCALAR, "aligned CT")
+    volume, surfaces = aligned_ct(record.result)
+    if volume:
+        node = record.node("ct", SCALAR, "aligned CT")
         set_volume(node, volume)
         yield node
     else:
         record.remove("ct")
-    for kind, suffix in layout.SKULL_SURFACES.items():
-        if suffix not in files.files:
+    for kind, mesh in surfaces.items():
+        if not mesh:
             record.remove(f"skull_{kind}")
             continue
         model = record.node(f"skull_{kind}", "vtkMRMLModelNode", f"{kind} skull")
-        model.SetAndObservePolyData(mesh_of(files.files[suffix]))
+        model.SetAndObservePolyData(poly_data(mesh))
         model.CreateDefaultDisplayNodes()
         model.GetDisplayNode().SetColor(*BONE_COLOR)
         set_visible(model.GetDisplayNode(), kind == "outer")

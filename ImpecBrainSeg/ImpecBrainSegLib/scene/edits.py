@@ -3,7 +3,6 @@
 Segments are compared with the record voxel by voxel, so an edit is found even if it was saved before it was followed.
 """
 
-import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,22 +10,12 @@ import numpy as np
 import slicer
 import vtk
 
-from ..library import (
-    AREAS,
-    REGIONS,
-    TISSUES,
-    InputError,
-    Table,
-    Volume,
-    added_segments_note,
-    alphanumeric,
-    index_of_segment,
-    layout,
-    merged,
-    renumbered,
-    use_threads,
-    with_edit,
-)
+from impec_brainseg import InputError
+from impec_brainseg.api.cortex import stored_cortex
+from impec_brainseg.api.editing import as_indices, edit_from_segments, notes_on_edits, segment_index
+from impec_brainseg.api.result import files_of_result, snapshot, tissue_maps
+from impec_brainseg.api.types import AREAS, REGIONS, TISSUES, Table, Volume
+
 from .looks import drop_drawings
 from .record import Record, text_of
 from .segmentations import LABELMAP, set_segments
@@ -68,8 +57,7 @@ def mark_followed(record: Record) -> None:
 def follow_edits(record: Record) -> None:
     """Costs next to nothing unless a segment was touched."""
     if edits := Edits.of(record):
-        with use_threads(None):
-            edits.count()
+        edits.count()
         edits.apply()
 
 
@@ -78,9 +66,9 @@ class Edits:
 
     def __init__(self, record: Record, layers: list[str]) -> None:
         self._record, self._stamps, self._before = record, _stamps(record), record.files
-        self._subject = copy.copy(record.subject)
-        made = self._before.run.get("edits", ()) if record.has_unshown_edits else ()
-        self._unshown = {edit["layer"] for edit in made}
+        self._result = snapshot(record.result)
+        made = self._before.record.edits if record.has_unshown_edits else ()
+        self._unshown = {edit.layer for edit in made}
         self._changed, self._text = set(self._unshown), ""
         self._drawn = {
             layer: (node.GetName(), list(_frames(node, self._before.table(layer))))
@@ -117,15 +105,9 @@ class Edits:
                 )
 
     def count(self) -> None:
-        subject = self._subject
-        drawn = {layer: merged(self._before, layer, *frames) for layer, frames in self._drawn.items()}
-        for layer in sorted(drawn, key=lambda layer: layer == AREAS):  # Areas come last, since regions follow them.
-            if (files := with_edit(subject, layer, drawn[layer])) is not subject.files:
-                subject.revise(files)
-                self._changed.add(layer)
+        self._changed |= edit_from_segments(self._result, self._drawn)
         if self._changed:
-            subject.files.decode_ahead(map(layout.labels_file, subject.files.layers))
-            self._text = text_of(subject.files)
+            self._text = text_of(files_of_result(self._result))
 
     def apply(self) -> None:
         """Nothing happens if the result or its segments have changed again since."""
@@ -135,24 +117,27 @@ class Edits:
         if self._changed:
             followers = {REGIONS} & set(self._before.layers) if AREAS in self._changed else set()
             with record.filling():
-                record.revise(self._subject.files, self._text)
+                record.revise(files_of_result(self._result), self._text)
                 drop_drawings(record)
                 _redraw(record, self._changed | followers, self._unshown | followers)
         mark_followed(record)
 
 
-def added_segment_notes(record: Record) -> list[str]:
-    notes = []
-    for layer, node in record.nodes("segmentation_").items():
-        if layer in record.files.layers and (added := _added(node, record.files.table(layer))):
-            notes.append(added_segments_note(layer, (segment.GetName() for segment in added.values())))
-    return notes
+def added_segments(record: Record) -> dict[str, list[str]]:
+    """By layer, the names of those that the user added."""
+    files, nodes = record.files, record.nodes("segmentation_")
+    added = {layer: _added(node, files.table(layer)) for layer, node in nodes.items() if layer in files.layers}
+    return {layer: [one.GetName() for one in segments.values()] for layer, segments in added.items() if segments}
+
+
+def edit_remarks(record: Record) -> list[str]:
+    return notes_on_edits(record.result, added_segments(record))
 
 
 def _added(node: Any, table: Table) -> dict[str, Any]:
     segmentation, own = node.GetSegmentation(), {label.abbreviation for label in table}
     segments = {one: segmentation.GetSegment(one) for one in segmentation.GetSegmentIDs() if one not in own}
-    return {one: segment for one, segment in segments.items() if not index_of_segment(table, one, segment.GetName())}
+    return {one: segment for one, segment in segments.items() if not segment_index(table, one, segment.GetName())}
 
 
 def _frames(node: Any, table: Table) -> Iterator[Volume]:
@@ -163,13 +148,13 @@ def _frames(node: Any, table: Table) -> Iterator[Volume]:
     shared: dict[Any, tuple[Any, dict[int, int]]] = {}
     for one in segmentation.GetSegmentIDs():
         segment = segmentation.GetSegment(one)
-        image, index = segment.GetRepresentation(LABELMAP), index_of_segment(table, one, segment.GetName())
+        image, index = segment.GetRepresentation(LABELMAP), segment_index(table, one, segment.GetName())
         if index and image and not image.IsEmpty():
             shared.setdefault(id(image), (image, {}))[1][segment.GetLabelValue()] = index
     for image, indices in shared.values():
         matrix = vtk.vtkMatrix4x4()
         image.GetImageToWorldMatrix(matrix)
-        yield renumbered(from_image_data(image, matrix), indices)
+        yield as_indices(from_image_data(image, matrix), indices)
 
 
 def _redraw(record: Record, layers: set[str], segmentations: set[str]) -> None:
@@ -185,12 +170,12 @@ def _redraw(record: Record, layers: set[str], segmentations: set[str]) -> None:
             set_segments(node, record.ordered(files.labels(layer)), record.grid, files.table(layer))
             for one, segment in added.items():
                 node.GetSegmentation().AddSegment(segment, one)
-    for label in files.table(TISSUES) if TISSUES in layers else ():
-        if node := record.get(f"probability_{alphanumeric(label.abbreviation)}"):
-            record.set_volume(node, files.in_brain(layout.probability_file(label.abbreviation)))
+    for key, (_, volume) in tissue_maps(record.result).items() if TISSUES in layers else ():
+        if node := record.get(f"probability_{key}"):
+            record.set_volume(node, volume)
     if table := record.get("volumes"):
         set_rows(table, [{column: row.get(column) for column in VOLUME_COLUMNS} for row in files.volumes])
-    for role in record.nodes() if layout.THICKNESS not in files.files else ():
+    for role in record.nodes() if not stored_cortex(record.result) else ():
         if role.startswith(_CORTEX_ROLES):
             record.remove(role)
 

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import slicer
 
-from ..library import RAS_LPS, Array, move, nearest_turn, use_threads
+from impec_brainseg.api.types import Array
+from impec_brainseg.api.volumes import centre_of
+
 from . import looks, markups, views
 from .nodes import nodes_of
 from .outputs import Outputs
@@ -18,12 +20,11 @@ ASIDE = 0.17  # Of the brain's size, to its left. A slice on the midline shows n
 
 def _axes(stage: Stage) -> Array:
     """From the brain's own RAS to the world's."""
-    return nearest_turn(to_world(stage.outputs.scan) @ RAS_LPS @ stage.shapes.to_scan @ RAS_LPS)
+    return stage.scenery.axes(to_world(stage.outputs.scan))
 
 
 def _beside_centre(stage: Stage, share: float) -> list[float]:
-    point = stage.shapes.grid.centre + np.array([share * stage.shapes.subject.size_mm, 0, 0])
-    return markups.world_point(stage.outputs.scan, move(stage.shapes.to_scan, point))
+    return markups.world_point(stage.outputs.scan, stage.scenery.left_of_centre(share))
 
 
 def turn_to_brain(stage: Stage) -> None:
@@ -36,14 +37,13 @@ def frame_brain(stage: Stage) -> None:
     record = stage.outputs.record
     views.zoom_to(record.scene, 1.05 * record.files.brain.grid.extent_mm.max())
     views.jump_to(record.scene, _beside_centre(stage, ASIDE))
-    length_mm = stage.shapes.grid.extent_mm.max() / stage.shapes.subject.true_scale
-    views.aim_cameras(record.scene, _beside_centre(stage, 0), _axes(stage), length_mm)
+    views.aim_cameras(record.scene, _beside_centre(stage, 0), _axes(stage), stage.scenery.length_mm)
 
 
 def frame_scan(scan: Any) -> None:
     """In 3D, where its landmarks will appear."""
     grid = grid_of(scan)
-    views.aim_cameras(scan.GetScene(), markups.world_point(scan, grid.centre), np.eye(3), grid.extent_mm.max())
+    views.aim_cameras(scan.GetScene(), markups.world_point(scan, centre_of(grid)), np.eye(3), grid.extent_mm.max())
 
 
 def show_without_window(outputs: Outputs) -> None:
@@ -52,8 +52,7 @@ def show_without_window(outputs: Outputs) -> None:
     if not nodes_of(scene, "vtkMRMLSliceNode"):
         _add_views(scene)
     views.show_scan(outputs.scan)
-    with use_threads(None):
-        (stage := Stage(outputs)).draw(Style(layer=layer))
+    (stage := Stage(outputs)).draw(Style(layer=layer))
     looks.show_layer(outputs.record, layer, (), fill=False, smooth=True)
     frame_brain(stage)
 

@@ -3,7 +3,8 @@
 from collections.abc import Collection
 from typing import Any
 
-from ..library import AREAS
+from impec_brainseg.api.types import AREAS
+
 from .record import DRAWN, Record
 from .visibility import set_visible
 

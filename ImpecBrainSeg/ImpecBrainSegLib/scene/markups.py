@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import slicer
 
-from ..library import Array, InputError, Landmark, Point, flip_ras_lps, move
+from impec_brainseg import InputError
+from impec_brainseg.api.types import Array, Landmark, Point
+
 from .nodes import SCAN, new_attached, nodes_of
 from .volumes import to_world
 
@@ -15,12 +17,12 @@ _IDS = "ImpecBrainSeg.Landmarks"
 
 
 def world_point(scan: Any, point: Array) -> list[float]:
-    """From a scan's own LPS to the RAS that the views show."""
-    return list(move(to_world(scan), flip_ras_lps(point)).tolist())
+    """From a scan's own RAS to that of the views."""
+    return list((to_world(scan) @ [*point, 1])[:3].tolist())
 
 
 def scan_point(scan: Any, world: Sequence[float]) -> Array:
-    return flip_ras_lps(move(np.linalg.inv(to_world(scan)), np.array(world, float)))
+    return np.asarray(np.linalg.solve(to_world(scan), [*world, 1])[:3])
 
 
 def points_of(node: Any, scan: Any) -> list[Point]:
@@ -34,7 +36,9 @@ def points_of(node: Any, scan: Any) -> list[Point]:
         position = (
             scan_point(scan, world) if node.GetNthControlPointPositionStatus(number) == node.PositionDefined else None
         )
-        points.append(Point(node.GetNthControlPointLabel(number), position, node.GetNthControlPointDescription(number)))
+        points.append(
+            Point.from_ras(node.GetNthControlPointLabel(number), position, node.GetNthControlPointDescription(number))
+        )
     return points
 
 

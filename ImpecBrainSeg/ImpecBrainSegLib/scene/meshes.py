@@ -8,20 +8,20 @@ import vtk
 from vtk.util.numpy_support import numpy_to_vtkIdTypeArray
 from vtkmodules.util.numpy_support import numpy_to_vtk
 
-from ..library import Array, flip_ras_lps
+from impec_brainseg.api.types import Array, Mesh
+
 from .record import DRAWN, Record
 from .segmentations import set_colors
 
 
-def poly_data(points: Array, cells: Array, normals: Array | None = None) -> Any:
-    """From LPS points, and rows of three for triangles or of two for lines."""
-    mesh, corners, array = vtk.vtkPolyData(), vtk.vtkPoints(), vtk.vtkCellArray()
-    corners.SetData(numpy_to_vtk(flip_ras_lps(points.T).astype(np.float32, order="C"), deep=True))
+def poly_data(shape: Mesh) -> Any:
+    mesh, corners, array, cells = vtk.vtkPolyData(), vtk.vtkPoints(), vtk.vtkCellArray(), shape.cells
+    corners.SetData(numpy_to_vtk(shape.points.astype(np.float32, order="C"), deep=True))
     array.SetData(cells.shape[1], numpy_to_vtkIdTypeArray(cells.astype(np.int64).reshape(-1), deep=True))
     mesh.SetPoints(corners)
     (mesh.SetPolys if cells.shape[1] == 3 else mesh.SetLines)(array)
-    if normals is not None:
-        mesh.GetPointData().SetNormals(numpy_to_vtk(flip_ras_lps(normals.T).astype(np.float32, order="C"), deep=True))
+    if shape.normals is not None:
+        mesh.GetPointData().SetNormals(numpy_to_vtk(shape.normals.astype(np.float32, order="C"), deep=True))
     return mesh
 
 

@@ -2,8 +2,11 @@
 
 from typing import Any
 
-from ..library import Result, Subject, probability, use_threads
-from .edits import added_segment_notes, follow_edits
+from impec_brainseg.api.editing import keep_notes_on_edits
+from impec_brainseg.api.queries import label_probability
+from impec_brainseg.api.result import Result
+
+from .edits import added_segments, follow_edits
 from .record import Record
 from .volumes import show_as_heat
 
@@ -16,7 +19,6 @@ class Outputs:
 
     def __init__(self, record: Record) -> None:
         self.record = record
-        self._result: tuple[Subject, Result] | None = None
         self._identity = record.identity
 
     @classmethod
@@ -33,11 +35,8 @@ class Outputs:
     @property
     def result(self) -> Result:
         follow_edits(self.record)
-        subject = self.record.subject
-        if self._result is None or self._result[0] is not subject:
-            self._result = subject, Result(subject)
-        subject.notes += [note for note in added_segment_notes(self.record) if note not in subject.notes]
-        return self._result[1]
+        keep_notes_on_edits(self.record.result, added_segments(self.record))
+        return self.record.result
 
     @property
     def scan(self) -> Any:
@@ -71,8 +70,7 @@ class Outputs:
     def probability(self, label: str) -> Any:
         """The volume node that shows one label's probability. The next call reuses it."""
         follow_edits(self.record)
-        with use_threads(None):
-            volume = probability(self.record.subject, label)
+        volume = label_probability(self.record.result, label)
         node = self.record.volume("score", f"{label} probability", volume)
         show_as_heat(node)
         return node

@@ -12,7 +12,10 @@ from typing import Any
 
 import slicer
 
-from ..library import Grid, InputError, ResultFiles, Subject, Volume, atlas_store, check_format
+from impec_brainseg import InputError
+from impec_brainseg.api.result import Result, adopt, files_of_result, unpacked
+from impec_brainseg.api.types import Grid, ResultFiles, Volume
+
 from .nodes import RECORD, RECORD_FORMAT, SCAN, attach, nodes_of
 from .volumes import SCALAR, grid_of, set_volume
 
@@ -35,7 +38,7 @@ class Record:
 
     def __init__(self, node: Any) -> None:
         self._node, self.scene = node, node.GetScene()
-        self._subject: Subject | None = None
+        self._result: Result | None = None
         self._shown: ResultFiles | None = None
         self._revision = ""
         self.followed: dict[str, object] = {}  # By layer, its segmentation's stamp when it last agreed with the files.
@@ -66,7 +69,7 @@ class Record:
                 tree.RemoveItem(item, False, False)
 
     @classmethod
-    def begin(cls, scan: Any, subject: Subject) -> "Record":
+    def begin(cls, scan: Any, result: Result) -> "Record":
         """A new revision of a scan's record. `store` completes it."""
         earlier = cls.find(scan)
         node = earlier._node if earlier else slicer.vtkMRMLTextNode()
@@ -79,11 +82,11 @@ class Record:
         node.SetNodeReferenceID(SCAN, scan.GetID())
         node.SetForceCreateStorageNode(node.CreateStorageNodeAlways)
         record = _records.setdefault(node, cls(node))
-        record._hold(subject)
+        record._hold(result)
         return record
 
-    def _hold(self, subject: Subject) -> None:
-        self._subject, self._revision, self._shown = subject, self._node.GetAttribute(_REVISION), subject.files
+    def _hold(self, result: Result) -> None:
+        self._result, self._revision, self._shown = result, self._node.GetAttribute(_REVISION), files_of_result(result)
 
     @property
     def identity(self) -> tuple[str, str]:
@@ -98,10 +101,10 @@ class Record:
 
     def revise(self, files: ResultFiles, text: str = "") -> None:
         """The nodes, and what the user has done to them, stay. `text` is `text_of(files)`, if that is at hand."""
-        subject = self.subject
-        subject.revise(files)
+        result = self.result
+        adopt(result, files)
         self._node.SetAttribute(_REVISION, uuid.uuid4().hex)
-        self._hold(subject)
+        self._hold(result)
         self._node.SetText(text or text_of(files))
 
     @contextmanager
@@ -121,37 +124,41 @@ class Record:
         return self._node.GetNodeReference(SCAN)
 
     @property
-    def subject(self) -> Subject:
-        if self._subject is None or self._revision != self._node.GetAttribute(_REVISION):
-            check_format({"format": self.format}, FORMAT, self._node.GetName())
+    def result(self) -> Result:
+        """As stored. `Outputs.result` first counts any edits of the segments."""
+        if self._result is None or self._revision != self._node.GetAttribute(_REVISION):
+            name = self._node.GetName()
+            if self.format > FORMAT:
+                raise InputError(
+                    f"{name} has format {self.format}, and this release reads up to {FORMAT}. Update ImpecBrainSeg."
+                )
             try:
-                files = ResultFiles.unpacked(base64.b64decode(self._node.GetText()))
+                self._hold(unpacked(base64.b64decode(self._node.GetText())))
             except InputError:
                 raise
             except (ValueError, KeyError, zipfile.BadZipFile) as error:
-                raise InputError(f"{self._node.GetName()} is damaged or was not saved. Press Apply again.") from error
-            self._hold(Subject(files, atlas_store()))
-        assert self._subject
-        return self._subject
+                raise InputError(f"{name} is damaged or was not saved. Press Apply again.") from error
+        assert self._result
+        return self._result
 
     @property
     def is_readable(self) -> bool:
         """One that is not is reported when it is asked something, and must not stand in the way of a new result."""
         try:
-            return bool(self.subject)
+            return bool(self.result)
         except InputError:
             return False
 
     @property
     def has_unshown_edits(self) -> bool:
         """After `Result.edit`, which knows nothing of nodes."""
-        if not self._subject or not self._shown or self._revision != self._node.GetAttribute(_REVISION):
+        if not self._result or not self._shown or self._revision != self._node.GetAttribute(_REVISION):
             return False
-        return self._subject.files.run.get("edits") != self._shown.run.get("edits")
+        return files_of_result(self._result).record.edits != self._shown.record.edits
 
     @property
     def files(self) -> ResultFiles:
-        return self.subject.files
+        return files_of_result(self.result)
 
     @property
     def is_in_place(self) -> bool:

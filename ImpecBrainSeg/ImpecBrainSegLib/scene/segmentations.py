@@ -6,7 +6,10 @@ import numpy as np
 import slicer
 import vtk
 
-from ..library import Grid, InputError, Table, Volume, ijk_to_ras
+from impec_brainseg import InputError
+from impec_brainseg.api.types import Grid, Table, Volume
+from impec_brainseg.api.volumes import matrix_of_grid
+
 from .volumes import fill_image_data, from_image_data, seen_from, volume_of, vtk_matrix
 
 LABELMAP, SURFACE = "Binary labelmap", "Closed surface"
@@ -29,7 +32,7 @@ def set_segments(node: Any, labels: Volume, whole: Grid, table: Table) -> None:
     image = fill_image_data(
         slicer.vtkOrientedImageData(), labels.array, tuple(along.start for along in labels.box_in(whole))
     )
-    image.SetImageToWorldMatrix(vtk_matrix(ijk_to_ras(whole)))
+    image.SetImageToWorldMatrix(vtk_matrix(matrix_of_grid(whole)))
     node.CreateDefaultDisplayNodes()
     segmentation = node.GetSegmentation()
     display = node.GetDisplayNode()

@@ -1,9 +1,10 @@
 """The panel's choices, kept in the scene so that they are saved with it."""
 
-from dataclasses import fields
+from dataclasses import asdict
 from typing import Any
 
-from ..library import Options
+from impec_brainseg.api.options import declared_options
+from impec_brainseg.api.types import Options
 
 MODULE, _KIND = "ImpecBrainSeg", "vtkMRMLScriptedModuleNode"
 FORMAT = "1"
@@ -48,5 +49,6 @@ class Settings:
         self._writable().UnsetParameter(name)
         self.set_node(name, None)
 
-    def options(self) -> Options:
-        return Options(**{option.name: self.get(option.name, option.default) for option in fields(Options)})
+    def options(self) -> dict[str, Any]:
+        """Checked, as keywords of `segment`."""
+        return asdict(Options(**{one.name: self.get(one.name, one.default) for one in declared_options()}))

@@ -8,7 +8,8 @@ import numpy as np
 import slicer
 import vtk
 
-from ..library import Array
+from impec_brainseg.api.types import Array
+
 from .nodes import nodes_of, scan_of
 from .visibility import is_shown
 

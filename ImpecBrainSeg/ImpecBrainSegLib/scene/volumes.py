@@ -7,7 +7,10 @@ import slicer
 import vtk
 from vtk.util import numpy_support
 
-from ..library import RAS_LPS, Array, Grid, InputError, Volume, grid_from_ras, ijk_to_ras, plots
+from impec_brainseg import InputError
+from impec_brainseg.api.figures import diverging_colors
+from impec_brainseg.api.types import Array, Grid, Volume
+from impec_brainseg.api.volumes import grid_at, matrix_of_grid, transformed
 
 FAINTEST = 0.2  # Of a diverging scale. Weaker values are left clear, or noise would hide the scan.
 _HEAT = "vtkMRMLColorTableNodeIron"
@@ -59,7 +62,7 @@ def check_rigid(node: Any) -> None:
 def grid_of_image(image: Any, to_ras: Any) -> Grid:
     first = np.eye(4)
     first[:3, 3] = image.GetExtent()[::2]
-    return grid_from_ras(image.GetDimensions()[::-1], _array_of(to_ras) @ first)
+    return grid_at(image.GetDimensions()[::-1], _array_of(to_ras) @ first)
 
 
 def _voxels(image: Any) -> Array:
@@ -89,7 +92,7 @@ def volume_of(node: Any) -> Volume:
 
 def seen_from(scan_node: Any, node: Any, volume: Volume) -> Volume:
     """A node's volume in a scan's own coordinates, wherever each lies in the world."""
-    return volume.moved(RAS_LPS @ np.linalg.inv(to_world(scan_node)) @ to_world(node) @ RAS_LPS)
+    return transformed(volume, np.linalg.inv(to_world(scan_node)) @ to_world(node))
 
 
 def fill_image_data(image: Any, array: Array, first: tuple[int, ...] = (0, 0, 0)) -> Any:
@@ -104,14 +107,14 @@ def fill_image_data(image: Any, array: Array, first: tuple[int, ...] = (0, 0, 0)
 
 def keep_slice_order(node: Any) -> None:
     """Slicer would reverse a left-handed volume's slices on reading it back from a saved scene."""
-    if np.linalg.det(ijk_to_ras(grid_of(node))) < 0 and node.AddDefaultStorageNode():
+    if np.linalg.det(matrix_of_grid(grid_of(node))) < 0 and node.AddDefaultStorageNode():
         storage = node.GetStorageNode()
         if isinstance(storage, slicer.vtkMRMLVolumeArchetypeStorageNode):
             storage.SetForceRightHandedIJKCoordinateSystem(False)
 
 
 def set_volume(node: Any, volume: Volume) -> None:
-    node.SetIJKToRASMatrix(vtk_matrix(ijk_to_ras(volume.grid)))
+    node.SetIJKToRASMatrix(vtk_matrix(matrix_of_grid(volume.grid)))
     node.SetAndObserveImageData(fill_image_data(vtk.vtkImageData(), volume.array))
     node.CreateDefaultDisplayNodes()
     keep_slice_order(node)
@@ -139,7 +142,7 @@ def show_diverging(node: Any, colors: Any, limit: float) -> None:
     colors.SetTypeToUser()
     colors.SetHideFromEditors(False)
     colors.SetNumberOfColors(len(shares))
-    for index, (share, rgb) in enumerate(zip(shares, plots.CORRELATION.colored(shares), strict=True)):
+    for index, (share, rgb) in enumerate(zip(shares, diverging_colors(shares), strict=True)):
         colors.SetColor(index, f"{share * limit:.3f}", *(rgb / 255), float(abs(share) >= FAINTEST))
     colors.EndModify(modifying)
     display = node.GetDisplayNode()

@@ -7,12 +7,12 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
-import qt
 import slicer
 import vtk
 
-from ..background import Background
-from ..library import InputError
+from impec_brainseg import InputError
+
+from ..background import Background, single_shot
 from . import views, visibility
 from .edits import Edits
 from .looks import drop_drawings, hide_drawings
@@ -40,13 +40,6 @@ def watch(scene: Any) -> "Watcher":
     return _watchers[scene]
 
 
-def _timer(call: Callable[[], None]) -> Any:
-    timer = qt.QTimer()
-    timer.setSingleShot(True)
-    timer.connect("timeout()", call)
-    return timer
-
-
 class Watcher:
     """`listeners` hear when the slices show another volume, a scan has moved, or edits have been counted."""
 
@@ -58,8 +51,12 @@ class Watcher:
         self._adopted: list[Record] = []
         self._outdated: set[Record] = set()
         self._is_refreshing = False
-        self._background, self._soon, self._pause = Background(), _timer(self._on_idle), _timer(self._count_edits)
-        self._loaded = _timer(partial(views.fit_clipping, scene))
+        self._background, self._soon, self._pause = (
+            Background(),
+            single_shot(self._on_idle),
+            single_shot(self._count_edits),
+        )
+        self._loaded = single_shot(partial(views.fit_clipping, scene))
         self._views, self._strokes, self._segments, self._own = Observers(), Observers(), Observers(), Observers()
         self._editor = Observers()
         self._own.add(scene, scene.EndImportEvent, self.refresh)

@@ -1,21 +1,22 @@
 """`group`."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ..features.atlas_making.builtin import atlas_store
 from ..features.groups.comparison import STAGE_WEIGHTS, WRITING, compare
-from ..features.groups.output import check_output, write_comparison
+from ..features.groups.output import REPORT, check_output, write_comparison
 from ..features.groups.request import PERMUTATIONS, GroupRequest
 from ..numerics.threads import use_threads
 from ..progress import Progress, Stages, silent
+from .base import Place
+from .messages import announce
 
 
 def group(
-    design: str | os.PathLike[str],
-    output: str | os.PathLike[str],
+    design: Place,
+    output: Place,
     *,
     effect: str | None = None,
     covariates: Sequence[str] | None = None,
@@ -33,10 +34,24 @@ def group(
 ) -> dict[str, Any]:
     """Fit a linear model to the results that a table lists, and write the folder `output`, whole or not at all.
 
-    The keywords are the flags of `impec-brainseg group`. Returns what group.json holds, with the rows of effects.tsv
-    as "effects". Read its "summary" and "warnings".
+    Returns what group.json holds, with the rows of effects.tsv as "effects". Read its "summary" and "warnings".
 
-    Raises InputError for input that cannot be used.
+    Args:
+        design: A table with a `result` column, and others such as group, age and sex.
+        output: The folder for the effects, the maps and the report.
+        effect: The column to test. By default group, or else the first variable.
+        covariates: By default all other variables. Give an empty list for none.
+        categorical: Columns whose numbers name groups.
+        reference: The level that others are compared with. By default one such as control, or the first by name.
+        brain_volume: Add the brain's volume as a covariate.
+        measure: "volume", "thickness", "change" or "image". By default volume, or change for `longitudinal`'s folders.
+        image_column: Test the means of the images that this column lists.
+        layers: By default all.
+        permutations: How many, for the corrected p-values.
+        seed: Of the permutations.
+        voxelwise: Test each voxel's log Jacobian too.
+        overwrite: Replace an earlier comparison.
+        progress: Called with a stage and the fraction done. It cancels by raising.
     """
     request = GroupRequest(
         effect=effect,
@@ -57,7 +72,12 @@ def group(
         comparison = compare(Path(design), request, atlas_store(), stage)
         with stage(WRITING):
             record = write_comparison(comparison, Path(design), Path(output), overwrite)
+    announce(*record["warnings"])
     return record | {"effects": comparison.rows}
+
+
+def group_report(output: Place) -> Path:
+    return Path(output, REPORT)
 
 
 def _names(names: Sequence[str]) -> list[str]:

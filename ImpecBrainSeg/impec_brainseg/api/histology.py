@@ -1,7 +1,6 @@
 """`sections`."""
 
 import math
-import os
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +8,12 @@ from ..core.atlas.model import AREAS
 from ..core.atlas.store import AtlasSource
 from ..core.quality.verdict import FAIL
 from ..core.result.folder import read_result
-from ..core.result.stored_record import atlas_title
 from ..core.result.subject import Subject
 from ..errors import InputError
-from ..features.atlas_making.builtin import atlas_store, load_atlas
+from ..features.atlas_making.builtin import atlas_store
 from ..features.histology.guide import Guide, atlas_guide, scan_guide
 from ..features.histology.marks import place_marks, read_marks
-from ..features.histology.output import FORMAT, check_output, summary, write_folder
+from ..features.histology.output import FORMAT, REPORT, check_output, summary, write_folder
 from ..features.histology.photographs import FEWEST_PIXELS, Photograph, read_photograph
 from ..features.histology.reconstruction import reconstruct
 from ..features.histology.series import FEWEST_SECTIONS, Slot, read_series
@@ -23,6 +21,8 @@ from ..features.histology.verdict import cutting, judge, section_rows
 from ..numerics.threads import use_threads
 from ..progress import Advance, Progress, Stages, silent
 from ..version import __version__
+from .atlases import load_atlas
+from .base import Place
 
 READING, FITTING, WRITING = "Reading the sections", "Fitting the sections", "Writing"
 PIXELS_ACROSS = 250  # Of the brain's size: photographs are reduced to about 0.08 mm in a marmoset.
@@ -30,26 +30,38 @@ _SIDES = {None: "", "left": "L", "right": "R"}
 
 
 def sections(
-    folder: str | os.PathLike[str],
-    output: str | os.PathLike[str],
+    folder: Place,
+    output: Place,
     *,
     spacing: float,
     pixel: float,
-    result: str | os.PathLike[str] | None = None,
+    result: Place | None = None,
     atlas: AtlasSource | None = None,
     hemisphere: str | None = None,
     mirrored: bool = False,
-    points: str | os.PathLike[str] | None = None,
+    points: Place | None = None,
     layer: str | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Rebuild a volume from photographs of coronal sections, and write the folder `output`, whole or not at all.
 
-    The keywords are the flags of `impec-brainseg sections`; lengths are millimetres. Returns what sections.json holds,
-    with the rows of its tables as "sections" and, given points, "points" and "counts". Read its "quality".
+    Returns what sections.json holds, with the rows of its tables as "sections" and, given points, "points" and
+    "counts". Read its "quality".
 
-    Raises InputError for input that cannot be used.
+    Args:
+        folder: Numbered PNG, JPEG or TIFF files, with a section in each.
+        output: The folder for the outlines, the stacked volume, the tables and the report.
+        spacing: Millimetres from one photographed section to the next.
+        pixel: A pixel's width on the slide, in millimetres.
+        result: The animal's own MRI result, to guide the fit in the atlas's place.
+        atlas: By default the marmoset, or the result's.
+        hemisphere: "left" or "right", if the sections hold only that one.
+        mirrored: With the top up, the animal's left is on the picture's right.
+        points: A table of marked points: section, x and y in pixels, and maybe kind.
+        layer: The one to outline. By default the areas.
+        overwrite: Replace an earlier output.
+        progress: Called with a stage and the fraction done. It cancels by raising.
     """
     _check_request(spacing, pixel, hemisphere, mirrored)
     slots = read_series(Path(folder))
@@ -91,6 +103,10 @@ def sections(
     return record | tables
 
 
+def sections_report(output: Place) -> Path:
+    return Path(output, REPORT)
+
+
 def _check_request(spacing: float, pixel: float, hemisphere: str | None, mirrored: bool) -> None:
     for flag, value in (("--spacing", spacing), ("--pixel", pixel)):
         if not 0 < value < math.inf:
@@ -101,16 +117,16 @@ def _check_request(spacing: float, pixel: float, hemisphere: str | None, mirrore
         raise InputError("A hemisphere's shape shows which way up it lies. Leave out --mirrored.")
 
 
-def _guide(result: str | os.PathLike[str] | None, source: AtlasSource | None, side: str) -> tuple[Guide, dict]:
+def _guide(result: Place | None, source: AtlasSource | None, side: str) -> tuple[Guide, dict]:
     """The guide, and the start of the record."""
     record = {"format": FORMAT, "version": __version__}
     if result is None:
         atlas = load_atlas(source) if source else load_atlas()
         return atlas_guide(atlas, side), record | {"atlas": atlas.title, "result": None}
     subject = Subject(read_result(Path(result)), atlas_store(), source)
-    if subject.files.run["quality"]["verdict"] == FAIL:
+    if subject.files.record.quality.verdict == FAIL:
         raise InputError(f"{result} failed its quality check, so it cannot guide. Mend it, or leave out --result.")
-    names = {"atlas": atlas_title(subject.files.run), "result": str(Path(result).absolute())}
+    names = {"atlas": subject.files.record.atlas.title, "result": str(Path(result).absolute())}
     return scan_guide(subject, side), record | names
 
 

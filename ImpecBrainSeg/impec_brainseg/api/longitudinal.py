@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,32 @@ from ..core.atlas.store import AtlasSource
 from ..core.options import DEFAULT_ATLAS, Options
 from ..core.preparation.inputs import SegmentRequest
 from ..core.preparation.scans import scan_name
+from ..core.result.files import typed_rows
 from ..errors import InputError
 from ..features.atlas_making.builtin import atlas_store
 from ..features.longitudinal.change import change_map, change_rows
-from ..features.longitudinal.folder import CHANGE_TABLE, animal_files, write_animal
+from ..features.longitudinal.folder import (
+    CHANGE_REPORT,
+    CHANGE_TABLE,
+    animal_files,
+    change_file,
+    check_animal_output,
+    read_record,
+    write_animal,
+)
 from ..features.longitudinal.pipeline import LongitudinalFit, fit_longitudinal
+from ..features.longitudinal.report import FULL_SCALE
 from ..features.longitudinal.times import years_of
-from ..io.images.opening import ImageSource
+from ..io.files import read_text
+from ..io.images.opening import ImageSource, open_image
 from ..io.points.landmarks import LandmarkSource
 from ..numerics.deferred import sitk
+from ..numerics.grid import Volume
 from ..numerics.threads import use_threads
 from ..progress import Progress, silent
-from .result import Result
+from .base import Place, Rows
+from .messages import announce
+from .result import Result, load_result
 
 
 class Longitudinal:
@@ -34,14 +49,24 @@ class Longitudinal:
         self.template = Result(fitted.template)
         self.change: list[dict[str, Any]] = change_rows(fitted, years)
         self.warnings: list[str] = list(fitted.notes)
+        announce(*(f"{visit.name}: {note}" for visit in self.visits for note in visit.warnings), *self.warnings)
 
     def change_map(self, visit: int = -1) -> sitk.Image:
-        """On the first visit's grid, the local change in percent up to the visit at this place in `visits`."""
+        """The local change in percent since the first visit, on that visit's grid.
+
+        Args:
+            visit: The later one's place in `visits`.
+        """
         with use_threads(None):
             return change_map(self._fitted, visit).padded_to(self._fitted.visits[0].files.grid).image()
 
-    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
-        """Write the folder, whole or not at all. Returns the path of change.tsv."""
+    def save(self, folder: Place, overwrite: bool = False) -> Path:
+        """Write the folder, whole or not at all. Returns the path of change.tsv.
+
+        Args:
+            folder: For the table, the report, and a result for each visit.
+            overwrite: Replace an earlier run's.
+        """
         with use_threads(None):
             write_animal(animal_files(self._fitted, self.change), Path(folder), overwrite)
         return Path(folder) / CHANGE_TABLE
@@ -61,7 +86,18 @@ def longitudinal(
 ) -> Longitudinal:
     """Measure the change over one animal's scans, from the first. Nothing is written until `Longitudinal.save`.
 
-    Each list has an item for each scan. `ages` carry their unit, as "18m". The rest is as in `segment`.
+    Each list has an item for each scan.
+
+    Args:
+        scans: Two or more, as `segment` takes them.
+        atlas: A name, a folder, or what `load_atlas` returned.
+        names: Of the visits. By default the files'.
+        dates: As "2025-03-31", or dates. They give rates.
+        ages: Or ages with their unit, as "90d", "12w", "18m" or "2y".
+        landmarks: As in `segment`, with None for a scan that has none.
+        lesions: Masks, likewise.
+        progress: Called with a stage and the fraction done. It cancels by raising.
+        options: As in `segment`.
     """
     if isinstance(scans, str | os.PathLike | sitk.Image):
         raise InputError("Give a list of two scans or more.")
@@ -80,6 +116,37 @@ def longitudinal(
         for number, (scan, name) in enumerate(zip(scans, names or _names(scans), strict=True))
     ]
     return Longitudinal(fit_longitudinal(requests, atlas_store(), progress or silent), years)
+
+
+def check_longitudinal_output(folder: Path, overwrite: bool) -> Path:
+    """Refuse now a folder that `Longitudinal.save` would refuse. Returns where its report will be."""
+    check_animal_output(folder, overwrite)
+    return folder / CHANGE_REPORT
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SavedChange:
+    """`change_map` is up to the last visit, in percent, and the report shows it up to `full_scale`."""
+
+    visits: list[Result]
+    rows: Rows
+    warnings: list[str]
+    change_map: Volume
+    full_scale: float
+    report: bytes
+
+
+def load_change(folder: Path) -> SavedChange:
+    """What `Longitudinal.save` wrote."""
+    record = read_record(folder)
+    return SavedChange(
+        visits=[load_result(folder / visit["folder"]) for visit in record["visits"]],
+        rows=typed_rows(read_text(folder / CHANGE_TABLE)),
+        warnings=record["warnings"],
+        change_map=open_image(folder / change_file(record["visits"][-1]["name"])).volume(),
+        full_scale=FULL_SCALE,
+        report=(folder / CHANGE_REPORT).read_bytes(),
+    )
 
 
 def _names(scans: Sequence[ImageSource]) -> list[str]:

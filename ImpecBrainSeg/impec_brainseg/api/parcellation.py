@@ -7,15 +7,16 @@ from typing import Any
 
 from ..errors import InputError
 from ..features.connectivity import parcellation, profiles
-from ..features.connectivity.folder import check_animals, check_output, scan_files, write_parts
+from ..features.connectivity.folder import PICTURE, check_animals, check_output, scan_files, write_parts
 from ..features.connectivity.seeds import find_seeds
 from ..io.images.opening import ImageSource, open_image
 from ..numerics.threads import use_threads
 from ..progress import Progress, silent
 from ..version import __version__
+from .base import Place
+from .messages import announce
 from .result import Result, load_result
 
-Place = str | os.PathLike[str]
 _MOST_PARTS = 30
 
 
@@ -37,7 +38,21 @@ def parcellate(
     """Split a label by its connections, from one file of `tracts` or one 4D `series` for each result.
 
     Returns the number of "parts" (1 if there is no structure), the rows of "measures", "warnings", and the label maps:
-    "atlas", and "scans" with one for each result. With `output` that folder is written, whole or not at all.
+    "atlas", and "scans" with one for each result.
+
+    Args:
+        results: One animal's result, or several, as objects or paths.
+        label: The one to split, with its side.
+        tracts: A .tck or .trk file for each result.
+        series: Or a cleaned 4D image for each.
+        output: A folder for the maps and the picture, written whole or not at all.
+        parts: How many. By default the measures decide.
+        max_parts: The most to try.
+        radius: The search round each streamline's end, in true millimetres.
+        columns: Keep the cortex's columns whole, so that it is not split by depth.
+        seed: Of the clustering.
+        overwrite: Replace an earlier output.
+        progress: Called with a stage and the fraction done. It cancels by raising.
     """
     if (tracts is None) == (series is None) or (series is not None and radius is not None):
         raise InputError("Give either --tracts or --series, and --radius only with --tracts.")
@@ -64,8 +79,8 @@ def parcellate(
         progress("Clustering", 0.7)
         counts = sorted({*range(2, max_parts + 1), parts or 2})
         found = parcellation.parcellate(subjects[0], seeds, animals, counts, parts, seed)
-        failed = [one.files.name for one in subjects if one.files.run["quality"]["verdict"] == "fail"]
-        record = {
+        own = [(seeds.layer, seeds.label.index)]
+        record: dict[str, Any] = {
             "version": __version__,
             "label": seeds.label.abbreviation,
             "parts": len(found.table),
@@ -74,18 +89,28 @@ def parcellate(
             "columns": len(seeds.voxels) < len(seeds.seed_of),
             "options": {"parts": parts, "max_parts": max_parts, "radius": radius, "seed": seed},
             "warnings": [
-                *(f"{name} failed its quality check, so the parts are probably wrong." for name in failed),
+                *(
+                    f"{one.files.name}: {caveat.text}"
+                    for one in subjects
+                    for caveat in one.caveats.touching(labels=own)
+                ),
+                *(one.missing_atlas for one in subjects if one.missing_atlas),
                 *(note for subject, old in zip(subjects, earlier, strict=True) for note in subject.notes[old:]),
                 *found.notes,
             ],
         }
         if output is not None:
             write_parts(found, subjects, record, Path(output), overwrite)
+        announce(*record["warnings"])
         return record | {
             "measures": found.measures,
             "atlas": found.in_atlas(subjects[0]).padded_to(subjects[0].atlas_grid).image(),
             "scans": [found.in_scan(one).padded_to(one.files.grid).image() for one in subjects],
         }
+
+
+def parts_picture_in(output: Place) -> Path:
+    return Path(output, PICTURE)
 
 
 def _listed(items: Any) -> list[Any]:

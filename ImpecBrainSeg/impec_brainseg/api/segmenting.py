@@ -1,10 +1,13 @@
 """`segment`."""
 
+from pathlib import Path
 from typing import Any
 
 from ..core.atlas.store import AtlasSource
 from ..core.options import DEFAULT_ATLAS, Options
 from ..core.preparation.inputs import SegmentRequest
+from ..core.preparation.scans import scan_name
+from ..core.result.folder import check_output
 from ..features.atlas_making.builtin import atlas_store
 from ..features.ct.image import read_ct
 from ..features.diffusion.segmenting import segment_any
@@ -13,6 +16,7 @@ from ..io.points.landmarks import LandmarkSource
 from ..io.points.pairs import PairSource
 from ..io.tables.gradients import GradientFiles, TableSource
 from ..progress import Progress, silent
+from .messages import announce
 from .result import Result
 
 
@@ -35,19 +39,23 @@ def segment(
 ) -> Result:
     """Label a scan with an atlas. Nothing is written until `Result.save`.
 
-    `scan` and `lesion` are files or SimpleITK images. `landmarks` is a file, or a row of R, A, S for each of the
-    atlas's landmarks; without them the brain is searched for. `name` begins the result's file names. `progress` is
-    called with a stage and the fraction done, and cancels by raising. `options` are the flags of
-    `impec-brainseg segment`, such as `method="classic"` or `bias_correction=False`.
+    Raises InputError for input that cannot be used. A failed quality check raises nothing: read `Result.quality`.
 
-    `ct` is a head CT to align, as `Result.add_ct` does; its verdict is `Result.ct_quality`.
-    `also` is a second weighting of the same head. A list of atlases is fused.
-
-    `mask` is a corrected brain mask. `pairs` is a file, or for each pair two rows of R, A, S: where a feature's label
-    lies without the pairs, and where it should lie.
-    `bval` and `bvec`, or MRtrix's `grad`, are a diffusion series' gradient files, if they do not lie beside it.
-
-    Raises InputError for input that cannot be used.
+    Args:
+        scan: A file, a DICOM or ParaVision folder, or a SimpleITK image. So are the other images.
+        landmarks: A file, or a row of R, A, S for each of the atlas's landmarks. Without, the brain is searched for.
+        atlas: A name, a folder, or what `load_atlas` returned. A list of them is fused.
+        lesion: A mask of the voxels that count for nothing in the fit.
+        ct: A head CT to align, as `Result.add_ct` does. Its verdict is `Result.ct_quality`.
+        mask: A corrected brain mask, which the result then has.
+        pairs: A file, or for each pair two rows of R, A, S: where a label lies without the pairs, and where it should.
+        also: A second weighting of the same head, to register on both.
+        bval: A diffusion series' b-values, if they do not lie beside it.
+        bvec: Its directions, in FSL's convention.
+        grad: Or MRtrix's table of both.
+        name: What the result's files begin with. By default the scan's name.
+        progress: Called with a stage and the fraction done. It cancels by raising.
+        options: The other flags of `impec-brainseg segment`, such as `method="classic"` or `bias_correction=False`.
     """
     first, *more = atlas or [""] if isinstance(atlas, list | tuple) else [atlas]
     request = SegmentRequest(
@@ -65,6 +73,17 @@ def segment(
     if ct is not None:
         read_ct(ct)  # Refused before the long work, but not held in memory during it.
     result = Result(segment_any(request, atlas_store(), progress or silent, GradientFiles(bval, bvec, grad)))
+    announce(*result.warnings)
     if ct is not None:
         result.add_ct(ct)
     return result
+
+
+def result_name(scan: ImageSource, name: str | None) -> str:
+    """What `segment` will call its result."""
+    return scan_name(scan, name)
+
+
+def check_result_output(folder: Path, name: str, overwrite: bool) -> None:
+    """Refuse now, before the work, a folder that `Result.save` would refuse."""
+    check_output(folder, name, overwrite)

@@ -9,8 +9,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from ..errors import InputError
-from ..version import __version__
+from .. import InputError, __version__
+from ..api.messages import listening
 from . import atlases, connectivity, ct, editing, groups, histology, maps, queries, segmenting, studies, surgery
 from . import longitudinal as visits
 from .console import BAD_INPUT, INTERRUPTED, OTHER_FAULT, say
@@ -64,7 +64,7 @@ def _ended_gently() -> Iterator[None]:
 def exit_code(command: Callable[[], int | None]) -> int:
     """Run a command, and turn the faults that are not ours into one message."""
     try:
-        with _ended_gently():
+        with _ended_gently(), listening(lambda text: say(f"warning: {text}")):
             code = command() or 0
         sys.stdout.flush()
         return code

@@ -2,10 +2,9 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
-from ..errors import InputError
-from .console import Commands, add_command, add_output, print_table, progress_bar, say
-from .contrasts import chosen_contrast
+from .console import Commands, add_command, add_output, given, print_table, progress_bar, say
 
 
 def _add_layers(parser: argparse.ArgumentParser) -> None:
@@ -52,84 +51,28 @@ def add_commands(actions: Commands) -> None:
     compare.add_argument("--layer", help="default: all that two results share")
 
 
-def _create(arguments: argparse.Namespace) -> None:
-    from ..core.atlas.folder import check_atlas_output, write_atlas
-    from ..features.atlas_making.creation import LayerFiles, create_atlas
-    from ..io.names import is_alphanumeric
+def _layers(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {"layers": arguments.layer, "credits": arguments.credit, **given(arguments, "split licence overwrite")}
 
-    folder = Path(arguments.folder)
-    contrasts = arguments.contrast or [chosen_contrast(arguments.template[:1], None)]
-    check_atlas_output(folder, arguments.overwrite)
-    if len(set(contrasts)) != len(arguments.template) or not all(map(is_alphanumeric, contrasts)):
-        raise InputError("Give each --template its own --contrast, in letters and digits, such as T1w and T2w.")
-    facts = {
-        "name": arguments.name or folder.absolute().name,
-        "species": arguments.species,
-        "licence": arguments.licence,
-    }
-    mask, landmarks = (one and Path(one) for one in (arguments.mask, arguments.landmarks))
-    templates = dict(zip(contrasts, map(Path, arguments.template), strict=False))
-    layers = list(map(LayerFiles.parse, arguments.layer))
-    atlas, notes = create_atlas(
-        facts=facts,
-        credits=arguments.credit,
-        templates=templates,
-        mask=mask,
-        landmarks=landmarks,
-        layers=layers,
-        split=arguments.split,
-    )
-    write_atlas(atlas, folder, arguments.overwrite)
-    for note in notes:
-        say(f"warning: {note}")
+
+def _create(arguments: argparse.Namespace) -> None:
+    from ..api.atlas_making import make_atlas
+
+    folder, keywords = Path(arguments.folder), given(arguments, "mask landmarks name species") | _layers(arguments)
+    make_atlas(folder, templates=arguments.template, contrasts=arguments.contrast, tell=say, **keywords)
     print(folder.absolute())
 
 
 def _add_labels(arguments: argparse.Namespace) -> None:
-    from dataclasses import replace
+    from ..api.atlas_making import OtherBrain, add_labels
 
-    from ..core.atlas.folder import check_atlas_output, write_atlas
-    from ..core.preparation.scans import read_scan
-    from ..core.registration.backends import fit_volume
-    from ..features.atlas_making import transfer
-    from ..features.atlas_making.builtin import load_atlas
-    from ..features.atlas_making.creation import LayerFiles, read_layer, read_placed, split_by_side
-    from ..numerics.threads import use_threads
-
-    folder = Path(arguments.output)
-    check_atlas_output(folder, arguments.overwrite)
-    layers = {files.name: read_layer(files) for files in map(LayerFiles.parse, arguments.layer)}
-    if not layers or set(arguments.split) - set(layers):
-        raise InputError("Give the labels to carry with --layer NAME=FILE, and to --split only their names.")
-    with progress_bar() as progress, use_threads(None):
-        atlas = load_atlas(arguments.atlas, progress=progress)
-        transfer.with_layers(atlas, folder.name, layers)
-
-        def advance(done: float) -> None:
-            progress("Registering", done)
-
-        if arguments.on_grid:
-            carried = {one.name: transfer.layer_on_grid(atlas, one) for one in map(LayerFiles.parse, arguments.layer)}
-        else:
-            if arguments.aligned:
-                mapping = transfer.in_place(atlas, layers)
-            elif arguments.template:
-                scan = read_scan(arguments.template)
-                mapping, _ = fit_volume(atlas, scan.volume, scan.file_name, advance=advance)
-            else:
-                shared = LayerFiles.parse(arguments.shared)
-                mask = arguments.mask and read_placed(Path(arguments.mask))
-                mapping = transfer.by_labels(atlas, shared.name, read_layer(shared), mask, advance)
-            carried = {name: transfer.carried_layer(atlas, layer, mapping) for name, layer in layers.items()}
-    carried |= {name: split_by_side(carried[name], atlas.mask) for name in arguments.split}
-    atlas = replace(
-        atlas, credits=(*atlas.credits, *arguments.credit), licence=f"{atlas.licence} {arguments.licence}".strip()
-    )
-    write_atlas(transfer.with_layers(atlas, folder.absolute().name, carried), folder, arguments.overwrite)
+    folder, other = Path(arguments.output), OtherBrain(**given(arguments, "template shared aligned on_grid mask"))
+    with progress_bar() as progress:
+        add_labels(arguments.atlas, folder, other, progress=progress, **_layers(arguments))
     print(folder.absolute())
 
 
 def _compare(arguments: argparse.Namespace) -> None:
-    from ..features.atlas_making.compare import compare
+    from ..api.atlas_making import compare_labels
 
-    print_table(compare(Path(arguments.first), Path(arguments.second), arguments.layer))
+    print_table(compare_labels(arguments.first, arguments.second, arguments.layer))

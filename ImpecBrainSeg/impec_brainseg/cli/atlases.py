@@ -18,54 +18,31 @@ def add_commands(commands: Commands) -> None:
 
 
 def _list(arguments: argparse.Namespace) -> None:
-    from ..core.atlas.store import installed_folder, is_installed
-    from ..features.atlas_making.recipes import recipes
+    from ..api.atlases import atlas_rows, source_rows
 
-    rows: list[dict[str, object]] = []
-    for version, recipe in recipes().items():
-        if arguments.sources:
-            rows += [{"atlas": version.name, **vars(one), "version": version.number} for one in recipe.sources.values()]
-            continue
-        rows.append(
-            {
-                "name": version.name,
-                "species": recipe.fields.get("species", str),
-                "installed": is_installed(version),
-                "folder": str(installed_folder(version)) if is_installed(version) else None,
-                "licence": recipe.fields.get("licence", str),
-                "version": version.number,
-            }
-        )
-    print_table(rows)
+    print_table(source_rows() if arguments.sources else atlas_rows())
 
 
 def _install(arguments: argparse.Namespace) -> None:
-    from ..features.atlas_making.builtin import install, recipe_for
+    from ..api.atlases import install_atlas, licence_notice
 
-    recipe = recipe_for(arguments.name)
-    say(recipe.notice)
+    say(licence_notice(arguments.name))
     with progress_bar() as progress:
-        folder = install(recipe, progress)
-    say(f"The {recipe.version} atlas is installed in:")
+        title, folder = install_atlas(arguments.name, progress)
+    say(f"The {title} atlas is installed in:")
     print(folder)
 
 
 def _remove(arguments: argparse.Namespace) -> None:
-    from ..features.atlas_making.builtin import remove
+    from ..api.atlases import remove_atlas
 
-    say(f"The {arguments.name} atlas was {'removed' if remove(arguments.name) else 'not installed'}.")
+    say(f"The {arguments.name} atlas was {'removed' if remove_atlas(arguments.name) else 'not installed'}.")
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    from ..errors import InputError
-    from ..features.atlas_making.builtin import atlas_store
+    from ..api.atlases import checked_atlas
 
-    store = atlas_store()
-    if store.needs_install(arguments.atlas):
-        raise InputError(
-            f"The {arguments.atlas} atlas is not installed. Run `impec-brainseg atlas install {arguments.atlas}`."
-        )
-    atlas = store.load(arguments.atlas)
+    atlas = checked_atlas(arguments.atlas)
     say(f"{atlas.title} is valid: {', '.join(atlas.templates)}; {len(atlas.landmarks)} landmarks.")
     print_table(
         [{"layer": name, "labels": len(layer.table)} for name, layer in atlas.layers.items()], ("layer", "labels")

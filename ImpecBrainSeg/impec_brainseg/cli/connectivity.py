@@ -1,14 +1,13 @@
 """`connectome` and `parcellate`."""
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .console import Commands, add_command, add_output, print_table, progress_bar, say
+from .console import Commands, add_command, add_output, given, print_table, progress_bar, say
 from .queries import add_query
 
 if TYPE_CHECKING:
-    from ..core.result.subject import Subject
+    from ..api.result import Result
 
 
 def add_commands(commands: Commands) -> None:
@@ -35,18 +34,12 @@ def add_commands(commands: Commands) -> None:
         )
 
 
-def _connectome(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..features.connectivity.connectome import connectome
-
-    weights = None if arguments.weights is None else Path(arguments.weights)
-    found = connectome(subject, Path(arguments.tracts), arguments.layer, arguments.radius, weights)
-    print_table(found.rows())
-    say(found.summary)
+def _connectome(result: "Result", arguments: argparse.Namespace) -> None:
+    print_table(result.connectome(**given(arguments, "tracts layer radius weights")))
 
 
 def _parcellate(arguments: argparse.Namespace) -> None:
-    from ..api.parcellation import parcellate
-    from ..features.connectivity.folder import PICTURE
+    from ..api.parcellation import parcellate, parts_picture_in
 
     options = {name: value for name, value in vars(arguments).items() if name != "run"}
     with progress_bar() as progress:
@@ -54,6 +47,4 @@ def _parcellate(arguments: argparse.Namespace) -> None:
     print_table(found["measures"])
     if found["parts"] > 1:
         say(f"{found['label']} is split into {found['parts']} parts.")
-    for note in found["warnings"]:
-        say(f"warning: {note}")
-    say(f"Look at {Path(arguments.output) / PICTURE}." if arguments.output else "Add -o DIR to write the label maps.")
+    say(f"Look at {parts_picture_in(arguments.output)}." if arguments.output else "Add -o DIR to write the label maps.")

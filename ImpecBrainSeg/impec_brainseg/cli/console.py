@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ..io.tables import tsv
-from ..progress import Progress, progress_line
+from ..api.messages import progress_line, table_text
 
 if TYPE_CHECKING:
+    from ..api.types import Progress, Quality
+
     Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]
 else:
     Commands = Any
@@ -31,17 +32,31 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, help: str, require
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier output")
 
 
+def given(arguments: argparse.Namespace, names: str) -> dict[str, Any]:
+    """The arguments with these names, as keywords."""
+    return {name: getattr(arguments, name) for name in names.split()}
+
+
 def say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    if bars := sys.modules.get("tqdm"):  # A bar may be on the line.
+        bars.tqdm.write(text, sys.stderr)
+    else:
+        print(text, file=sys.stderr, flush=True)
+
+
+def tell_verdict(title: str, quality: "Quality") -> int:
+    """Returns its exit code."""
+    say("\n  ".join([f"{title}: {quality.verdict}", *quality.reasons]))
+    return FAILED_CHECK if quality.verdict == "fail" else 0
 
 
 def print_table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> None:
-    sys.stdout.write(tsv.format_table(rows, columns or list(rows[0])))
+    sys.stdout.write(table_text(rows, columns))
 
 
 @contextmanager
-def progress_bar() -> Iterator[Progress]:
-    """A bar on a terminal. Elsewhere, a line for each stage and each tenth, which the Slicer module reads."""
+def progress_bar() -> Iterator["Progress"]:
+    """A bar on a terminal. Elsewhere, a line for each stage and each tenth."""
     if getattr(sys.stderr, "isatty", bool)() and importlib.util.find_spec("tqdm"):
         from tqdm import tqdm
 

@@ -1,7 +1,6 @@
 """`edit`."""
 
 import argparse
-from pathlib import Path
 
 from .console import Commands, add_command, say
 
@@ -14,17 +13,8 @@ def add_commands(commands: Commands) -> None:
 
 
 def _edit(arguments: argparse.Namespace) -> None:
-    from ..api.result import Result
-    from ..core.result.folder import read_result, write_result
-    from ..core.result.subject import Subject
-    from ..features.atlas_making.builtin import atlas_store
+    from ..api.result import changed_in_place
 
-    place = Path(arguments.result)
-    before = read_result(place)
-    subject = Subject(before, atlas_store())
-    result = Result(subject)
-    if count := result.edit(arguments.layer, arguments.labels):
-        write_result(subject.files, place if place.is_dir() else place.parent, overwrite=True, grown_from=before)
-    for note in result.warnings:
-        say(f"warning: {note}")
+    with changed_in_place(arguments.result) as result:
+        count = result.edit(arguments.layer, arguments.labels)
     say(f"{count} voxels of the {arguments.layer} changed.")

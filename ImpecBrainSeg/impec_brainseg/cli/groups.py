@@ -1,14 +1,13 @@
 """`group`."""
 
 import argparse
-from dataclasses import fields
-from pathlib import Path
 
-from ..features.groups.request import MEASURES, PERMUTATIONS, GroupRequest
+from ..api.options import group_choices
 from .console import Commands, add_command, add_output, print_table, progress_bar, say
 
 
 def add_commands(commands: Commands) -> None:
+    measures, permutations = group_choices()
     parser = add_command(
         commands, "group", _group, "compare animals by a linear model, label by label and voxel by voxel"
     )
@@ -32,22 +31,19 @@ def add_commands(commands: Commands) -> None:
     )
     parser.add_argument("--reference", metavar="LEVEL", help="default: a level such as control, else the first by name")
     parser.add_argument("--brain-volume", action="store_true", help="add the brain's volume as a covariate")
-    parser.add_argument("--measure", choices=MEASURES, help="default: volume, or change for folders of `longitudinal`")
+    parser.add_argument("--measure", choices=measures, help="default: volume, or change for folders of `longitudinal`")
     parser.add_argument("--image-column", metavar="COLUMN", help="test the means of the images that this column lists")
     parser.add_argument("--layers", nargs="+", action="extend", metavar="LAYER", help="default: all")
-    parser.add_argument("--permutations", type=int, default=PERMUTATIONS, metavar="N", help="default: %(default)s")
+    parser.add_argument("--permutations", type=int, default=permutations, metavar="N", help="default: %(default)s")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the permutations; default: %(default)s")
     parser.add_argument("--no-voxelwise", dest="voxelwise", action="store_false", help="test only the labels")
 
 
 def _group(arguments: argparse.Namespace) -> None:
-    from ..api.groups import group
-    from ..features.groups.output import REPORT
+    from ..api.groups import group, group_report
 
-    options = {field.name: getattr(arguments, field.name) for field in fields(GroupRequest)}
+    keywords = {name: value for name, value in vars(arguments).items() if name != "run"}
     with progress_bar() as progress:
-        found = group(arguments.design, arguments.output, overwrite=arguments.overwrite, progress=progress, **options)
-    for line in (*found["summary"], *(f"warning: {note}" for note in found["warnings"])):
-        say(line)
-    say(f"Look at {Path(arguments.output) / REPORT}.")
+        found = group(**keywords, progress=progress)
+    say("\n".join([*found["summary"], f"Look at {group_report(arguments.output)}."]))
     print_table(found["effects"])

@@ -1,7 +1,6 @@
 """`sections`."""
 
 import argparse
-from pathlib import Path
 
 from .console import FAILED_CHECK, Commands, add_command, add_output, print_table, progress_bar, say
 
@@ -23,8 +22,7 @@ def add_commands(commands: Commands) -> None:
 
 
 def _sections(arguments: argparse.Namespace) -> int:
-    from ..api.histology import sections
-    from ..features.histology.output import REPORT
+    from ..api.histology import sections, sections_report
 
     with progress_bar() as progress:
         keywords = {name: getattr(arguments, name) for name in _KEYWORDS}
@@ -33,5 +31,5 @@ def _sections(arguments: argparse.Namespace) -> int:
     print_table(record.get("counts") or record["sections"])
     say("\n".join(record["summary"]))
     say("\n  ".join([f"Verdict: {quality['verdict']}", *quality["reasons"]]))
-    say(f"Look at {Path(arguments.output) / REPORT}.")
+    say(f"Look at {sections_report(arguments.output)}.")
     return FAILED_CHECK if quality["verdict"] == "fail" else 0

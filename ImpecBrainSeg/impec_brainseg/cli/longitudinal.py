@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from .console import FAILED_CHECK, Commands, add_command, add_output, progress_bar, say
+from .console import Commands, add_command, add_output, progress_bar, say, tell_verdict
 from .segmenting import add_options, options_of
 
 
@@ -21,11 +21,10 @@ def add_commands(commands: Commands) -> None:
 
 
 def _longitudinal(arguments: argparse.Namespace) -> int:
-    from ..api.longitudinal import longitudinal
-    from ..features.longitudinal.folder import CHANGE_REPORT, check_animal_output
+    from ..api.longitudinal import check_longitudinal_output, longitudinal
 
     folder = Path(arguments.output)
-    check_animal_output(folder, arguments.overwrite)
+    report = check_longitudinal_output(folder, arguments.overwrite)
     landmarks, lesions = (
         files and [None if one == "-" else one for one in files] for files in (arguments.landmarks, arguments.lesion)
     )
@@ -42,10 +41,7 @@ def _longitudinal(arguments: argparse.Namespace) -> int:
             **options_of(arguments),
         )
     animal.save(folder, arguments.overwrite)
-    for visit in animal.visits:
-        say("\n  ".join([f"{visit.name}: {visit.quality.verdict}", *visit.quality.reasons, *visit.warnings]))
-    for note in animal.warnings:
-        say(f"warning: {note}")
-    say(f"Look at {folder / CHANGE_REPORT}. The result is in:")
+    codes = [tell_verdict(visit.name, visit.quality) for visit in animal.visits]
+    say(f"Look at {report}. The result is in:")
     print(folder.absolute())
-    return FAILED_CHECK if any(visit.quality.verdict == "fail" for visit in animal.visits) else 0
+    return max(codes)

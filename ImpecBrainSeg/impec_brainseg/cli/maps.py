@@ -4,13 +4,12 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
-from .console import Commands, add_output
-from .queries import add_alignment, add_query, opened_image
+from .. import InputError
+from .console import Commands, add_output, given
+from .queries import add_alignment, add_query, image_of
 
 if TYPE_CHECKING:
-    from ..core.result.subject import Subject
-    from ..io.images.output import ImageOutput
+    from ..api.result import Result
 
 _IMAGE = ".nii.gz, .nii, .nrrd or .mha"
 
@@ -65,73 +64,45 @@ def add_convention(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _output(subject: "Subject", arguments: argparse.Namespace) -> "ImageOutput":
-    from ..io.images.output import ImageOutput
+def _probability(result: "Result", arguments: argparse.Namespace) -> None:
+    from ..api.queries import image_output, write_probabilities, write_probability
 
-    return ImageOutput(Path(arguments.output), arguments.overwrite, subject.files.encoder.description)
-
-
-def _probability(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..features.queries.probability import all_probabilities, probability_on
-    from ..io.tables.label_tables import format_labels
-
-    output = _output(subject, arguments)
+    output = image_output(result, arguments.output, arguments.overwrite)
     if not arguments.all:
-        volume = probability_on(subject, arguments.label, arguments.reference, arguments.threshold)
-        output.write(volume, arguments.reference or subject.files.encoder.header)
+        write_probability(result, output, arguments.label, arguments.reference, arguments.threshold)
     elif arguments.reference or arguments.threshold is not None:
         raise InputError("--threshold and --reference go with --label, not with --all.")
     else:
-        table = format_labels(subject.files.table(subject.check_layer(arguments.layer)))
-        output.write_nifti(all_probabilities(subject, arguments.layer), {".tsv": table})
+        write_probabilities(result, output, arguments.layer)
 
 
-def _warp(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..features.diffusion.warp import warp_any
-    from ..features.images.warp import warp_points
-    from ..io.images.opening import is_image, open_image
-    from ..io.places import check_new_file
-    from ..io.points.lists import read_points
-    from ..io.points.output import encode_points
-    from ..io.staging import publish_new
+def _warp(result: "Result", arguments: argparse.Namespace) -> None:
+    from ..api.warping import write_warped
 
-    source = Path(arguments.file)
-    path = Path(arguments.output)
-    if not is_image(source):
-        check_new_file(path, arguments.overwrite)
-        points = warp_points(subject, read_points(source), arguments.to)
-        publish_new(path.parent, {path.name: encode_points(points, path.name)}, arguments.overwrite)
-        return
-    image = open_image(source)
-    output = _output(subject, arguments)
-    reference = open_image(arguments.reference) if arguments.reference else None
-    warped = warp_any(subject, image, arguments.to, reference, kind=arguments.kind, convention=arguments.convention)
-    output.write(
-        warped, arguments.reference or (subject.files.encoder.header if arguments.to == "scan" else None), image.header
-    )
+    keywords = given(arguments, "overwrite to reference kind convention")
+    write_warped(result, Path(arguments.file), Path(arguments.output), **keywords)
 
 
-def _jacobian(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..features.images.warp import jacobian_map
+def _jacobian(result: "Result", arguments: argparse.Namespace) -> None:
+    from ..api.queries import image_output
+    from ..api.warping import write_jacobian
 
-    _output(subject, arguments).write(jacobian_map(subject, arguments.relative))
-
-
-def _myelin(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..features.images.myelin import myelin_map
-
-    output = _output(subject, arguments)
-    ratio = myelin_map(subject, opened_image(subject, arguments))
-    output.write(ratio.padded_to(subject.files.grid), subject.files.encoder.header)
+    write_jacobian(result, image_output(result, arguments.output, arguments.overwrite), arguments.relative)
 
 
-def _figure(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..api.result import Result
+def _myelin(result: "Result", arguments: argparse.Namespace) -> None:
+    from ..api.images import write_myelin
+    from ..api.queries import image_output
 
-    Result(subject).figure(
+    output = image_output(result, arguments.output, arguments.overwrite)
+    write_myelin(result, output, image_of(result, arguments))
+
+
+def _figure(result: "Result", arguments: argparse.Namespace) -> None:
+    result.figure(
         arguments.output,
         views=arguments.view,
         rows={name: value for name, _, value in (text.partition("=") for text in arguments.rows)},
         limits=arguments.range,
-        **{name: getattr(arguments, name) for name in ("layer", "side", "table", "column", "overwrite")},
+        **given(arguments, "layer side table column overwrite"),
     )

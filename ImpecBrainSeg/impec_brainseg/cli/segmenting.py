@@ -1,13 +1,11 @@
 """`segment` and `demo`."""
 
 import argparse
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..core.options import DEFAULT_ATLAS, Options, flag
-from .console import FAILED_CHECK, Commands, add_command, add_output, progress_bar, say
-from .ct import tell_ct
+from ..api.options import declared_options, default_atlas
+from .console import Commands, add_command, add_output, given, progress_bar, say, tell_verdict
 
 if TYPE_CHECKING:
     from ..api.result import Result
@@ -16,29 +14,32 @@ DEMO_FOLDER = "impec-brainseg-demo"
 
 
 def add_options(parser: argparse.ArgumentParser, fuses: bool = False) -> None:
-    """The atlas, and a flag for each field of Options."""
+    """The atlas, and a flag for each option."""
     parser.add_argument(
         "--atlas",
         action="append" if fuses else "store",
-        default=None if fuses else DEFAULT_ATLAS,
+        default=None if fuses else default_atlas(),
         metavar="NAME|DIR",
-        help=f"NAME@VERSION chooses a version; default: the newest {DEFAULT_ATLAS}"
+        help=f"NAME@VERSION chooses a version; default: the newest {default_atlas()}"
         + ("; repeat to fuse" if fuses else ""),
     )
-    for option in fields(Options):
-        about = option.metadata
+    for option in declared_options():
         if isinstance(option.default, bool):
             action, help = ("store_false", "do not ") if option.default else ("store_true", "")
-            parser.add_argument(flag(option), dest=option.name, action=action, help=help + about["help"])
+            parser.add_argument(option.flag, dest=option.name, action=action, help=help + option.help)
         else:
-            shape = {key: about[key] for key in ("choices", "metavar") if key in about}
             parser.add_argument(
-                flag(option), default=option.default, type=type(option.default), help=about["help"], **shape
+                option.flag,
+                default=option.default,
+                type=type(option.default),
+                help=option.help,
+                choices=option.choices or None,
+                metavar=option.metavar,
             )
 
 
 def options_of(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {option.name: getattr(arguments, option.name) for option in fields(Options)}
+    return {option.name: getattr(arguments, option.name) for option in declared_options()}
 
 
 def add_commands(commands: Commands) -> None:
@@ -66,58 +67,47 @@ def add_commands(commands: Commands) -> None:
     add_options(segment, fuses=True)
 
 
+def _destination(arguments: argparse.Namespace) -> tuple[Path, str]:
+    from ..api.segmenting import result_name
+
+    name = result_name(arguments.scan, arguments.name)
+    return Path(arguments.output or f"{name}_impec"), name
+
+
 def run_file(arguments: argparse.Namespace) -> Path:
     """Where `segment` puts its run.json."""
-    from ..core.preparation.scans import scan_name
-    from ..core.result.layout import RUN
+    from ..api.result import saved_files
 
-    name = scan_name(arguments.scan, arguments.name)
-    return Path(arguments.output or f"{name}_impec", f"{name}_{RUN}")
+    return saved_files(*_destination(arguments))[0]
 
 
 def _segment(arguments: argparse.Namespace) -> int:
-    from ..api.segmenting import segment
-    from ..core.preparation.scans import scan_name
-    from ..core.result.folder import check_output
+    from ..api.segmenting import check_result_output, segment
 
-    folder = run_file(arguments).parent
-    name = scan_name(arguments.scan, arguments.name)
-    check_output(folder, name, arguments.overwrite)
+    folder, name = _destination(arguments)
+    check_result_output(folder, name, arguments.overwrite)
+    keywords = given(arguments, "scan landmarks lesion mask pairs ct also bval bvec grad") | options_of(arguments)
     with progress_bar() as progress:
-        given = {"lesion": arguments.lesion, "name": name, "progress": progress, **options_of(arguments)}
-        given |= {"mask": arguments.mask, "pairs": arguments.pairs, "ct": arguments.ct, "also": arguments.also}
-        given |= {"bval": arguments.bval, "bvec": arguments.bvec, "grad": arguments.grad}
-        result = segment(arguments.scan, arguments.landmarks, arguments.atlas or DEFAULT_ATLAS, **given)
+        result = segment(atlas=arguments.atlas or default_atlas(), name=name, progress=progress, **keywords)
     return _finish(result, folder, arguments.overwrite)
 
 
 def _demo(arguments: argparse.Namespace) -> int:
-    from ..api.segmenting import segment
-    from ..features.atlas_making.download import DownloadError
-    from ..features.atlas_making.samples import real_sample, synthetic_sample
-    from ..io.places import check_writable
+    from ..api.samples import demo_scan
+    from ..api.segmenting import check_result_output, segment
 
-    check_writable(Path(arguments.output))
+    check_result_output(Path(arguments.output), "demo", overwrite=True)
     with progress_bar() as progress:
-        try:
-            sample = real_sample(DEFAULT_ATLAS, progress)
-        except DownloadError as error:
-            say(f"The real head and atlas cannot be had. {error}")
-            say("The demo runs on a SYNTHETIC phantom instead: a generated head and atlas, with no real anatomy.")
-            sample = synthetic_sample()
+        sample = demo_scan(progress, say)
         result = segment(sample.scan, sample.landmarks, sample.atlas, name=sample.name, progress=progress)
     return _finish(result, Path(arguments.output), overwrite=True)
 
 
 def _finish(result: "Result", folder: Path, overwrite: bool) -> int:
-    from ..core.quality.verdict import FAIL
-    from ..core.result.layout import REPORT
+    from ..api.result import saved_files
 
     result.save(folder, overwrite)
-    for note in result.warnings:
-        say(f"warning: {note}")
-    say("\n  ".join([f"Quality: {result.quality.verdict}", *result.quality.reasons]))
-    ct_code = tell_ct(result.ct_quality) if result.ct_quality else 0
-    say(f"Look at {folder / f'{result.name}_{REPORT}'}. The result is in:")
+    codes = [tell_verdict(title, one) for title, one in (("Quality", result.quality), ("CT", result.ct_quality)) if one]
+    say(f"Look at {saved_files(folder, result.name)[1]}. The result is in:")
     print(folder.absolute())
-    return FAILED_CHECK if result.quality.verdict == FAIL else ct_code
+    return max(codes)

@@ -2,21 +2,11 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-from ..core.options import Options
-from ..errors import InputError
-from .console import BAD_INPUT, FAILED_CHECK, OTHER_FAULT, Commands, add_command, add_output, progress_bar, say
-from .contrasts import chosen_contrast
+from .console import BAD_INPUT, FAILED_CHECK, OTHER_FAULT, Commands, add_command, add_output, given, progress_bar, say
 from .maps import add_convention
 from .segmenting import add_options, options_of
-
-if TYPE_CHECKING:
-    from ..features.atlas_making.templates.animals import TemplateMember
-    from ..features.cohort.summary import ScanStatus
-
-
-MOST_NAMED = 8
 
 
 def _add_workers(parser: argparse.ArgumentParser) -> None:
@@ -70,128 +60,26 @@ def add_commands(commands: Commands) -> None:
     _add_workers(template)
 
 
+def _tell_scan(row: dict[str, Any], place: int, count: int) -> None:
+    say(f"[{place}/{count}] {row['scan']}: {row['status']}: {row['verdict'] or row['messages'][0]}")
+
+
 def _cohort(arguments: argparse.Namespace) -> int:
-    from ..features.atlas_making.builtin import load_atlas
-    from ..features.cohort.bids import is_bids
-    from ..features.cohort.cohort import Cohort, run_cohort
-    from ..features.cohort.job import CRASHED, REFUSED
-    from ..features.cohort.scans import read_study
-    from ..features.cohort.summary import INDEX, UNUSED
+    from ..api.cohort import cohort
 
-    options = Options(**options_of(arguments))
-    output = Path(arguments.output)
-    if arguments.longitudinal and not is_bids(Path(arguments.input)):
-        raise InputError("--longitudinal needs a BIDS dataset with sessions. For other scans, use `longitudinal`.")
-    study = read_study(Path(arguments.input), options.contrast, output, options.series)
-    for place, why in list(study.unused.items())[:MOST_NAMED]:
-        say(f"warning: Passed over: {place}. {why}")
-    if len(study.unused) > MOST_NAMED:
-        say(f"warning: {len(study.unused) - MOST_NAMED} more were passed over; {output / UNUSED} lists all.")
-    ended = list["ScanStatus"]()
+    keywords = given(arguments, "output atlas longitudinal jobs scheduler overwrite") | options_of(arguments)
     with progress_bar() as progress:
-        atlas = load_atlas(arguments.atlas, progress=progress)
-
-    def tell(status: "ScanStatus") -> None:
-        ended.append(status)
-        outcome = status.messages[0] if status.verdict == "error" else status.verdict
-        say(f"[{len(ended)}/{len(study.entries)}] {status.entry.name}: {status.state}: {outcome}")
-
-    cohort = Cohort(
-        study=study,
-        output=output,
-        atlas=atlas,
-        options=options,
-        overwrite=arguments.overwrite,
-        longitudinal=Path(arguments.input) if arguments.longitudinal else None,
-    )
-    run_cohort(cohort, tell, jobs=arguments.jobs, scheduler=arguments.scheduler)
-    say(f"Look at {output / INDEX}.")
-    outcomes = {outcome for status in ended for outcome in (status.state, status.verdict)}
-    return next(
-        (
-            code
-            for kind, code in ((CRASHED, OTHER_FAULT), (REFUSED, BAD_INPUT), ("fail", FAILED_CHECK))
-            if kind in outcomes
-        ),
-        0,
-    )
-
-
-def _animals(arguments: argparse.Namespace) -> list["TemplateMember"]:
-    from ..features.atlas_making.templates.animals import TemplateMember
-    from ..features.atlas_making.templates.channels import Channel
-    from ..io.names import is_alphanumeric
-
-    count, alone = len(arguments.scans), arguments.sharp is not None
-    if (
-        count < 2
-        or arguments.iterations < 1
-        or not all(1 <= n <= count for n in (arguments.start, arguments.sharp if alone else 1))
-    ):
-        raise InputError(
-            f"A template needs two scans or more, one iteration or more, and --start and --sharp from 1 to {count}."
-        )
-    for flag, groups in (
-        ("--also", arguments.also),
-        ("--channel", arguments.channel),
-        ("--tensors", arguments.tensors),
-        ("--labels", arguments.labels),
-        ("--masks", [["x", *(arguments.masks or arguments.scans)]]),
-    ):
-        for name, *files in groups:
-            only_sharp = alone and flag == "--labels" and len(files) == 1
-            if not is_alphanumeric(name) or not (len(files) == count or only_sharp):
-                first = "" if flag == "--masks" else "a name of letters and digits, then "
-                raise InputError(f"{flag} needs {first}one file for each of the {count} scans.")
-    channels = [("", *one) for one in arguments.channel] + [(arguments.convention, *one) for one in arguments.tensors]
-    if len({name.lower() for _, name, *_ in channels}) < len(channels):
-        raise InputError("Two of --channel and --tensors have the same name. Give each its own.")
-    if any(name == "FA" for name, *_ in arguments.tensors):
-        raise InputError("The name FA is kept for a map of anisotropy. Give --tensors another, such as DTI.")
-    contrast = chosen_contrast(arguments.scans, arguments.contrast, [name for name, *_ in arguments.also])
-    return [
-        TemplateMember(
-            {contrast: Path(scan).absolute()}
-            | {name: Path(files[number]).absolute() for name, *files in arguments.also},
-            {
-                name: Path(files[number % len(files)]).absolute()
-                for name, *files in arguments.labels
-                if len(files) == count or number + 1 == arguments.sharp
-            },
-            Path(arguments.masks[number]).absolute() if arguments.masks else None,
-            {name: Channel(Path(files[number]).absolute(), convention) for convention, name, *files in channels},
-        )
-        for number, scan in enumerate(arguments.scans)
-    ]
+        found = cohort(arguments.input, progress=progress, finished=_tell_scan, **keywords)
+    say(f"Look at {found['index']}.")
+    outcomes = {row[column] for row in found["scans"] for column in ("status", "verdict")}
+    codes = {"crashed": OTHER_FAULT, "bad input": BAD_INPUT, "fail": FAILED_CHECK}
+    return next((code for outcome, code in codes.items() if outcome in outcomes), 0)
 
 
 def _template(arguments: argparse.Namespace) -> None:
-    from ..features.atlas_making.builtin import load_atlas
-    from ..features.atlas_making.templates.building import TemplatePlan, build_template
-    from ..features.cohort.workers import threads_each, workers
-    from ..io.tables.color_tables import read_color_table
-    from ..numerics.threads import use_threads
+    from ..api.atlas_making import make_template
 
-    folder = Path(arguments.output)
-    animals = _animals(arguments)
-    tables = {name: Path(file) for name, _, file in (text.partition("=") for text in arguments.table)}
-    if set(tables) - {name for name, *_ in arguments.labels}:
-        raise InputError("--table needs NAME=FILE, with the name of a layer that --labels gives.")
-    for path in tables.values():
-        read_color_table(path)
-    threads = threads_each(Options(threads=arguments.threads).threads, arguments.jobs, arguments.scheduler)
-    start = load_atlas(arguments.atlas) if arguments.atlas else arguments.start - 1
-    sharp = arguments.sharp and arguments.sharp - 1
-    plan = TemplatePlan(
-        animals=animals,
-        tables=tables,
-        name=folder.absolute().name,
-        start=start,
-        sharp=sharp,
-        symmetric=arguments.symmetric,
-        iterations=arguments.iterations,
-        threads=threads,
-    )
-    with workers(arguments.jobs, arguments.scheduler) as mapper, use_threads(arguments.threads):
-        build_template(plan, folder, arguments.overwrite, mapper, say)
-    print(folder.absolute())
+    inputs = given(arguments, "scans contrast also channel tensors convention labels masks start sharp iterations")
+    keywords = given(arguments, "atlas symmetric threads jobs scheduler overwrite")
+    make_template(Path(arguments.output), inputs, tables=arguments.table, tell=say, **keywords)
+    print(Path(arguments.output).absolute())

@@ -1,19 +1,20 @@
 """`frame`, `plan` and `track`."""
 
 import argparse
+import sys
 from typing import TYPE_CHECKING, Any
 
-from .console import FAILED_CHECK, Commands, add_output, print_table, say
-from .queries import add_query, result_folder
+from .console import FAILED_CHECK, Commands, add_command, add_output, given, print_table, say
+from .queries import add_query, add_result
 
 if TYPE_CHECKING:
-    from ..core.result.subject import Subject
+    from ..api.result import Result
 
 _POINT: dict[str, Any] = {"nargs": 3, "type": float, "metavar": ("R", "A", "S")}
 
 
 def add_commands(commands: Commands) -> None:
-    frame = add_query(commands, "frame", _frame, "store the stereotaxic frame that this animal lies in")
+    frame = add_result(add_command(commands, "frame", _frame, "store the stereotaxic frame that this animal lies in"))
     frame.add_argument("points", metavar="POINTS", help="ear_L, ear_R, orbit_L and orbit_R; or markers")
     frame.add_argument("--readings", metavar="TABLE", help="the markers' name, ml, ap and dv, if POINTS lacks them")
     frame.add_argument("--zero", metavar="NAME", help="interaural, or any of the points")
@@ -43,42 +44,33 @@ def add_commands(commands: Commands) -> None:
     track.add_argument("--in-ct", action="store_true", help="the points are in the coordinates of the CT's own file")
 
 
-def _given(arguments: argparse.Namespace, names: str) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in names.split() if getattr(arguments, name) is not None}
+def _stated(arguments: argparse.Namespace, names: str) -> dict[str, Any]:
+    """The others keep the library's defaults."""
+    return {name: value for name, value in given(arguments, names).items() if value is not None}
 
 
-def _frame(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..api.result import Result
-    from ..core.result.folder import write_result
+def _frame(arguments: argparse.Namespace) -> None:
+    from ..api.result import changed_in_place
 
-    before = subject.files
-    rows = Result(subject).frame(arguments.points, **_given(arguments, "readings zero signs click_error"))
-    write_result(subject.files, result_folder(arguments), overwrite=True, grown_from=before)
+    with changed_in_place(arguments.result, arguments.atlas) as result:
+        rows = result.frame(**_stated(arguments, "points readings zero signs click_error"))
     print_table(rows)
     errors_mm = [row["frame_error_mm"] for row in rows if row["layer"] != "points"] or [0]
     say(f"The largest residual is {max(row['residual_mm'] or 0 for row in rows):.2f} mm.")
     say(f"Click error leaves {min(errors_mm):.2f} to {max(errors_mm):.2f} mm at the labels' centres.")
-    for note in subject.files.run["frame"]["warnings"]:
-        say(f"warning: {note}")
 
 
-def _plan(subject: "Subject", arguments: argparse.Namespace) -> int:
-    from ..api.result import Result
-    from ..features.surgery.plan_sheet import describe_plan
-    from ..features.surgery.tracks import TRACK_COLUMNS
+def _plan(result: "Result", arguments: argparse.Namespace) -> int:
+    from ..api.surgery import crossed_table, plan_in_words
 
-    plan = Result(subject).plan(**_given(arguments, "point label angles avoid margin max_angle injection"))
+    plan = result.plan(**_stated(arguments, "point label angles avoid margin max_angle injection"))
     sheet = arguments.output and plan.save(arguments.output, arguments.overwrite)
-    print_table(plan.rows, TRACK_COLUMNS)
+    sys.stdout.write(crossed_table(plan))
     for number, row in enumerate(plan.candidates, 1):
         say("{}. AP {ap_degrees:g}, ML {ml_degrees:g}: clearance {clearance_mm} mm".format(number, **row))
-    for line in [*describe_plan(plan.figures), *(f"warning: {note}" for note in plan.warnings)]:
-        say(line)
-    say(f"Print {sheet}." if sheet else "Add -o DIR for a sheet to print.")
+    say("\n".join([*plan_in_words(plan), f"Print {sheet}." if sheet else "Add -o DIR for a sheet to print."]))
     return 0 if plan.is_clear else FAILED_CHECK
 
 
-def _track(subject: "Subject", arguments: argparse.Namespace) -> None:
-    from ..api.result import Result
-
-    print_table(Result(subject).track(**_given(arguments, "start end contacts pitch in_ct")))
+def _track(result: "Result", arguments: argparse.Namespace) -> None:
+    print_table(result.track(**_stated(arguments, "start end contacts pitch in_ct")))

@@ -18,7 +18,11 @@ def _option(default: Any, label: str, help: str, **more: Any) -> Any:
 @dataclass(frozen=True)
 class Options:
     method: str = _option(
-        "fast", "Method", "fast takes seconds; classic is the IMPEC paper's recipe", choices=("fast", "classic")
+        "fast",
+        "Method",
+        "fast takes seconds; classic is the IMPEC paper's recipe, in SimpleITK",
+        choices=("fast", "classic"),
+        titles=("Fast", "SimpleITK (the paper's)"),
     )
     contrast: str = _option(
         "auto", "Contrast", "the scan's weighting; auto reads it from the image", choices=("auto", "T1w", "T2w")

@@ -23,13 +23,14 @@ from .registration.start import Start, find_start
 from .registration.templates import Templates
 from .registration.through_pairs import anchored, through_pairs
 from .registration.to_outline import mask_on_scan, to_outline
+from .result.describing import describe
 from .result.encoding import encode
 from .result.files import ResultFiles
 from .result.layout import REPORT
-from .result.record import describe
-from .result.report import result_page
+from .result.report import report_page
 from .result.run import Run
 from .result.subject import Subject
+from .result.views import run_pictures
 
 READ, START, BIAS = "Reading", "Finding the brain", "Correcting bias"
 REGISTER, LABEL, REFINE, CHECK, WRITE = "Registering", "Carrying labels", "Refining", "Checking", "Writing"
@@ -115,5 +116,6 @@ def finish(inputs: Inputs, fit: Fit, stage: Stages) -> ResultFiles:
         run = Run(inputs, fit, labelling, presence)
         record = describe(run)
     with stage(WRITE):
-        files, report = together(lambda: encode(run), lambda: result_page(run, record))
-    return ResultFiles.of(inputs.scan.name, files | {REPORT: report}, record | {"seconds": stage.seconds})
+        encoded, jpegs = together(lambda: encode(run), lambda: run_pictures(run))
+    files = ResultFiles.of(inputs.scan.name, encoded, replace(record, seconds=stage.seconds))
+    return files.revised({REPORT: report_page(files, jpegs)})

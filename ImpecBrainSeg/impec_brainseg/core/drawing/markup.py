@@ -2,7 +2,9 @@
 
 import base64
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from html import escape
+from html.parser import HTMLParser
 from pathlib import Path
 
 from PIL import Image
@@ -10,6 +12,7 @@ from PIL import Image
 from .pictures import encoded
 
 _FOLDER = Path(__file__).parent
+_JPEG = "data:image/jpeg;base64,"
 
 
 class Html(str):
@@ -25,7 +28,26 @@ def tag(name: str, *content: object, **attributes: str) -> Html:
 def picture(image: Image.Image | bytes, description: str) -> Html:
     """Bytes are a JPEG."""
     data = base64.b64encode(image if isinstance(image, bytes) else encoded(image, "JPEG")).decode()
-    return tag("img", src=f"data:image/jpeg;base64,{data}", alt=description)
+    return tag("img", src=_JPEG + data, alt=description)
+
+
+class _PictureReader(HTMLParser):
+    def __init__(self) -> None:
+        super().__init__()
+        self.found: dict[str, list[bytes]] = {}
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        source, description = (dict(attrs).get(name) or "" for name in ("src", "alt"))
+        if source.startswith(_JPEG):
+            with suppress(ValueError):
+                self.found.setdefault(description, []).append(base64.b64decode(source.removeprefix(_JPEG)))
+
+
+def pictures_in(page: bytes) -> dict[str, list[bytes]]:
+    """The JPEGs that `picture` put into a page, by their descriptions."""
+    reader = _PictureReader()
+    reader.feed(page.decode("utf-8", "replace"))
+    return reader.found
 
 
 def bullets(items: Iterable[object]) -> Html:

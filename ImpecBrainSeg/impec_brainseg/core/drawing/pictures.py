@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from ...errors import InputError
 from ...labels import Table
 from ...numerics.grid import Array, Grid, Volume
 from ...numerics.sampling import sample
@@ -129,3 +130,10 @@ def encoded(image: Image.Image, kind: str = "PNG") -> bytes:
     content = io.BytesIO()
     image.save(content, kind, **({"quality": 88, "subsampling": 0} if kind == "JPEG" else {"compress_level": 3}))
     return content.getvalue()
+
+
+def decoded(png: bytes) -> Image.Image:
+    try:
+        return Image.open(io.BytesIO(png)).convert("RGB")
+    except OSError as error:
+        raise InputError(f"A picture of this result is damaged ({error}). Copy the result again.") from error

@@ -3,13 +3,14 @@
 import io
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...io.files import check_format, decode, encode_json, parse_json
+from ...io.files import decode
 from ...io.images.image_file import ImageFile
 from ...io.images.opening import nifti_crop, open_nifti_bytes
 from ...io.points.lists import Point, parse_points
@@ -33,9 +34,9 @@ from .layout import (
     Encoder,
     corrected_file,
     labels_file,
+    probability_file,
 )
-
-FORMAT = 2
+from .record import RunRecord
 
 
 class ResultFiles:
@@ -43,15 +44,18 @@ class ResultFiles:
 
     def __init__(self, name: str, files: Mapping[str, bytes]) -> None:
         self.name, self.files = name, files
-        self.run: dict[str, Any] = parse_json(decode(files[RUN]), f"{name}_{RUN}")
-        check_format(self.run, FORMAT, f"{name}_{RUN}")
+        self.record = RunRecord.parse(decode(files[RUN]), f"{name}_{RUN}")
         self._decoded: dict[str, Any] = {}
 
     @classmethod
-    def of(cls, name: str, files: Mapping[str, bytes], run: Mapping[str, Any]) -> "ResultFiles":
+    def of(cls, name: str, files: Mapping[str, bytes], record: RunRecord) -> "ResultFiles":
         """run.json lists the other files, and comes last."""
         others = {suffix: data for suffix, data in files.items() if suffix != RUN}
-        return cls(name, others | {RUN: encode_json({"format": FORMAT, **run, "files": list(others)})})
+        return cls(name, others | {RUN: replace(record, files=list(others)).encoded()})
+
+    def revised(self, added: Mapping[str, bytes], record: RunRecord | None = None) -> "ResultFiles":
+        """With these files added or replaced, and perhaps another record."""
+        return ResultFiles.of(self.name, {**self.files, **added}, record or self.record)
 
     def _once(self, suffix: str, read: Callable[[], Any]) -> Any:
         if suffix not in self._decoded:
@@ -67,19 +71,19 @@ class ResultFiles:
 
     @cached_property
     def encoder(self) -> Encoder:
-        return Encoder(self.grid, self.open(MASK).header, self.run["atlas"]["synthetic"])
+        return Encoder(self.grid, self.open(MASK).header, self.record.atlas.synthetic)
 
     @property
     def header_to_true(self) -> Array:
-        return np.array(self.run["input"]["header_to_true_lps"])
+        return np.array(self.record.input.header_to_true_lps)
 
     @property
     def layers(self) -> list[str]:
-        return list(self.run["atlas"]["layers"])
+        return list(self.record.atlas.layers)
 
     def in_brain(self, suffix: str) -> Volume:
         """An image on the scan's grid, cut to the brain's box."""
-        box = tuple(slice(*ends) for ends in self.run["brain_box_ijk"][::-1])
+        box = tuple(slice(*ends) for ends in self.record.brain_box_ijk[::-1])
         volume: Volume = self._once(suffix, lambda: nifti_crop(self.files[suffix], f"{self.name}_{suffix}", box))
         return volume
 
@@ -94,10 +98,13 @@ class ResultFiles:
     @cached_property
     def corrected(self) -> Volume:
         """The scan after bias correction, whole."""
-        return self.open(corrected_file(self.run["contrast"])).volume()
+        return self.open(corrected_file(self.record.contrast)).volume()
 
     def labels(self, layer: str) -> Volume:
         return self.in_brain(labels_file(layer))
+
+    def probability(self, tissue: str) -> Volume:
+        return self.in_brain(probability_file(tissue))
 
     def counts(self, layer: str) -> Array:
         """Each index's voxels in the brain's box."""

@@ -2,14 +2,14 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from ...errors import InputError
-from ...io.files import check_format, check_readable, parse_json, read_text
+from ...io.files import check_readable, read_text
 from ...io.places import check_writable
 from ...io.staging import publish, recover, wait_for_writers
-from .files import FORMAT, ResultFiles
+from .files import ResultFiles
 from .layout import RUN
+from .record import RunRecord
 
 READ_TRIES = 3
 
@@ -74,18 +74,15 @@ def _run_file(place: Path) -> Path:
     return found[0]
 
 
-def read_run(run_file: Path) -> dict[str, Any]:
-    run = parse_json(read_text(run_file), str(run_file))
-    check_format(run, FORMAT, str(run_file))
-    listed = run.get("files")
-    is_whole = isinstance(listed, list) and all(isinstance(run.get(key), dict) for key in ("atlas", "input", "quality"))
-    if not is_whole or not all(isinstance(one, str) and Path(one).name == one for one in run["files"]):
+def read_run(run_file: Path) -> RunRecord:
+    record = RunRecord.parse(read_text(run_file), str(run_file))
+    if not record.files or any(Path(one).name != one for one in record.files):
         raise InputError(f"{run_file} does not describe a result, so it is damaged. Move it away, and run again.")
-    return run
+    return record
 
 
 def _listed(run_file: Path) -> list[str]:
-    return [*read_run(run_file)["files"], RUN]
+    return [*read_run(run_file).files, RUN]
 
 
 def check_output(folder: Path, name: str, overwrite: bool) -> list[str]:

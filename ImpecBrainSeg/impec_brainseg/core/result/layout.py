@@ -22,16 +22,8 @@ LANDMARKS = "landmarks.mrk.json"
 VOLUMES = "volumes.tsv"
 UNEDITED_VOLUMES = "unedited-volumes.tsv"
 PAIRS = "pairs.tsv"
-FRAME = "frame.json"
 ERROR = "space-atlas_desc-registration_error.nii.gz"
 REPORT = "report.html"
-THICKNESS, DEPTH = "desc-cortex_thickness.nii.gz", "desc-cortex_depth.nii.gz"
-THICKNESS_TABLE, PROFILES = "seg-areas_thickness.tsv", "seg-areas_profiles"
-COLUMNS, COLUMN_CONFIDENCE = "columns", "seg-columns_confidence.nii.gz"
-CT, SKULL, CT_PICTURE = "desc-aligned_CT.nii.gz", "desc-skull_mask.nii.gz", "desc-aligned_CT.png"
-SKULL_SURFACES = {kind: f"desc-{kind}_skull.surf.gii" for kind in ("outer", "inner")}
-FA, MD, TENSOR, COLOURS = (f"model-tensor_param-{name}_dwimap.nii.gz" for name in ("fa", "md", "tensor", "rgb"))
-DIFFUSION_TABLE = "diffusion.tsv"
 VOLUME_COLUMNS = (
     "layer",
     "index",
@@ -61,14 +53,6 @@ def probability_file(tissue: str) -> str:
 def corrected_file(contrast: str, atlas_name: str = "") -> str:
     space = f"space-{alphanumeric(atlas_name)}_" if atlas_name else ""
     return f"{space}desc-preproc_{contrast}.nii.gz"
-
-
-def surface_file(side: str, kind: str) -> str:
-    return f"hemi-{side}_{kind}.gii" if side else f"{kind}.gii"
-
-
-def flat_map_file(kind: str) -> str:
-    return f"desc-{kind}_flatmap.png"
 
 
 class Encoder:

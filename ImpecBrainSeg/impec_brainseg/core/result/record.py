@@ -1,87 +1,176 @@
-"""run.json: the record of how a result was made."""
+"""run.json, typed: how a result was made. A field that an earlier format lacks has a default."""
 
-import platform
-from dataclasses import asdict
-from datetime import UTC, datetime
-from importlib import metadata
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
-import scipy
 
-from ...numerics.deferred import sitk
-from ...numerics.threads import together
-from ...version import __version__
-from ..atlas.checksums import atlas_checksum, layer_checksums
-from ..atlas.manifest import format_point
-from .run import Run
+from ...errors import InputError
+from ...io.files import check_format, encode_json, parse_json
+from ...io.points.pairs import PointPair
+from ...io.typed_json import from_json, keys_of, to_json
+from ..options import Options
+from ..quality.verdict import Quality
 
-
-def describe(run: Run) -> dict[str, Any]:
-    """run.json, but for its times."""
-    atlas, scan, start = run.inputs.atlas, run.inputs.scan, run.fit.start
-    of_layers = layer_checksums(atlas)
-    judged, checksum = together(lambda: run.quality, lambda: atlas_checksum(atlas, of_layers))
-    brain_box = run.labelling.mask.box_in(scan.volume.grid)
-    quality = asdict(judged)
-    if run.inputs.mask:
-        quality["measures"]["brain_mm3"] = round(run.labelling.mask.moved(start.header_to_true).filled_mm3, 3)
-    return {
-        "versions": {
-            "impec-brainseg": __version__,
-            "python": platform.python_version(),
-            "numpy": np.__version__,
-            "scipy": scipy.__version__,
-            "SimpleITK": _itk_version(),
-        },
-        "date": datetime.now(UTC).isoformat(timespec="seconds"),
-        "options": asdict(run.inputs.options),
-        "contrast": run.contrast,
-        "input": {
-            "file": scan.file_name,
-            "sha256": scan.checksum,
-            "lesion": run.inputs.lesion and run.inputs.lesion.name,
-            "mask": run.inputs.mask and run.inputs.mask.name,
-            "pairs": [
-                {"name": pair.name, "atlas_lps": pair.source.tolist(), "scan_lps": pair.target.tolist()}
-                for pair in run.inputs.pairs
-            ],
-            "also": run.inputs.also and run.inputs.also.file_name,
-            "header_to_true_lps": start.header_to_true.tolist(),
-        },
-        "atlas": {
-            "name": atlas.name,
-            "version": atlas.version,
-            "location": atlas.location,
-            "sha256": checksum,
-            "layers": of_layers,
-            "licence": atlas.licence,
-            "credits": atlas.credits,
-            "fused_with": [
-                {"name": one.title, "licence": one.licence, "credits": one.credits} for one in run.inputs.more_atlases
-            ],
-            "flat_map": atlas.flat_map is not None,
-            "synthetic": atlas.synthetic,
-            "score_sigma_mm": atlas.blur_mm,
-            "anterior_commissure": format_point(atlas.anterior_commissure),
-            "posterior_commissure": format_point(atlas.posterior_commissure),
-        },
-        "start": {
-            "from": "landmarks" if start.trusted else "search",
-            "template": start.pose.contrast,
-            "same_contrast": run.fit.prepared.pair.signed,
-            "hemisphere": start.pose.variant.side or None,
-            "medium": None if start.medium is None else round(start.medium, 2),
-        },
-        "brain_box_ijk": [[along.start, along.stop] for along in brain_box[::-1]],
-        "quality": quality,
-        "warnings": run.notes,
-    }
+FORMAT = 2
+Entry = TypeVar("Entry")
+_BUILT_IN_AT_FORMAT_1 = ("marmoset", "marmoset-extended", "macaque")
 
 
-def _itk_version() -> str:
-    """Without loading it, where it was installed as a package."""
+@dataclass(frozen=True)
+class PairRecord:
+    name: str
+    atlas_lps: Sequence[float]
+    scan_lps: Sequence[float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputRecord:
+    """`lesion`, `mask` and `also` are the names of those files, if they were given."""
+
+    file: str
+    sha256: str
+    lesion: str | None = None
+    mask: str | None = None
+    pairs: Sequence[PairRecord] = ()
+    also: str | None = None
+    header_to_true_lps: Sequence[Sequence[float]]
+
+
+@dataclass(frozen=True)
+class FusedAtlas:
+    name: str
+    licence: str
+    credits: Sequence[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AtlasRecord:
+    """Only a built-in atlas has a `version`. `layers` are checksums, and the commissures are RAS."""
+
+    name: str
+    version: int | None = None
+    location: str
+    sha256: str
+    layers: Mapping[str, str]
+    licence: str
+    credits: Sequence[str]
+    fused_with: Sequence[FusedAtlas] = ()
+    flat_map: bool = True
+    synthetic: bool
+    score_sigma_mm: float
+    anterior_commissure: Sequence[float] | None
+    posterior_commissure: Sequence[float] | None
+
+    @property
+    def title(self) -> str:
+        return self.location if self.version else self.name
+
+
+@dataclass(frozen=True, kw_only=True)
+class StartRecord:
+    """`found_by` is "landmarks" or "search". Only a specimen has a `hemisphere` or a `medium`."""
+
+    found_by: str = field(metadata={"key": "from"})
+    template: str
+    same_contrast: bool
+    hemisphere: str | None = None
+    medium: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Edit:
+    layer: str
+    date: str
+    voxels_changed: int
+    dropped_cortex: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRecord:
+    """`entries` are the other keys of run.json. Each belongs to a feature, which reads it with `entry`."""
+
+    format: int = FORMAT
+    versions: Mapping[str, str]
+    date: str
+    options: Options
+    contrast: str
+    input: InputRecord
+    atlas: AtlasRecord
+    start: StartRecord
+    brain_box_ijk: Sequence[Sequence[int]]
+    quality: Quality
+    warnings: Sequence[str]
+    seconds: Mapping[str, float] = field(default_factory=dict)
+    edits: Sequence[Edit] = ()
+    files: Sequence[str] = ()
+    entries: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, text: str, name: str) -> "RunRecord":
+        content = parse_json(text, name)
+        check_format(content, FORMAT, name)
+        entries = {key: value for key, value in content.items() if key not in keys_of(cls)}
+        record = _checked(cls, content | {"entries": entries}, name)
+        if record.format == 1 and record.atlas.location in _BUILT_IN_AT_FORMAT_1:  # Only version 1 existed then.
+            return replace(record, atlas=replace(record.atlas, location=f"{record.atlas.location}@1", version=1))
+        return record
+
+    def encoded(self) -> bytes:
+        content = to_json(self)
+        entries = content.pop("entries")
+        if not self.edits:
+            del content["edits"]
+        return encode_json(content | entries)
+
+    def entry(self, key: str, kind: type[Entry]) -> Entry | None:
+        return _checked(kind, self.entries[key], f"The entry {key} of run.json") if key in self.entries else None
+
+    def with_entry(self, key: str, entry: object) -> "RunRecord":
+        """None removes it."""
+        entries = {**self.entries, key: to_json(entry)}
+        return replace(self, entries={name: one for name, one in entries.items() if one is not None})
+
+    @property
+    def release(self) -> str:
+        return self.versions["impec-brainseg"]
+
+    @property
+    def brain_mm3(self) -> float:
+        return float(self.quality.measures["brain_mm3"])
+
+    @property
+    def point_pairs(self) -> list[PointPair]:
+        return [
+            PointPair(pair.name, np.array(pair.atlas_lps), np.array(pair.scan_lps), is_in_atlas=True)
+            for pair in self.input.pairs
+        ]
+
+    @property
+    def provenance(self) -> dict[str, object]:
+        """All that changes a result's numbers and is not the animal, under names for a message."""
+        return {
+            "--method": self.options.method,
+            "--refine": self.options.refine,
+            "--denoise": self.options.denoise,
+            "--also": bool(self.input.also),
+            "--lesion": bool(self.input.lesion),
+            "--mask": bool(self.input.mask),
+            "--pairs": bool(self.input.pairs),
+            "fusion": " and ".join(one.name for one in self.atlas.fused_with) or "none",
+            "edits": bool(self.edits),
+            "contrast": self.contrast,
+            "bias correction": self.options.bias_correction,
+            "release": self.release,
+            "voxel size": f"{self.quality.measures.get('coarsest_voxel_mm', 0):.2g} mm",
+        }
+
+
+def _checked(kind: type[Entry], content: Any, name: str) -> Entry:
     try:
-        return metadata.version("SimpleITK")
-    except metadata.PackageNotFoundError:
-        return str(sitk.__version__)
+        return from_json(kind, content)
+    except (ValueError, InputError) as error:
+        raise InputError(
+            f"{name} does not describe a result, so it is damaged ({error}). Move it away, and run again."
+        ) from error

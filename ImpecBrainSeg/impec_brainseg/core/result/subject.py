@@ -15,9 +15,9 @@ from ..atlas.store import AtlasSource, Store
 from ..atlas.versions import AtlasVersion, is_true_copy
 from ..labelling.scores import Scores
 from .atlas_labels import PackedLabels
+from .caveats import Caveats
 from .files import ResultFiles
 from .layout import ATLAS_LABELS, corrected_file
-from .stored_record import atlas_of, atlas_title
 
 
 class Subject:
@@ -31,6 +31,14 @@ class Subject:
         self.notes: list[str] = []
         self._layers: dict[str, Layer] = {}
         self._scores: dict[str, Scores] = {}
+        self._caveats = Caveats(files)
+        self.missing_atlas = ""  # what a question found, if it had to do without
+
+    @property
+    def caveats(self) -> Caveats:
+        if self._caveats.files is not self.files:
+            self._caveats = Caveats(self.files)
+        return self._caveats
 
     def revise(self, files: ResultFiles) -> None:
         """Take other files of the same run, and forget what was derived from the labels."""
@@ -47,7 +55,7 @@ class Subject:
     def _found(self) -> Atlas | InputError:
         """Kept even if it failed, so that no question waits for the network twice."""
         try:
-            return self._store.load(self._source or atlas_of(self.files.run)[0])
+            return self._store.load(self._source or self.files.record.atlas.location)
         except InputError as error:
             if self._source:
                 raise
@@ -56,30 +64,30 @@ class Subject:
     @property
     def atlas(self) -> Atlas:
         if isinstance(self._found, InputError):
-            title = atlas_title(self.files.run)
+            title = self.files.record.atlas.title
             raise InputError(f"This needs the {title} atlas; if it has moved, give it with --atlas. {self._found}")
         return self._found
 
     @property
     def atlas_to_install(self) -> str:
         """The built-in atlas that a question would start to download, if any."""
-        location = atlas_of(self.files.run)[0]
+        location = self.files.record.atlas.location
         return location if not self._packed and not self._source and self._store.needs_install(location) else ""
 
     @cached_property
     def has_atlas_labels(self) -> bool:
         if self._packed or isinstance(self._found, Atlas):
             return True
-        self.notes.append(
-            f"The {atlas_title(self.files.run)} atlas is missing, so scores are n/a, and the stereotaxic frame is "
+        self.missing_atlas = (
+            f"The {self.files.record.atlas.title} atlas is missing, so scores are n/a, and the stereotaxic frame is "
             f"fitted to the result's own brain mask. {self._found}"
         )
         return False
 
     @cached_property
     def atlas_grid(self) -> Grid:
-        run = self.files.run
-        return self.files.open(corrected_file(run["contrast"], run["atlas"]["name"])).grid
+        run = self.files.record
+        return self.files.open(corrected_file(run.contrast, run.atlas.name)).grid
 
     @cached_property
     def atlas_mask(self) -> Volume:
@@ -99,8 +107,8 @@ class Subject:
     @property
     def commissures(self) -> Array | None:
         """The anterior and the posterior one in the atlas, as columns."""
-        points = [self.files.run["atlas"][f"{end}_commissure"] for end in ("anterior", "posterior")]
-        return None if None in points else flip_ras_lps(points).T
+        points = [self.files.record.atlas.anterior_commissure, self.files.record.atlas.posterior_commissure]
+        return None if None in points else flip_ras_lps(np.array(points)).T
 
     def check_layer(self, name: str) -> str:
         if name not in self.files.layers:
@@ -115,11 +123,11 @@ class Subject:
 
     def verified_layer(self, name: str) -> Layer:
         """From the atlas itself, if it is the one that made this result or a true copy of that version."""
-        layer, facts = self.atlas.layers.get(name), self.files.run["atlas"]
-        if layer and layer_checksum(layer) == facts["layers"][name]:
+        layer, facts = self.atlas.layers.get(name), self.files.record.atlas
+        if layer and layer_checksum(layer) == facts.layers[name]:
             return layer
-        number = atlas_of(self.files.run)[1]
-        seals = self._store.seals.get(AtlasVersion(facts["name"], number), {}) if number else {}
+        number = facts.version
+        seals = self._store.seals.get(AtlasVersion(facts.name, number), {}) if number else {}
         if layer and name in seals and is_true_copy(layer.labels, self.atlas.grid, seals[name]):
             return layer
         raise InputError(
@@ -129,7 +137,7 @@ class Subject:
 
     @property
     def sigma_mm(self) -> float:
-        return float(self.files.run["atlas"]["score_sigma_mm"])
+        return float(self.files.record.atlas.score_sigma_mm)
 
     @cached_property
     def in_atlas(self) -> Array:

@@ -9,14 +9,17 @@ from ...labels import Label
 from ...numerics.grid import Array, Volume, move
 from ...numerics.mapping import SpatialMapping
 from ...numerics.sampling import nearest
-from ..atlas.model import STRUCTURES, TISSUES, Atlas, Layer
+from ..atlas.model import AREAS, STRUCTURES, TISSUES, Atlas, Layer
 from ..drawing import pictures
 from ..drawing.pictures import AXIAL, CORONAL, SAGITTAL, drawn, gray, planes_across
 from .files import ResultFiles
+from .run import Run
 
 _SHARES = {AXIAL: (0.3, 0.45, 0.6, 0.75), CORONAL: (0.25, 0.42, 0.58, 0.78), SAGITTAL: (0.52, 0.62, 0.78)}
 _PIXELS = 320
 BRAIN = "brain"
+# The pictures' names, by which the reports of earlier releases are read too.
+OUTLINES, OVERVIEW, WARPED, TEMPLATE = "outlines of the {}", "cortical areas", "the warped scan", "the template"
 
 
 class Views:
@@ -60,6 +63,18 @@ class Views:
     def spot(self, scan_point: Array) -> Image.Image:
         centre = move(np.linalg.inv(self._mapping.atlas_to_scan), scan_point)
         return pictures.spot(self._scan, centre, self._in_scan, 0.35 * self._atlas.size_mm, self._white)
+
+
+def run_pictures(run: Run) -> dict[str, list[bytes]]:
+    """The report's JPEGs by name. A landmark's has its label."""
+    layers = {BRAIN: brain_layer(run.labelling.mask)} | run.layers
+    views, outlined = Views(run.corrected, run.fit.mapping, run.inputs.atlas, layers), outline_layer(list(run.layers))
+    warped, template = views.comparison(run.fit.start.pose.contrast)
+    images = {point.label: [views.spot(point.position)] for point in run.landmarks if point.position is not None}
+    images |= {OUTLINES.format(outlined): views.outlines(outlined), WARPED: [warped], TEMPLATE: [template]}
+    if AREAS in layers:
+        images[OVERVIEW] = [views.overview(AREAS)]
+    return {name: [pictures.encoded(one, "JPEG") for one in row] for name, row in images.items()}
 
 
 def outline_layer(layers: Sequence[str]) -> str:

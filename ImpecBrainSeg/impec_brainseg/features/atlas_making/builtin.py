@@ -5,9 +5,8 @@ from pathlib import Path
 
 from ...core.atlas.folder import atlas_files, read_atlas
 from ...core.atlas.model import Atlas
-from ...core.atlas.store import AtlasSource, Store, damaged, home, installed_folder, is_installed
+from ...core.atlas.store import Store, damaged, home, installed_folder, is_installed
 from ...core.atlas.versions import AtlasVersion, is_true_copy
-from ...core.options import DEFAULT_ATLAS
 from ...errors import InputError
 from ...io.places import check_writable, writing
 from ...io.staging import staging
@@ -23,11 +22,6 @@ _DOWNLOADING, _ASSEMBLING = "Downloading the atlas", "Assembling the atlas"
 def atlas_store() -> Store:
     seals = {version: recipe.seals for version, recipe in recipes().items()}
     return Store(seals, _install_with_notice, {PHANTOM: phantom_atlas})
-
-
-def load_atlas(atlas: AtlasSource = DEFAULT_ATLAS, *, progress: Progress | None = None) -> Atlas:
-    """An atlas by NAME, NAME@VERSION or folder. The first use of a version prints its licence, and installs it."""
-    return atlas_store().load(atlas, progress or silent)
 
 
 def recipe_for(name: str) -> Recipe:

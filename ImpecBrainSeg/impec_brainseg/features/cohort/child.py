@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ...core.drawing.pictures import encoded
@@ -19,7 +20,7 @@ from ..diffusion.segmenting import segment_any
 from ..longitudinal.change import change_rows
 from ..longitudinal.folder import animal_files, write_animal
 from ..longitudinal.pipeline import fit_longitudinal
-from .job import REFUSAL, THUMBNAIL, Job, Task
+from .job import FINGERPRINT, REFUSAL, THUMBNAIL, Job, Task
 from .workers import end_with_lifeline
 
 
@@ -45,9 +46,9 @@ def _request(job: Job) -> SegmentRequest:
 
 
 def _marked(subject: Subject, mark: str, notes: Sequence[str] = ()) -> ResultFiles:
-    files = {**subject.files.files, THUMBNAIL: encoded(thumbnail(subject.files, subject.atlas), "JPEG")}
-    record = subject.files.run | {"cohort_fingerprint": mark, "warnings": [*notes, *subject.files.run["warnings"]]}
-    return ResultFiles.of(subject.files.name, files, record)
+    files = subject.files
+    record = replace(files.record, warnings=[*notes, *files.record.warnings]).with_entry(FINGERPRINT, mark)
+    return files.revised({THUMBNAIL: encoded(thumbnail(files, subject.atlas), "JPEG")}, record)
 
 
 def _follow(task: Task, mark: str) -> None:

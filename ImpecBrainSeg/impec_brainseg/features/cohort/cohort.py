@@ -10,7 +10,6 @@ from ...core.atlas.model import Atlas
 from ...core.options import Options
 from ...core.result.folder import read_run
 from ...core.result.layout import RUN
-from ...core.result.stored_record import atlas_of
 from ...errors import InputError
 from ...io.places import check_writable
 from .bids import session_years
@@ -72,10 +71,10 @@ def _check_one_version(cohort: Cohort) -> None:
         if cohort.overwrite or not run_file.exists():
             continue
         try:
-            earlier, version = atlas_of(read_run(run_file))
+            atlas = read_run(run_file).atlas
         except InputError:
             continue  # Its own job reports that.
-        if version and earlier != cohort.atlas.title:
+        if atlas.version and (earlier := atlas.title) != cohort.atlas.title:
             raise InputError(
                 f"{cohort.output} holds results of {earlier}, such as {entry.name}, and this run would add those of "
                 f"{cohort.atlas.title}. Go on with --atlas {earlier}, or add --overwrite to segment all scans again."

@@ -50,7 +50,7 @@ def _files_of_results(folder: Path, names: list[str], unused: dict[str, str]) ->
     found = set()
     for name in (name for name in names if name.endswith(f"_{RUN}")):
         with suppress(InputError):
-            found |= {name.removesuffix(RUN) + suffix for suffix in (RUN, *read_run(folder / name)["files"])}
+            found |= {name.removesuffix(RUN) + suffix for suffix in (RUN, *read_run(folder / name).files)}
             unused[str(folder / name)] = "It and its files are a result."
     return found
 

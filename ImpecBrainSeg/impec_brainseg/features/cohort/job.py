@@ -18,7 +18,7 @@ from ...io.images.opening import files_of
 from ...io.staging import recover
 from .workers import lifeline
 
-THUMBNAIL = "thumbnail.jpg"
+THUMBNAIL, FINGERPRINT = "thumbnail.jpg", "cohort_fingerprint"
 DONE, SKIPPED, REFUSED, CRASHED = "done", "skipped", "bad input", "crashed"
 REFUSAL = 2
 
@@ -72,12 +72,12 @@ def _is_finished(job: Job, mark: str) -> bool:
     if not job.run_file.exists():
         return False
     run = read_run(job.run_file)
-    if run.get("cohort_fingerprint") != mark and not job.overwrite:
+    if run.entry(FINGERPRINT, str) != mark and not job.overwrite:
         raise InputError(
             f"{job.run_file.name} was made from other input, options or atlas. Add --overwrite to replace it."
         )
-    return run.get("cohort_fingerprint") == mark and all(
-        Path(job.folder, f"{job.name}_{one}").is_file() for one in run["files"]
+    return run.entry(FINGERPRINT, str) == mark and all(
+        Path(job.folder, f"{job.name}_{one}").is_file() for one in run.files
     )
 
 

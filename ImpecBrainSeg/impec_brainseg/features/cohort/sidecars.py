@@ -6,7 +6,6 @@ from urllib.parse import quote
 
 from ...core.result.folder import read_run
 from ...core.result.layout import ERROR, MASK, RUN
-from ...core.result.stored_record import atlas_title
 from ...io.files import encode_json, read_text
 from ...io.staging import publish
 
@@ -36,12 +35,12 @@ def write_sidecars(run_file: Path, scan: Path) -> None:
     files = {}
     for suffix in (
         suffix
-        for suffix in run["files"]
+        for suffix in run.files
         if suffix.endswith(".nii.gz") and not suffix.endswith(("confidence.nii.gz", ERROR))
     ):
         in_atlas = suffix.startswith("space-")
         facts: dict[str, Any] = {
-            "SpatialReference": f"atlas:{quote(atlas_title(run))}" if in_atlas else scan.absolute().as_uri()
+            "SpatialReference": f"atlas:{quote(run.atlas.title)}" if in_atlas else scan.absolute().as_uri()
         }
         if "desc-preproc" in suffix:
             facts["SkullStripped"] = in_atlas

@@ -14,7 +14,6 @@ from ...core.drawing.markup import Html, bullets, page, picture, table, tag
 from ...core.labelling.volumes import ABSENT, PARTIAL
 from ...core.result.folder import read_run
 from ...core.result.layout import REPORT, RUN, VOLUME_COLUMNS, VOLUMES
-from ...core.result.stored_record import atlas_title
 from ...errors import InputError
 from ...io.files import encode_json, parse_json, read_text
 from ...io.staging import publish
@@ -51,8 +50,8 @@ class ScanStatus:
         if state not in (DONE, SKIPPED):
             return cls(entry, state, messages=(message,))
         run = read_run(output / entry.folder / f"{entry.name}_{RUN}")
-        messages = (*run["quality"]["reasons"], *run["warnings"])
-        return cls(entry, state, verdict=run["quality"]["verdict"], messages=messages, atlas=atlas_title(run))
+        messages = (*run.quality.reasons, *run.warnings)
+        return cls(entry, state, verdict=run.quality.verdict, messages=messages, atlas=run.atlas.title)
 
     def file(self, suffix: str) -> Path:
         return self.entry.folder / f"{self.entry.name}_{suffix}"

@@ -22,7 +22,7 @@ _SCAN_MAP = "_space-scan_parts.nii.gz"
 def check_animals(subjects: Sequence[Subject], layer: str) -> None:
     first = subjects[0].files
     for subject in subjects[1:]:
-        if subject.files.run["atlas"]["layers"].get(layer) != first.run["atlas"]["layers"][layer]:
+        if subject.files.record.atlas.layers.get(layer) != first.record.atlas.layers[layer]:
             raise InputError(
                 f"{subject.files.name} and {first.name} do not have the same atlas's {layer}. Segment both with one."
             )

@@ -20,6 +20,18 @@ from ...labels import Table, label_columns
 from ...numerics.grid import Array, Volume, move
 from ...numerics.sampling import sample
 from ...numerics.threads import thread_map, together
+from .files import (
+    COLUMN_CONFIDENCE,
+    COLUMNS,
+    DEPTH,
+    PROFILES,
+    THICKNESS,
+    THICKNESS_TABLE,
+    VERTEX_AREA,
+    VERTEX_LABELS,
+    VERTEX_THICKNESS,
+    surface_file,
+)
 from .flat_map import FlatMap
 from .laplace import Potential, Ribbon, solve
 from .ribbon import SIDES, build_ribbon
@@ -93,8 +105,8 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> Cortex:
         lambda: _thickness_rows(table, own, lines.thickness_mm, surfaces),
     )
     added |= meshes
-    added[layout.THICKNESS_TABLE] = tsv.format_table(rows, list(rows[0])).encode()
-    added[layout.PROFILES + ".tsv"] = tsv.format_table(profiles, list(profiles[0])).encode()
+    added[THICKNESS_TABLE] = tsv.format_table(rows, list(rows[0])).encode()
+    added[PROFILES + ".tsv"] = tsv.format_table(profiles, list(profiles[0])).encode()
     return Cortex(
         files=added,
         rows=rows,
@@ -124,7 +136,7 @@ def _notes(subject: Subject, lines: Streamlines) -> list[str]:
             f"Voxels of {voxel_mm:.2g} mm are too coarse for a cortex {typical_mm:.2g} mm thick. "
             f"Thickness needs {FEWEST_VOXELS_ACROSS} across."
         )
-    if not subject.files.run["options"].get("refine"):
+    if not subject.files.record.options.refine:
         notes.append(
             "The borders are the warped atlas's. Segment with --refine to measure this animal's own thickness."
         )
@@ -143,10 +155,10 @@ def _surfaces(subject: Subject, ribbon: Ribbon, potential: Potential, notes: lis
 
 
 def _volumes(files: ResultFiles, areas: Volume, lines: Streamlines) -> dict[str, bytes]:
-    maps = {layout.THICKNESS: lines.thickness_mm, layout.DEPTH: lines.depth, layout.COLUMN_CONFIDENCE: lines.confidence}
+    maps = {THICKNESS: lines.thickness_mm, DEPTH: lines.depth, COLUMN_CONFIDENCE: lines.confidence}
     columns = areas.with_array(spread_over(areas, lines.label).array.astype(areas.array.dtype))
     encoded = {name: files.encoder.image(spread_over(areas, np.nan_to_num(values))) for name, values in maps.items()}
-    return encoded | files.encoder.layer(layout.COLUMNS, columns, files.table(AREAS))
+    return encoded | files.encoder.layer(COLUMNS, columns, files.table(AREAS))
 
 
 def _surface_files(surfaces: dict[str, Surfaces], table: Table, to_header: Array) -> dict[str, bytes]:
@@ -154,14 +166,12 @@ def _surface_files(surfaces: dict[str, Surfaces], table: Table, to_header: Array
     for side, one in surfaces.items():
         triangles = one.triangles[:, :: int(np.sign(np.linalg.det(to_header)))]
         for kind, points in one.points.items():
-            files[layout.surface_file(side, f"{kind}.surf")] = gifti.encode_surface(
+            files[surface_file(side, f"{kind}.surf")] = gifti.encode_surface(
                 move(to_header, points), triangles, side, kind
             )
-        files[layout.surface_file(side, "thickness.shape")] = gifti.encode_values(
-            one.thickness_mm, side, "thickness_mm"
-        )
-        files[layout.surface_file(side, "area.shape")] = gifti.encode_values(one.vertex_mm2(), side, "area_mm2")
-        files[layout.surface_file(side, "seg-areas_dseg.label")] = gifti.encode_values(one.label, side, AREAS, table)
+        files[surface_file(side, VERTEX_THICKNESS)] = gifti.encode_values(one.thickness_mm, side, "thickness_mm")
+        files[surface_file(side, VERTEX_AREA)] = gifti.encode_values(one.vertex_mm2(), side, "area_mm2")
+        files[surface_file(side, VERTEX_LABELS)] = gifti.encode_values(one.label, side, AREAS, table)
     return files
 
 
@@ -211,7 +221,7 @@ def _quartiles(ordered: Array) -> list[float]:
 def flat_map_of(subject: Subject, notes: list[str]) -> FlatMap | None:
     """None if the atlas has none, or cannot be had."""
     files = subject.files
-    if not files.run["atlas"].get("flat_map", True):
+    if not files.record.atlas.flat_map:
         return None
     try:
         subject.verified_layer(AREAS)

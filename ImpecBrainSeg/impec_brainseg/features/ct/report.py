@@ -4,19 +4,14 @@ import numpy as np
 from PIL import Image
 
 from ...core.drawing import pictures
-from ...core.drawing.markup import bullets, picture, tag
-from ...core.result import layout
-from ...core.result.files import ResultFiles
+from ...core.drawing.markup import Html, bullets, picture, tag
 from ...core.result.subject import Subject
 from ...numerics.grid import Array, Volume, move
 from ...numerics.sampling import sample
 from ...numerics.separable import coarsen
-from .files import AlignedCt, align_ct
+from .files import CT_PICTURE, CtEntry
 from .fit import FINEST, CtFit
-from .image import Ct
 
-_MARK, _METHODS = "<!--ct-->", "<h2>Methods</h2>"
-_OWN = (layout.CT, layout.SKULL, layout.CT_PICTURE, *layout.SKULL_SURFACES.values())
 _VERDICTS = {
     "pass": "PASS: the CT fits the scan. Look over the outlines before you rely on it.",
     "warn": "WARN: look before you use this CT.",
@@ -26,17 +21,6 @@ _CAPTION = (
     "Above, the CT's bone on the scan: it should follow the dark line round the brain. Below, the brain's outline on "
     "the CT. A head is nearly symmetric, so no check can tell if the CT's header swaps left and right."
 )
-
-
-def with_ct(subject: Subject, ct: Ct) -> ResultFiles:
-    """The result with this CT in place of any earlier one."""
-    files = subject.files
-    aligned = align_ct(files, ct)
-    image = ct_picture(subject, aligned.head, aligned.fit) if aligned.head and aligned.fit else None
-    kept = {suffix: data for suffix, data in files.files.items() if suffix not in _OWN}
-    added = aligned.files | ({layout.CT_PICTURE: pictures.encoded(image)} if image else {})
-    added[layout.REPORT] = _with_section(files.files[layout.REPORT], aligned, image)
-    return ResultFiles.of(files.name, kept | added, files.run | {"ct": aligned.record})
 
 
 def ct_picture(subject: Subject, head: Volume, fit: CtFit) -> Image.Image:
@@ -64,14 +48,11 @@ def ct_picture(subject: Subject, head: Volume, fit: CtFit) -> Image.Image:
     return pictures.stacked([pictures.drawn(planes, draw) for draw in (bone_on_scan, brain_on_ct)])
 
 
-def _with_section(report: bytes, aligned: AlignedCt, image: Image.Image | None) -> bytes:
-    record = aligned.record
-    verdict = record["verdict"]
-    section = tag(
+def ct_section(subject: Subject, entry: CtEntry) -> Html:
+    png, remarks = subject.files.files.get(CT_PICTURE), bullets([*entry.reasons, *entry.warnings])
+    return tag(
         "section",
-        tag("h2", f"CT: {record['file']}"),
-        tag("div", tag("strong", _VERDICTS[verdict]), bullets(record["reasons"] + record["warnings"]), class_=verdict),
-        *([picture(image, "the CT on the scan"), tag("p", _CAPTION, class_="small")] if image else []),
+        tag("h2", f"CT: {entry.file}"),
+        tag("div", tag("strong", _VERDICTS[entry.verdict]), remarks, class_=entry.verdict),
+        *([picture(pictures.decoded(png), "the CT on the scan"), tag("p", _CAPTION, class_="small")] if png else []),
     )
-    without = "".join(report.decode().split(_MARK)[::2])
-    return without.replace(_METHODS, _MARK + section + _MARK + _METHODS, 1).encode("utf-8", "replace")

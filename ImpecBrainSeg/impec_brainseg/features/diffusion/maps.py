@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.result import layout
 from ...core.result.files import ResultFiles
 from ...io.images.directions import FSL, Components
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Volume, bounding_box, nearest_turn
 from ...numerics.tensors import anisotropy, mean_diffusivity, principal
 
+FA_MAP, MD_MAP, TENSOR, COLOURS = MAP_FILES = tuple(
+    f"model-tensor_param-{name}_dwimap.nii.gz" for name in ("fa", "md", "tensor", "rgb")
+)
 RIM_VOXELS = 2  # Kept round the brain, for interpolation and for edits of its outline.
 
 
@@ -24,10 +26,10 @@ class DiffusionMaps:
     def encoded(self, files: ResultFiles) -> dict[str, bytes]:
         tensors = self.tensors.array
         arrays = {
-            layout.FA: anisotropy(tensors),
-            layout.MD: mean_diffusivity(tensors),
-            layout.COLOURS: self.colours.array,
-            layout.TENSOR: Components.of(FSL, files.grid, files.encoder.header).stored_tensors(tensors),
+            FA_MAP: anisotropy(tensors),
+            MD_MAP: mean_diffusivity(tensors),
+            COLOURS: self.colours.array,
+            TENSOR: Components.of(FSL, files.grid, files.encoder.header).stored_tensors(tensors),
         }
         return {suffix: files.encoder.image(self.tensors.with_array(array)) for suffix, array in arrays.items()}
 

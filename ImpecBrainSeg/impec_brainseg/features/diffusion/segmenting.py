@@ -7,6 +7,7 @@ from ...core.pipeline import segment_scan
 from ...core.preparation.inputs import SegmentRequest
 from ...core.registration.fit import Prepared
 from ...core.registration.start import Start
+from ...core.result.report import with_report
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.images.image_file import ImageFile
@@ -15,7 +16,7 @@ from ...numerics.grid import Array
 from ...numerics.threads import use_threads
 from ...progress import Progress, silent
 from .anisotropy import with_anisotropy
-from .report import with_diffusion
+from .part import DIFFUSION_PART, with_diffusion
 from .tensor_fit import Diffusion, fit_series
 
 
@@ -57,4 +58,5 @@ def segment_any(
     if series.fitted:
         with use_threads(request.options.threads):
             subject.files = with_diffusion(subject, series.fitted, series.is_registered)
+            subject.files = with_report(subject, [DIFFUSION_PART])
     return subject

@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from ...core.result import layout
 from ...core.result.files import ResultFiles
 from ...io.tables import tsv
 from ...labels import label_columns
 from ..images.stats import figures
+from .maps import FA_MAP, MD_MAP
+
+DIFFUSION_TABLE = "diffusion.tsv"
 
 
-def with_table(files: ResultFiles) -> ResultFiles:
+def table_file(files: ResultFiles) -> dict[str, bytes]:
     """From the result's own maps and labels, so that it can follow an edit. Voxels with no fit are left out."""
-    if layout.MD not in files.files:
-        return files
-    maps = {"fa": files.in_brain(layout.FA).array, "md": files.in_brain(layout.MD).array}
+    maps = {"fa": files.in_brain(FA_MAP).array, "md": files.in_brain(MD_MAP).array}
     rows: list[dict[str, Any]] = []
     for layer in files.layers:
         labels = files.labels(layer).array
@@ -29,5 +29,4 @@ def with_table(files: ResultFiles) -> ResultFiles:
                 found = figures(values[first:last])
                 row |= {f"{name}_{figure}": found[figure] for figure in ("mean", "median", "sd")}
             rows.append(row)
-    table = tsv.format_table(rows, list(rows[0]) if rows else ["layer"]).encode()
-    return ResultFiles.of(files.name, {**files.files, layout.DIFFUSION_TABLE: table}, files.run)
+    return {DIFFUSION_TABLE: tsv.format_table(rows, list(rows[0]) if rows else ["layer"]).encode()}

@@ -1,26 +1,32 @@
 """A result after its user has changed a layer's labels."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
-from ...core.atlas.model import AREAS, REGIONS, STRUCTURES, TISSUES
+from ...core.atlas.model import AREAS, REGIONS, TISSUES
 from ...core.labelling.scores import Scores
 from ...core.labelling.volumes import ABSENT, FEWEST_VOXELS, SMALL
 from ...core.result import layout
+from ...core.result.caveats import EDITED
 from ...core.result.files import ResultFiles, typed_rows
+from ...core.result.parts import ResultPart
+from ...core.result.record import Edit
 from ...core.result.subject import Subject
 from ...io.files import decode
 from ...io.tables import tsv
 from ...numerics.grid import Array, Volume, bounding_box
 from ...numerics.patches import value_counts
 
-EDITED = "edited"
 
+def edited(subject: Subject, layer: str, labels: Array, parts: Sequence[ResultPart[Any]]) -> ResultFiles:
+    """`labels` are on the scan's whole grid. If they are the stored ones, the same files come back.
 
-def edited(subject: Subject, layer: str, labels: Array) -> ResultFiles:
-    """`labels` are on the scan's whole grid. If they are the stored ones, the same files come back."""
+    Of `parts`, those that the edit outdates are refreshed or dropped.
+    """
     files = subject.files
     changed = labels != _whole(files, layout.labels_file(layer))
     if not changed.any():
@@ -53,8 +59,7 @@ def edited(subject: Subject, layer: str, labels: Array) -> ResultFiles:
             points, own = files.mapping.to_atlas(painted.filled_points()), painted.array[painted.array > 0]
             confidence[painted.array > 0] = Scores(subject.atlas_layer(AREAS), subject.sigma_mm, points, own).of_own()
 
-    drops_cortex = layer in (AREAS, TISSUES, STRUCTURES) and layout.THICKNESS in files.files
-    content = {suffix: data for suffix, data in files.files.items() if not (drops_cortex and _is_cortex(suffix))}
+    content = dict(files.files)
     content.setdefault(layout.UNEDITED_VOLUMES, files.files[layout.VOLUMES])
     for name, array in layers.items():
         content.setdefault(layout.unedited_file(name), files.files[layout.labels_file(name)])
@@ -64,24 +69,29 @@ def edited(subject: Subject, layer: str, labels: Array) -> ResultFiles:
     rows = _volume_rows(files, typed_rows(decode(content[layout.UNEDITED_VOLUMES])), layers, voxel_mm3)
     content[layout.VOLUMES] = tsv.format_table(rows, layout.VOLUME_COLUMNS).encode()
 
-    run = {key: value for key, value in files.run.items() if not (drops_cortex and key == "cortex")}
-    date = datetime.now(UTC).isoformat(timespec="seconds")
-    entry = {"layer": layer, "date": date, "voxels_changed": int(changed.sum()), "dropped_cortex": drops_cortex}
-    run["edits"] = [*run.get("edits", ()), entry]
-    run["brain_box_ijk"] = [[along.start, along.stop] for along in box[::-1]]
-    measures = run["quality"]["measures"]
-    brain_mm3 = round(measures["brain_mm3"] + (int(mask.sum()) - int(before.sum())) * voxel_mm3, 3)
-    run["quality"] = run["quality"] | {"measures": measures | {"brain_mm3": brain_mm3}}
-    return ResultFiles.of(files.name, content, run)
+    outdated = [part for part in parts if part.is_outdated_by(files, layers)]
+    edit = Edit(
+        layer=layer,
+        date=datetime.now(UTC).isoformat(timespec="seconds"),
+        voxels_changed=int(changed.sum()),
+        dropped_cortex=any(part.key == "cortex" for part in outdated),
+    )
+    record = files.record
+    brain_mm3 = round(record.brain_mm3 + (int(mask.sum()) - int(before.sum())) * voxel_mm3, 3)
+    record = replace(
+        record,
+        edits=[*record.edits, edit],
+        brain_box_ijk=[[along.start, along.stop] for along in box[::-1]],
+        quality=replace(record.quality, measures={**record.quality.measures, "brain_mm3": brain_mm3}),
+    )
+    files = ResultFiles.of(files.name, content, record)
+    for part in outdated:
+        files = files.revised(part.refresh(files)) if part.refresh else part.stored(files, None, {})
+    return files
 
 
 def _whole(files: ResultFiles, suffix: str) -> Array:
     return files.in_brain(suffix).padded_to(files.grid).array
-
-
-def _is_cortex(suffix: str) -> bool:
-    beginnings = ("desc-cortex_", f"seg-{layout.COLUMNS}_", layout.THICKNESS_TABLE, layout.PROFILES)
-    return suffix.startswith(beginnings) or suffix.endswith((".gii", "_flatmap.png"))
 
 
 def _region_of_area(subject: Subject) -> Array:
@@ -122,20 +132,3 @@ def _volume_rows(
         }
         rows.append(row | figures)
     return [dict.fromkeys(layout.VOLUME_COLUMNS) | row for row in rows]
-
-
-def edit_notes(run: dict[str, Any]) -> list[str]:
-    """What every reader of an edited result must be told."""
-    if not (edits := run.get("edits")):
-        return []
-    layers = dict.fromkeys(edit["layer"] for edit in edits)
-    totals = (
-        f"{name} ({sum(one['voxels_changed'] for one in edits if one['layer'] == name)} voxels)" for name in layers
-    )
-    notes = [
-        f"This result was edited by hand: {', '.join(totals)}. Volumes follow the edits, and regions follow areas. "
-        "Other layers, the mapping, the atlas's scores, the verdict and the report's pictures do not."
-    ]
-    if "cortex" not in run and any(edit["dropped_cortex"] for edit in edits):
-        notes.append("Thickness and surfaces were dropped, because the edits outdated them. Run `cortex` again.")
-    return notes

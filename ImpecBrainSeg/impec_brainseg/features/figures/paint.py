@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from ...core.drawing import pictures, plots
 from ...core.result.files import ResultFiles
-from ...core.result.layout import THICKNESS_TABLE, VOLUMES
+from ...core.result.layout import VOLUMES
 from ...errors import InputError
 from ...io.points.lists import parse_number
 from ...io.tables.sheets import read_table
 from ...labels import find_labels
 from ...numerics.grid import Array
+from ..cortex.files import THICKNESS_TABLE
 
 UNPAINTED = (205, 205, 205)
 

@@ -42,11 +42,9 @@ class Shapes:
     @cached_property
     def follows_atlas(self) -> bool:
         """Whether the labels are just the warped atlas's. Once a border has been moved, only the voxels know."""
-        run = self._files.run
-        is_changed = (
-            run["options"].get("refine") or BACKENDS[run["options"]["method"]].labels_by_score or run.get("edits")
-        )
-        is_whole = not (run["start"].get("hemisphere") or run["input"].get("mask") or run["atlas"].get("fused_with"))
+        record = self._files.record
+        is_changed = record.options.refine or BACKENDS[record.options.method].labels_by_score or record.edits
+        is_whole = not (record.start.hemisphere or record.input.mask or record.atlas.fused_with)
         return bool(is_whole and not is_changed and self.subject.has_atlas_labels)
 
     def _source(self, layer: str) -> Volume:

@@ -7,7 +7,7 @@ from typing import Any
 from ...core.atlas.store import Store
 from ...core.result.folder import read_result
 from ...core.result.layout import RUN
-from ...core.result.stored_record import atlas_title
+from ...core.result.record import RunRecord
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...numerics.grid import Array, Volume
@@ -25,7 +25,7 @@ class Animal:
     """`runs` are the records of its result and, for change, of its first and last visit."""
 
     name: str
-    runs: list[dict[str, Any]]
+    runs: list[RunRecord]
     values: Values
     incomplete: set[Key]
     years: float | None
@@ -33,7 +33,7 @@ class Animal:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class StudySample:
     """`first` stands for the atlas. `mask` has the voxels of the animals' log Jacobians, if they are wanted."""
 
     animals: list[Animal]
@@ -53,7 +53,7 @@ def choose_measure(design: Design, request: GroupRequest) -> str:
 
 def read_sample(
     design: Design, measure: str, images: str | None, voxelwise: bool, store: Store, advance: Advance
-) -> Sample:
+) -> StudySample:
     def subject_at(place: Path) -> Subject:
         return Subject(read_result(place / "template" if measure == CHANGE else place), store)
 
@@ -63,7 +63,7 @@ def read_sample(
     animals: list[Animal] = []
     for number, (name, place) in enumerate(zip(design.results, places, strict=True)):
         subject = subject_at(place)
-        _check_result(name, subject.files.run, first.files.run, animals)
+        _check_result(name, subject.files.record, first.files.record, animals)
         image = path_from(design.path, design.filled(images)[number]) if images else None
         if measure == CHANGE:
             animals.append(_followed(name, place, subject, mask))
@@ -71,7 +71,7 @@ def read_sample(
             animals.append(_seen_once(name, subject, _label_values(subject, place, measure, image), mask))
         advance((number + 1) / len(places))
     _check_animals(animals)
-    return Sample(animals, first, mask)
+    return StudySample(animals, first, mask)
 
 
 def _label_values(subject: Subject, place: Path, measure: str, image: Path | None) -> Values:
@@ -84,7 +84,7 @@ def _seen_once(name: str, subject: Subject, values: Values, mask: Volume | None)
     files = subject.files
     return Animal(
         name=name,
-        runs=[files.run],
+        runs=[files.record],
         values=values,
         incomplete=measures.incomplete_labels(files),
         years=None,
@@ -101,7 +101,7 @@ def _followed(name: str, folder: Path, template: Subject, mask: Volume | None) -
     results = (template.files, first, last)
     return Animal(
         name=name,
-        runs=[files.run for files in results],
+        runs=[files.record for files in results],
         values=values,
         incomplete=set().union(*map(measures.incomplete_labels, results)),
         years=years,
@@ -109,12 +109,12 @@ def _followed(name: str, folder: Path, template: Subject, mask: Volume | None) -
     )
 
 
-def _check_result(name: str, run: dict[str, Any], first: dict[str, Any], earlier: list[Animal]) -> None:
-    if any(run["atlas"].get(key) != first["atlas"].get(key) for key in ("name", "layers")) or (
-        run["atlas"].get("version") and atlas_title(run) != atlas_title(first)
+def _check_result(name: str, run: RunRecord, first: RunRecord, earlier: list[Animal]) -> None:
+    if (run.atlas.name, run.atlas.layers) != (first.atlas.name, first.atlas.layers) or (
+        run.atlas.version and run.atlas.title != first.atlas.title
     ):
         raise InputError(
-            f"{name} ({atlas_title(run)}) and {earlier[0].name} ({atlas_title(first)}) were made with different "
+            f"{name} ({run.atlas.title}) and {earlier[0].name} ({first.atlas.title}) were made with different "
             "atlases, or versions of one. Segment all scans with the same --atlas."
         )
 
@@ -125,13 +125,13 @@ def _check_animals(animals: list[Animal]) -> None:
     owners: dict[tuple[Any, ...], str] = {}
     for animal in animals:
         for run in animal.runs:
-            scan = (run["input"].get("sha256"), run["options"].get("series"), run["options"].get("volume"))
+            scan = (run.input.sha256, run.options.series, run.options.volume)
             if scan[0] and owners.setdefault(scan, animal.name) != animal.name:
                 raise InputError(f"{owners[scan]} and {animal.name} come from the same scan. Remove one of the rows.")
 
 
 def _with_verdict(animals: list[Animal], verdict: str) -> str:
-    return ", ".join(one.name for one in animals if any(run["quality"]["verdict"] == verdict for run in one.runs))
+    return ", ".join(one.name for one in animals if any(run.quality.verdict == verdict for run in one.runs))
 
 
 def comparability_notes(animals: list[Animal]) -> list[str]:
@@ -139,13 +139,9 @@ def comparability_notes(animals: list[Animal]) -> list[str]:
     notes = []
     if warned := _with_verdict(animals, "warn"):
         notes.append(f"The quality check warned about {warned}. Look at their reports.")
-    runs = [animal.runs[0] for animal in animals]
-    facts = {f"--{key}": [run["options"].get(key) for run in runs] for key in ("method", "refine", "denoise")}
-    facts["contrast"] = [run["contrast"] for run in runs]
-    facts["bias correction"] = [run["options"].get("bias_correction") for run in runs]
-    facts["release"] = [run["versions"]["impec-brainseg"] for run in runs]
-    facts["voxel size"] = [f"{run['quality']['measures'].get('coarsest_voxel_mm', 0):.2g} mm" for run in runs]
-    for fact, values in facts.items():
+    provenances = [animal.runs[0].provenance for animal in animals]
+    for fact in provenances[0]:
+        values = [one[fact] for one in provenances]
         if len(examples := dict(zip(values, animals, strict=True))) > 1:
             named = ", ".join(f"{value} in {animal.name}" for value, animal in examples.items())
             notes.append(f"The results differ in {fact} ({named}). That can pass for an effect.")

@@ -13,7 +13,8 @@ from ...labels import Label
 from ...numerics.grid import Array
 from ...numerics.permutation import Orders, draw_orders, smallest_p
 from ...progress import Stages
-from .animals import Animal, Sample, choose_measure, comparability_notes, read_sample
+from ..cortex.part import CORTEX_PART, CortexEntry
+from .animals import Animal, StudySample, choose_measure, comparability_notes, read_sample
 from .design import Variable, read_design
 from .effects import EffectMaps, label_effects, voxel_effects
 from .measures import COUNTED, RATE
@@ -30,7 +31,7 @@ class Comparison:
     """`column` names the measure, as the results' own tables do."""
 
     request: GroupRequest
-    sample: Sample
+    sample: StudySample
     model: Model
     column: str
     orders: Orders
@@ -52,8 +53,8 @@ def compare(path: Path, request: GroupRequest, store: Store, stage: Stages) -> C
     if request.brain_volume:
         model = build_model([*variables, _brain_volume(sample.animals)])
     if measure == THICKNESS:
-        cautions = (note for one in sample.animals for note in one.runs[0].get("cortex", {}).get("warnings", ()))
-        notes += dict.fromkeys(cautions)
+        entries = (one.runs[0].entry(CORTEX_PART.key, CortexEntry) for one in sample.animals)
+        notes += dict.fromkeys(note for entry in entries if entry for note in entry.warnings)
     with stage(LABELS):
         column = _shared_column(sample.animals, notes)
         labels = _labels(sample, request, measure)
@@ -85,7 +86,7 @@ def compare(path: Path, request: GroupRequest, store: Store, stage: Stages) -> C
 def _brain_volume(animals: list[Animal]) -> Variable:
     if partial := [one.name for one in animals if any(layer == "tissues" for layer, _ in one.incomplete)]:
         raise InputError(f"Part of the brain is missing in {', '.join(partial)}. Remove those rows, or --brain-volume.")
-    return Variable("brain volume", np.array([one.runs[0]["quality"]["measures"]["brain_mm3"] for one in animals]))
+    return Variable("brain volume", np.array([one.runs[0].brain_mm3 for one in animals]))
 
 
 def _shared_column(animals: list[Animal], notes: list[str]) -> str:
@@ -100,7 +101,7 @@ def _shared_column(animals: list[Animal], notes: list[str]) -> str:
     return column
 
 
-def _labels(sample: Sample, request: GroupRequest, measure: str) -> list[tuple[str, Label]]:
+def _labels(sample: StudySample, request: GroupRequest, measure: str) -> list[tuple[str, Label]]:
     files = sample.first.files
     layers = request.layers or ([AREAS] if measure == THICKNESS else files.layers)
     if measure == THICKNESS and set(layers) != {AREAS}:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...core.labelling.volumes import ABSENT, PARTIAL
+from ...core.result.caveats import CUT, Caveats
 from ...core.result.files import ResultFiles
-from ...core.result.layout import THICKNESS_TABLE
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.files import read_text
@@ -19,6 +19,7 @@ from ...numerics.grid import Array, Volume, mean_scale
 from ...numerics.mapping import jacobian
 from ...numerics.sampling import nearest, sample
 from ...numerics.separable import blur, regrid
+from ..cortex.files import THICKNESS_TABLE
 from ..images.stats import label_statistics
 from ..longitudinal.folder import CHANGE_TABLE
 
@@ -41,11 +42,7 @@ def _values(rows: Iterable[Mapping[str, Any]], *columns: str) -> Values:
 
 
 def incomplete_labels(files: ResultFiles) -> set[Key]:
-    return {
-        (row["layer"], row["index"])
-        for row in files.volumes
-        if row["cut"] or {ABSENT, PARTIAL} & set(row["caveat"].split())
-    }
+    return {one.label for one in Caveats(files).of_labels if one.label and one.kind in (CUT, ABSENT, PARTIAL)}
 
 
 def volumes(files: ResultFiles) -> Values:

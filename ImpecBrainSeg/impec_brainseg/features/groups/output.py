@@ -56,7 +56,9 @@ def _record(comparison: Comparison, design: Path) -> dict[str, Any]:
         "versions": {"impec-brainseg": __version__, "numpy": np.__version__},
         "design": {"file": design.name, "sha256": sha256(design)},
         "options": asdict(comparison.request),
-        "atlas": {key: sample.first.files.run["atlas"].get(key) for key in ("name", "version", "sha256", "synthetic")},
+        "atlas": {
+            key: getattr(sample.first.files.record.atlas, key) for key in ("name", "version", "sha256", "synthetic")
+        },
         "measure": comparison.column,
         "effect": model.effect.name,
         "covariates": [one.name for one in model.covariates],

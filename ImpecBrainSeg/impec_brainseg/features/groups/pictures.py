@@ -14,7 +14,7 @@ from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume
 from ...numerics.mapping import SpatialMapping
 from ..cortex.flat_map import FlatMap
-from ..cortex.report import outlined_flat
+from ..cortex.pictures import outlined_flat
 
 Field = Callable[[Array], tuple[Array, Array]]
 """Takes atlas points to their effects, NaN for none, and whether each survives correction."""
@@ -39,9 +39,9 @@ class Canvas:
     """The atlas's space, with one animal's scan behind the effects. `flat` is None if there is no flat map."""
 
     def __init__(self, subject: Subject, notes: list[str]) -> None:
-        run = subject.files.run
+        run = subject.files.record
         self._brain = subject.atlas_mask
-        self._scan = subject.files.open(corrected_file(run["contrast"], run["atlas"]["name"])).volume()
+        self._scan = subject.files.open(corrected_file(run.contrast, run.atlas.name)).volume()
         self._scan = self._scan.with_array(self._scan.array.astype(np.float32, copy=False))
         self._white = pictures.white_level(self._scan, self._brain.filled_points(every=50))
         self.flat = _flat_map(subject, notes)
@@ -72,7 +72,7 @@ def flat_effects(flat: FlatMap, effects: Array, found: Array, scale: plots.Scale
 
 
 def _flat_map(subject: Subject, notes: list[str]) -> FlatMap | None:
-    if AREAS not in subject.files.layers or not subject.files.run["atlas"].get("flat_map", True):
+    if AREAS not in subject.files.layers or not subject.files.record.atlas.flat_map:
         return None
     try:
         areas = subject.verified_layer(AREAS)

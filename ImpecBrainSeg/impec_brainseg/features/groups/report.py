@@ -34,7 +34,7 @@ def group_page(
         f"Intervals are 95 %, and not corrected. The scan behind is that of {record['results'][0]}."
     )
     body = [tag("h1", title), bullets(record["summary"])]
-    body += [tag("p", note, class_="warn") for note in (*notes, *subject.notes)]
+    body += [tag("p", note, class_="warn") for note in (*notes, *subject.notes, *filter(None, [subject.missing_atlas]))]
     body.append(tag("p", legend, class_="small"))
     for number, contrast in enumerate(record["contrasts"]):
         own = sorted((row for row in rows if row["contrast"] == contrast), key=_by_evidence)

@@ -23,7 +23,7 @@ def myelin_map(subject: Subject, second: ImageFile) -> Volume:
     check_overlap(subject, second.grid, second.name)
     other = resample(mean_frame(second), brain.grid)
     inside = (brain.array > 0) & (other.array > 0)
-    if files.run["options"]["bias_correction"]:
+    if files.record.options.bias_correction:
         size_mm = brain.filled_mm3 ** (1 / 3)
         other = corrected(other, estimate_bias(other, brain, size_mm))
     own = files.corrected.array[brain.box_in(files.grid)]
@@ -31,6 +31,6 @@ def myelin_map(subject: Subject, second: ImageFile) -> Volume:
         raise InputError(
             f"{second.name} is empty, or has the same weighting as {files.name}. Give a T1w and a T2w scan."
         )
-    in_order = (other.array, own) if files.run["contrast"] == "T2w" else (own, other.array)
+    in_order = (other.array, own) if files.record.contrast == "T2w" else (own, other.array)
     t1w, t2w = (one / np.median(one[inside]) for one in in_order)
     return brain.with_array((inside * t1w / np.maximum(t2w, LEAST_T2W)).astype(np.float32))

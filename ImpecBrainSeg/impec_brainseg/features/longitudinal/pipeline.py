@@ -18,7 +18,6 @@ from ...core.registration.pair import NoOverlapError
 from ...core.registration.poses import FAIR_MATCH
 from ...core.registration.start import Start, find_start
 from ...core.registration.templates import Templates
-from ...core.result.files import ResultFiles
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...numerics.grid import Array, Volume, mean_scale, move
@@ -34,6 +33,13 @@ TEMPLATE = "template"
 # Of the brain's size: how far a visit may lie from the mean beyond an affine. Two animals differ by more.
 MOST_BEND = 0.005
 LEAST_UNLIKE = 2e-4  # of the brain's volume
+
+
+@dataclass(frozen=True)
+class VisitEntry:
+    """In a visit's record: the names of all that it was fitted with."""
+
+    visits: Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +103,8 @@ def _fitted(requests: Sequence[SegmentRequest], store: Store, stage: Stages, pro
                 template_fit.error,
             )
             files = finish(one, fit, stages_of(one.options, silent))
-            record = files.run | {"longitudinal": {"visits": sorted(visit.scan.name for visit in inputs)}}
-            subjects.append(Subject(ResultFiles.of(files.name, files.files, record), store, atlas))
+            record = files.record.with_entry("longitudinal", VisitEntry(sorted(visit.scan.name for visit in inputs)))
+            subjects.append(Subject(files.revised({}, record), store, atlas))
             jacobians.append(fit.jacobian_determinant)
             advance(len(subjects) / len(inputs))
     back = np.argsort(order).tolist()

@@ -29,10 +29,8 @@ def change_page(visits: Sequence[Subject], rows: Sequence[Row], maps: Sequence[V
     curved = STRUCTURES if STRUCTURES in layers else next(iter(layers), "")
     body = [tag("h1", f"Change since {names[0]}"), *(tag("p", note, class_="warn") for note in notes)]
     for visit in visits:
-        quality = visit.files.run["quality"]
-        body.append(
-            tag("div", f"{visit.files.name}: {quality['verdict']}. ", *quality["reasons"], class_=quality["verdict"])
-        )
+        quality = visit.files.record.quality
+        body.append(tag("div", f"{visit.files.name}: {quality.verdict}. ", *quality.reasons, class_=quality.verdict))
     frames = [
         tag("figure", picture(_slices(visit, visits[0]), visit.files.name), tag("figcaption", visit.files.name))
         for visit in visits

@@ -1,12 +1,11 @@
 """A point's coordinates in the frames that people use."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ...core.registration.landmark_fit import fit_points
-from ...core.result.frame import AXES, stored_frame
 from ...core.result.subject import Subject
 from ...io.frames import flip_ras_lps
 from ...numerics.grid import Array, affine, move
@@ -18,16 +17,19 @@ FRAMES = {
     "template": "In the template (the atlas's mm; NOT for surgery)",
 }
 
+MoreColumns = Callable[[Array | None], dict[str, float | None]]
+"""A point's coordinates in a frame that a feature knows."""
+
 
 class Frames:
     """`to_stereotaxic` and `to_acpc` take the scan's header frame to the animal's true millimetres, without warping."""
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: Subject, more_columns: MoreColumns | None = None) -> None:
         self._mapping, to_true = subject.files.mapping, subject.files.header_to_true
         brain = subject.atlas_mask.filled_points(every=101)
         atlas_to_true = fit_points(brain, move(to_true, self._mapping.to_scan(brain)))
         self.to_stereotaxic = np.linalg.inv(atlas_to_true) @ to_true
-        self.own, self._files = stored_frame(subject.files), subject.files
+        self._more_columns, self._files = more_columns, subject.files
         self.to_acpc: Array | None = None
         if (commissures := subject.commissures) is not None:
             anterior, posterior = move(self.to_stereotaxic, self._mapping.to_scan(commissures)).T
@@ -48,7 +50,7 @@ class Frames:
             for number, axis in enumerate("RAS")
         }
         usual["registration_error_mm"] = None if point is None else self._files.error_mm(point)
-        return usual | self.own.columns(point) if self.own else usual
+        return usual | self._more_columns(point) if self._more_columns else usual
 
 
 def describe_frames(row: Mapping[str, Any], between: str = " ") -> list[str]:
@@ -58,9 +60,6 @@ def describe_frames(row: Mapping[str, Any], between: str = " ") -> list[str]:
         for frame, title in FRAMES.items()
         if row[f"{frame}_R"] is not None
     ]
-    if row.get("frame_ml") is not None:
-        readings = ", ".join(f"{axis.upper()} {row[f'frame_{axis}']:.2f}" for axis in AXES)
-        lines.insert(1, f"In the animal's own frame:{between}{readings} (clicks: {row['frame_error_mm']:.2f} mm)")
     if row.get("registration_error_mm") is not None:
         lines.append(
             f"The atlas lies within {row['registration_error_mm']:.2f} mm of its place here, nine times in ten."

@@ -17,7 +17,7 @@ from ...numerics.grid import Array, Volume, bounding_box, move
 from ...numerics.morphology import depths_mm, eroded
 from ...numerics.sampling import nearest
 from ...numerics.threads import thread_map
-from .coordinates import Frames
+from .coordinates import Frames, MoreColumns
 
 Row = dict[str, Any]
 
@@ -39,9 +39,9 @@ def given_point(ras: ArrayLike) -> Array:
 class Locator:
     """Keeps what all questions about one result share, so that each after the first takes milliseconds."""
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: Subject, more_columns: MoreColumns | None = None) -> None:
         self._subject, self._files = subject, subject.files
-        self.frames = Frames(subject)
+        self.frames = Frames(subject, more_columns)
         self._is_decoded = False
 
     def _true_points(self, volume: Volume) -> Array:

@@ -9,7 +9,6 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.result.frame import AXES
 from ...errors import InputError
 from ...io.frames import flip_ras_lps
 from ...io.points.landmarks import Landmark
@@ -18,6 +17,7 @@ from ...io.tables.sheets import read_table
 from ...labels import SIDE_NAMES
 from ...numerics.grid import Array
 from ..queries.where import given_point
+from .frame import AXES
 
 HORSLEY_CLARKE = ("ear_L", "ear_R", "orbit_L", "orbit_R")
 _SIDES = {"l": "L", "left": "L", "r": "R", "right": "R"}

@@ -9,13 +9,13 @@ import numpy as np
 
 from ...core.atlas.model import TISSUES
 from ...core.registration.landmark_fit import fit_points
-from ...core.result.frame import StereotaxicFrame, sign_factors
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.frames import flip_ras_lps
 from ...numerics.deferred import rotations
 from ...numerics.grid import Array, affine, move, nearest_turn
 from ..queries.coordinates import Frames
+from .frame import FrameFit, StereotaxicFrame, sign_factors
 from .frame_points import HORSLEY_CLARKE, standard_name
 
 INTERAURAL = "interaural"
@@ -72,15 +72,15 @@ def fit_frame(
     notes = _checked(fitted(clicks) @ np.linalg.inv(to_brain), dict(zip(names, residuals, strict=True)), size_mm)
     nudges = 1e-4 * np.eye(clicks.size).reshape(-1, *clicks.shape)
     slopes = [(fitted(clicks + nudge) - fitted(clicks - nudge)) / 2e-4 for nudge in nudges]
-    facts = {
-        "method": "markers" if readings else "Horsley-Clarke",
-        "points_ras": {name: flip_ras_lps(point).tolist() for name, point in points.items()},
-        "residuals_mm": dict(zip(names, residuals.round(3).tolist(), strict=True)),
-        "click_error_mm": click_error_mm,
-        "warnings": notes,
-    }
+    fit = FrameFit(
+        method="markers" if readings else "Horsley-Clarke",
+        points_ras={name: flip_ras_lps(point).tolist() for name, point in points.items()},
+        residuals_mm=dict(zip(names, residuals.round(3).tolist(), strict=True)),
+        click_error_mm=click_error_mm,
+        warnings=notes,
+    )
     error_form = click_error_mm**2 * np.sum([slope.T @ slope for slope in slopes], axis=0)
-    return StereotaxicFrame(to_frame=fitted(clicks), signs=signs, zero=zero, error_form=error_form, facts=facts)
+    return StereotaxicFrame(to_frame=fitted(clicks), signs=signs, zero=zero, error_form=error_form, fit=fit)
 
 
 def horsley_clarke(points: Array) -> Array:
@@ -149,14 +149,14 @@ def _checked(brain_to_frame: Array, residuals_mm: Mapping[str, float], size_mm: 
 
 def frame_rows(subject: Subject, frame: StereotaxicFrame) -> list[dict[str, Any]]:
     """The clicked points with their residuals, then each label's centre, all with what the clicks leave uncertain."""
-    places = [("points", name, flip_ras_lps(ras)) for name, ras in frame.facts["points_ras"].items()]
+    places = [("points", name, flip_ras_lps(ras)) for name, ras in frame.fit.points_ras.items()]
     for layer in (one for one in subject.files.layers if one != TISSUES):
         labels = subject.files.labels(layer)
         own = labels.array[labels.array > 0]
         sums, counts = np.array([np.bincount(own, along) for along in labels.filled_points()]), np.bincount(own)
         present = [one for one in subject.files.table(layer) if one.index < len(counts) and counts[one.index]]
         places += [(layer, one.abbreviation, sums[:, one.index] / counts[one.index]) for one in present]
-    residuals = frame.facts["residuals_mm"]
+    residuals = frame.fit.residuals_mm
     return [
         {
             "layer": layer,

@@ -10,8 +10,6 @@ from PIL import Image, ImageDraw
 from ...core.atlas.model import AREAS, REGIONS, STRUCTURES, TISSUES
 from ...core.drawing import pictures
 from ...core.drawing.markup import Html, bullets, page, picture, table, tag
-from ...core.result.frame import AXES
-from ...core.result.stored_record import atlas_title
 from ...io.files import encode_json
 from ...io.points.lists import Point
 from ...io.points.output import encode_markups
@@ -19,6 +17,7 @@ from ...io.staging import publish_new
 from ...io.tables import tsv
 from ...numerics.grid import move
 from ...version import __version__
+from .frame import AXES
 from .plans import Planner, Trajectory, upwards
 from .tracks import TRACK_COLUMNS, labels_at
 
@@ -102,7 +101,7 @@ def plan_sheet(planner: Planner, path: Trajectory) -> bytes:
         for row in sorted(longest, key=lambda row: row["from_mm"])
     ]
     title = f"{files.name}: path to {path.figures['target'] or 'a point'}"
-    made = f"{atlas_title(files.run)} atlas; segmented {files.run['date'][:10]}; ImpecBrainSeg {__version__}."
+    made = f"{files.record.atlas.title} atlas; segmented {files.record.date[:10]}; ImpecBrainSeg {__version__}."
     return page(
         title,
         tag("style", Html(_STYLE)),

@@ -13,8 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.result.frame import AXES, StereotaxicFrame
-from ...core.result.layout import SKULL
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.frames import flip_ras_lps
@@ -22,7 +20,9 @@ from ...labels import Label, find_labels, label_columns
 from ...numerics.grid import Array, move
 from ...numerics.sampling import nearest, sample
 from ...numerics.threads import thread_map
+from ..ct.part import CT_PART, skull_of
 from ..queries.where import Locator
+from .frame import AXES, FRAME_PART, StereotaxicFrame, stored_frame
 from .hazards import Hazard, of_label, usual_hazards
 from .tracks import STEP, crossed, labels_at
 
@@ -79,14 +79,15 @@ class Planner:
             zero="estimated from the brain",
             error_form=np.zeros((4, 4)),
         )
-        self.frame = locator.frames.own or brain_frame
+        self._own_frame = stored_frame(subject.files)
+        self.frame = self._own_frame or brain_frame
         self._to_frame = self.frame.to_frame
         self._usual = usual_hazards(subject, self._to_frame)
         self._avoided: dict[str, Hazard] = {}
         brain = subject.files.brain.moved(self._to_frame)
         self._brain = brain.with_array(brain.array.astype(np.float32))
-        has_skull = SKULL in subject.files.files
-        self._skull = subject.files.open(SKULL).volume().moved(self._to_frame) if has_skull else None
+        skull = skull_of(subject.files)
+        self._skull = skull.moved(self._to_frame) if skull else None
 
     def target_of(self, name: str) -> tuple[Array, tuple[str, Label]]:
         layer, labels = find_labels(self.subject.files.tables, name)
@@ -101,16 +102,20 @@ class Planner:
         return math.degrees(math.atan2(-back, up)), math.degrees(math.atan2(-left, up))
 
     def plan(
-        self, target: Array, angles: ArrayLike | None, wishes: PlanConstraints, aim: tuple[str, Label] | None = None
+        self,
+        target: Array,
+        angles: ArrayLike | None,
+        constraints: PlanConstraints,
+        aim: tuple[str, Label] | None = None,
     ) -> Trajectory:
         """With no `angles` the path is vertical, or the best of a search if anything is to be avoided."""
         tip = move(self._to_frame, target)
         if not nearest(self._brain, tip):
             raise InputError("The target lies outside the brain. Give R, A and S in the scan, as Slicer shows them.")
-        for name in set(wishes.avoid) - set(self._avoided):
+        for name in set(constraints.avoid) - set(self._avoided):
             self._avoided[name] = of_label(self.subject, name, self._to_frame)
-        avoided = [self._avoided[name] for name in wishes.avoid]
-        candidates = self._search(tip, avoided, wishes) if avoided and angles is None else []
+        avoided = [self._avoided[name] for name in constraints.avoid]
+        candidates = self._search(tip, avoided, constraints) if avoided and angles is None else []
         best = [candidates[0][f"{axis}_degrees"] for axis in ("ap", "ml")] if candidates else (0.0, 0.0)
         chosen = _checked_angles(best if angles is None else angles)
         up = upwards(chosen)
@@ -126,7 +131,7 @@ class Planner:
         line = self._lines(tip, up[:, None], np.array([depth_mm]), 400)[:, 0]
         clearances = {one.name: float(one.clearance_mm(line)) for one in (*avoided, *self._usual)}
         aim = aim or self._finest_label(target)
-        injection = _injection(self.subject, target, wishes.injection_ul) if wishes.injection_ul else []
+        injection = _injection(self.subject, target, constraints.injection_ul) if constraints.injection_ul else []
         figures = {
             "target": aim[1].abbreviation if aim else "",
             "frame": self.frame.title,
@@ -134,10 +139,10 @@ class Planner:
             "depth_mm": round(float(depth_mm), 2),
             "depth_from_skull_mm": None if skull_mm is None else round(skull_mm, 2),
             **self._place_figures({"target": target, "brain": entry, "skull": skull_entry}),
-            "frame_error_mm": round(self.frame.error_mm(target), 2) if self._locator.frames.own else None,
+            "frame_error_mm": round(self.frame.error_mm(target), 2) if self._own_frame else None,
             "registration_error_mm": self.subject.files.error_mm(target),
             "clearance_mm": {name: round(value, 2) for name, value in clearances.items()},
-            "injection_ul": wishes.injection_ul,
+            "injection_ul": constraints.injection_ul,
             "injection_share_in_target": _share_in(injection, aim) if injection else None,
         }
         return Trajectory(
@@ -148,8 +153,8 @@ class Planner:
             rows=crossed(self.subject, self._locator, entry, target),
             injection=injection,
             candidates=candidates,
-            warnings=self._warnings(clearances, wishes.margin_mm),
-            is_clear=all(clearances[one.name] >= max(wishes.margin_mm, 1e-6) for one in avoided),
+            warnings=self._warnings(clearances, constraints.margin_mm, target),
+            is_clear=all(clearances[one.name] >= max(constraints.margin_mm, 1e-6) for one in avoided),
         )
 
     def _place_figures(self, points: Mapping[str, Array | None]) -> Row:
@@ -196,10 +201,10 @@ class Planner:
         lengths_mm = (depths_mm + ABOVE * self.subject.size_mm)[:, None] * np.linspace(0, 1, count)
         return np.asarray(tip[:, None, None] + ups[:, :, None] * lengths_mm)
 
-    def _search(self, tip: Array, avoided: Sequence[Hazard], wishes: PlanConstraints) -> list[Row]:
+    def _search(self, tip: Array, avoided: Sequence[Hazard], constraints: PlanConstraints) -> list[Row]:
         """The clearest paths; of two as clear, the more upright. A usual hazard counts unless the tip is at it."""
-        hazards = [*avoided, *(one for one in self._usual if one.clearance_mm(tip[:, None]) > wishes.margin_mm)]
-        limit = int(wishes.most_degrees)
+        hazards = [*avoided, *(one for one in self._usual if one.clearance_mm(tip[:, None]) > constraints.margin_mm)]
+        limit = int(constraints.most_degrees)
 
         def ranked(angles: Array) -> list[Row]:
             angles = np.unique(np.clip(angles, -limit, limit), axis=1)
@@ -226,7 +231,7 @@ class Planner:
         near = [around + np.array([[row["ap_degrees"]], [row["ml_degrees"]]]) for row in coarse[:4]]
         return ranked(np.hstack(near))[:CANDIDATES] if near else []
 
-    def _warnings(self, clearances: Mapping[str, float], margin_mm: float) -> list[str]:
+    def _warnings(self, clearances: Mapping[str, float], margin_mm: float, target: Array) -> list[str]:
         notes = [
             f"The path {'touches' if mm == 0 else f'passes {mm:.2f} mm from'} {name}."
             for name, mm in clearances.items()
@@ -236,12 +241,10 @@ class Planner:
             "The ventricles are those of the labels, which miss thin ones, and the midline sinus is a guess from the "
             "brain's shape. No other vessel is known. Look at the slices."
         )
-        if not self._locator.frames.own:
+        if not self._own_frame:
             notes.append("This result has no frame, so the zero may be a millimetre or more off. Add one with `frame`.")
-        quality = self.subject.files.run["quality"]
-        if quality["verdict"] != "pass":
-            notes.append(f"The segmentation's verdict is {quality['verdict']}: {quality['reasons'][0]}")
-        return [*notes, *self.frame.facts.get("warnings", ())]
+        caveats = self.subject.caveats.touching(points=target[:, None], parts=(FRAME_PART.key, CT_PART.key))
+        return [*notes, *(one.text for one in caveats)]
 
 
 def _checked_angles(angles: ArrayLike) -> Array:

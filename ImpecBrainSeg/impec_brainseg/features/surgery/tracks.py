@@ -15,6 +15,7 @@ from ...core.result.subject import Subject
 from ...errors import InputError
 from ...labels import label_columns
 from ...numerics.grid import Array, move
+from ..ct.part import ct_to_scan
 from ..queries.where import Locator, given_point
 
 Row = dict[str, Any]
@@ -67,9 +68,7 @@ def track(
     """`ends` are RAS. With `contacts`, the rows are theirs: the first is at the far end, and the rest lead back."""
     start, end = map(given_point, ends)
     if in_ct:
-        if subject.files.run.get("ct", {}).get("verdict", "fail") == "fail":
-            raise InputError(f"{subject.files.name} has no aligned CT. Add one with `ct`.")
-        start, end = (move(np.array(subject.files.run["ct"]["ct_to_scan_lps"]), one) for one in (start, end))
+        start, end = (move(ct_to_scan(subject.files), one) for one in (start, end))
     if not (length_mm := true_length(subject, start, end)):
         raise InputError("--from and --to are the same point. Give the track's two ends.")
     rows = crossed(subject, locator, start, end)

@@ -31,7 +31,7 @@ class Loaded:
     placement: Placement
 
 
-ImageSource: TypeAlias = Union[str, os.PathLike[str], "sitk.Image", Loaded]
+ImageSource: TypeAlias = Union[str, os.PathLike[str], "sitk.Image", Loaded, ImageFile]
 
 _PAIRS = (".hdr", ".img", ".hdr.gz", ".img.gz")
 EXTENSIONS = (".nii", ".nii.gz", *_PAIRS, *itk_files.READERS, ".dcm", *nibabel_files.EXTENSIONS)
@@ -85,6 +85,8 @@ def beside(path: Path, ending: str) -> list[Path]:
 
 def open_image(source: ImageSource, series: str = "") -> ImageFile:
     """Open a file, a DICOM or ParaVision folder, or a SimpleITK image."""
+    if isinstance(source, ImageFile):
+        return source
     if is_itk_image(source):
         return _from_itk(source, "The image")
     if isinstance(source, Loaded):

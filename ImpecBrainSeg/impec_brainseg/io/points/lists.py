@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
 from ...errors import InputError
 from ...numerics.grid import Array
 from ..files import parse_json, read_text
@@ -27,6 +29,14 @@ class Point:
     label: str
     position: Array | None
     description: str = ""
+
+    @classmethod
+    def from_ras(cls, label: str, ras: ArrayLike | None, description: str = "") -> "Point":
+        return cls(label, None if ras is None else flip_ras_lps(ras), description)
+
+    @property
+    def ras(self) -> Array | None:
+        return None if self.position is None else flip_ras_lps(self.position)
 
 
 def read_points(path: Path) -> list[Point]:

@@ -1,21 +1,43 @@
 """The stereotaxic frame that an animal lies in, as it is stored with its result."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ...core.result.files import ResultFiles
+from ...core.result.parts import ResultPart
 from ...errors import InputError
 from ...io.files import check_format, decode, encode_json, parse_json
 from ...io.frames import flip_ras_lps
+from ...io.typed_json import from_json, to_json
 from ...numerics.grid import Array, move
-from .files import ResultFiles
-from .layout import FRAME
 
-FORMAT = 1
+FRAME, FORMAT = "frame.json", 1
 AXES = ("ml", "ap", "dv")
 DIRECTIONS = {"R": "right", "L": "left", "A": "front", "P": "back", "S": "top", "I": "bottom"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameFit:
+    """How a frame was fitted to its points."""
+
+    method: str = ""
+    points_ras: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    residuals_mm: Mapping[str, float] = field(default_factory=dict)
+    click_error_mm: float = 0.0
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameEntry:
+    zero: str
+    signs: str
+    warnings: Sequence[str]
+
+
+FRAME_PART = ResultPart(key="frame", entry_type=FrameEntry, owns=FRAME.__eq__)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,7 +51,7 @@ class StereotaxicFrame:
     signs: str
     zero: str
     error_form: Array
-    facts: Mapping[str, Any] = field(default_factory=dict)
+    fit: FrameFit = field(default_factory=FrameFit)
 
     @property
     def title(self) -> str:
@@ -65,7 +87,11 @@ def stored_frame(files: ResultFiles) -> StereotaxicFrame | None:
             np.array(content[key], float).reshape(4, 4) for key in ("scan_to_frame_lps", "error_form")
         )
         return StereotaxicFrame(
-            to_frame=to_frame, signs=content["signs"], zero=content["zero"], error_form=error_form, facts=content
+            to_frame=to_frame,
+            signs=content["signs"],
+            zero=content["zero"],
+            error_form=error_form,
+            fit=from_json(FrameFit, content),
         )
     except (KeyError, ValueError, TypeError) as error:
         raise InputError(f"{name} is damaged. Run `frame` again.") from error
@@ -79,5 +105,13 @@ def with_frame(files: ResultFiles, frame: StereotaxicFrame) -> ResultFiles:
         "scan_to_frame_lps": frame.to_frame.tolist(),
         "error_form": frame.error_form.tolist(),
     }
-    run = files.run | {"frame": {"zero": frame.zero, "signs": frame.signs, "warnings": frame.facts["warnings"]}}
-    return ResultFiles.of(files.name, {**files.files, FRAME: encode_json({**frame.facts, **content})}, run)
+    entry = FrameEntry(zero=frame.zero, signs=frame.signs, warnings=frame.fit.warnings)
+    return FRAME_PART.stored(files, entry, {FRAME: encode_json(to_json(frame.fit) | content)})
+
+
+def describe_readings(row: Mapping[str, Any], between: str) -> list[str]:
+    """What `StereotaxicFrame.columns` put into a row, in words."""
+    if row.get("frame_ml") is None:
+        return []
+    readings = ", ".join(f"{axis.upper()} {row[f'frame_{axis}']:.2f}" for axis in AXES)
+    return [f"In the animal's own frame:{between}{readings} (clicks: {row['frame_error_mm']:.2f} mm)"]

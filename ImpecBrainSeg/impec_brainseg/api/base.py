@@ -1,0 +1,129 @@
+"""What every result has, and what its questions and changes have in common."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..core.quality.verdict import Quality
+from ..core.result.caveats import NOTE, VERDICT, Caveat
+from ..core.result.files import ResultFiles
+from ..core.result.folder import write_result
+from ..core.result.report import with_report
+from ..core.result.subject import Subject
+from ..features.queries.where import Locator
+from ..features.surgery.frame import stored_frame
+from ..numerics.deferred import sitk
+from ..numerics.threads import use_threads
+from .messages import announce
+from .parts import PARTS
+
+Kept = TypeVar("Kept")
+Place = str | os.PathLike[str]
+Rows = list[dict[str, Any]]
+
+
+class _Labels(Mapping[str, "sitk.Image"]):
+    def __init__(self, files: ResultFiles) -> None:
+        self._files = files
+
+    def __getitem__(self, layer: str) -> sitk.Image:
+        if layer not in self._files.layers:
+            raise KeyError(layer)
+        return self._files.labels(layer).padded_to(self._files.grid).image()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files.layers)
+
+    def __len__(self) -> int:
+        return len(self._files.layers)
+
+
+class ResultBase:
+    def __init__(self, subject: Subject) -> None:
+        self._subject = subject
+        self._tools: tuple[ResultFiles, dict[str, Any]] = subject.files, {}
+
+    def __repr__(self) -> str:
+        return f"<Result {self.name}: {self.quality.verdict}>"
+
+    @property
+    def name(self) -> str:
+        """What the result's file names begin with."""
+        return self._subject.files.name
+
+    @property
+    def labels(self) -> Mapping[str, sitk.Image]:
+        """A label map for each of the atlas's layers."""
+        return _Labels(self._subject.files)
+
+    @property
+    def volumes(self) -> Rows:
+        """The rows of volumes.tsv."""
+        return self._subject.files.volumes
+
+    @property
+    def quality(self) -> Quality:
+        """The `verdict` (pass, warn or fail), its `reasons` and its `measures`."""
+        stored = self._subject.files.record.quality
+        return Quality(stored.verdict, list(stored.reasons), dict(stored.measures))
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was repaired or assumed about the input, and what is to be said against the answers so far."""
+        return list(dict.fromkeys([*self._subject.caveats.notes, *self._subject.notes]))
+
+    def save(self, folder: Place, overwrite: bool = False) -> Path:
+        """Write the result, whole or not at all, and return the path of its run.json.
+
+        Args:
+            folder: Made if need be. It may hold other files, and other scans' results.
+            overwrite: Replace an earlier result of this name.
+        """
+        return write_result(self._subject.files, Path(folder), overwrite)
+
+    @contextmanager
+    def _asking(self) -> Iterator[Subject]:
+        """Every question runs in this, so that its warnings reach whoever asked."""
+        subject, earlier = self._subject, self._subject.notes
+        subject.notes = fresh = list[str]()
+        self._pass_on(subject.caveats.touching(), earlier)
+        try:
+            with use_threads(None):
+                yield subject
+        finally:
+            subject.notes = earlier
+        self._pass_on([Caveat(NOTE, text) for text in (*fresh, subject.missing_atlas) if text])
+
+    def _pass_on(self, caveats: Iterable[Caveat], kept: list[str] | None = None) -> None:
+        kept = self._subject.notes if kept is None else kept
+        for one in caveats:
+            if not announce(one.text, is_verdict=one.kind == VERDICT) and one.text not in kept:
+                kept.append(one.text)
+
+    def _revise(self, files: ResultFiles, part: str) -> None:
+        """Take files in which a part has changed, draw the report for them, and announce that part's warnings."""
+        subject = self._subject
+        subject.revise(files)
+        subject.files = with_report(subject, PARTS)
+        announce(*(one.text for one in subject.caveats.touching(parts=[part]) if one.kind == NOTE))
+
+    def _kept(self, name: str, make: Callable[[], Kept]) -> Kept:
+        """What many questions share, until the files change."""
+        if self._tools[0] is not self._subject.files:
+            self._tools = self._subject.files, {}
+        if name not in self._tools[1]:
+            self._tools[1][name] = make()
+        found: Kept = self._tools[1][name]
+        return found
+
+    @property
+    def _locator(self) -> Locator:
+        def make() -> Locator:
+            frame = stored_frame(self._subject.files)
+            return Locator(self._subject, frame.columns if frame else None)
+
+        return self._kept("locator", make)

@@ -1,0 +1,74 @@
+"""The cortex as a sheet."""
+
+from collections.abc import Iterator
+
+from ..core.result.files import ResultFiles
+from ..features.cortex.files import (
+    COLUMNS,
+    DEPTH,
+    THICKNESS,
+    THICKNESS_TABLE,
+    VERTEX_LABELS,
+    VERTEX_THICKNESS,
+    surface_file,
+)
+from ..features.cortex.part import CORTEX_PART, CortexEntry, with_cortex
+from ..features.cortex.ribbon import SIDES
+from ..features.cortex.surfaces import KINDS
+from ..features.figures.scenery import Mesh
+from ..io.images.opening import ImageSource
+from ..io.surfaces.gifti import decode_arrays
+from ..numerics.grid import Array, Volume
+from .base import ResultBase, Rows
+from .images import opened_on
+
+
+class CortexMeasures(ResultBase):
+    def cortex(self, image: ImageSource | None = None, *, align: bool = False) -> Rows:
+        """Measure the cortex, and return each area's thickness. `save` then writes the maps and surfaces too.
+
+        Args:
+            image: What the depth profiles and a flat map show. By default the scan.
+            align: First register the image rigidly to the scan.
+        """
+        with self._asking() as subject:
+            shown = None if image is None else opened_on(subject, image, align)
+            self._revise(with_cortex(subject, shown), CORTEX_PART.key)
+        return subject.files.rows(THICKNESS_TABLE)
+
+
+class StoredCortex:
+    """What `Result.cortex` left in a result. Each map is decoded when it is asked for."""
+
+    def __init__(self, files: ResultFiles, entry: CortexEntry) -> None:
+        self._files, self.warnings = files, entry.warnings
+
+    @property
+    def thickness(self) -> Volume:
+        return self._files.in_brain(THICKNESS)
+
+    @property
+    def depth(self) -> Volume:
+        return self._files.in_brain(DEPTH)
+
+    @property
+    def columns(self) -> Volume:
+        """A label map with the areas' table."""
+        return self._files.labels(COLUMNS)
+
+    @property
+    def rows(self) -> Rows:
+        return self._files.rows(THICKNESS_TABLE)
+
+    def surfaces(self) -> Iterator[tuple[str, str, Mesh, dict[str, Array]]]:
+        """Each one's side, kind, mesh, and values at its vertices by name."""
+        stored, scalars = self._files.files, {"area": VERTEX_LABELS, "thickness_mm": VERTEX_THICKNESS}
+        for side, kind in ((side, kind) for side in SIDES for kind in KINDS):
+            if gifti := stored.get(surface_file(side, f"{kind}.surf")):
+                values = {name: decode_arrays(stored[surface_file(side, one)])[0] for name, one in scalars.items()}
+                yield side, kind, Mesh(*decode_arrays(gifti)), values
+
+
+def stored_cortex(result: ResultBase) -> StoredCortex | None:
+    entry = CORTEX_PART.entry(result._subject.files)
+    return StoredCortex(result._subject.files, entry) if entry else None

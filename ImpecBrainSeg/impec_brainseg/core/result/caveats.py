@@ -1,0 +1,142 @@
+"""All that is to be said against a result, and the one way to ask what touches an answer."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...numerics.grid import Array
+from ...numerics.sampling import nearest
+from ..labelling.volumes import ABSENT, FEWEST_VOXELS, PARTIAL, SMALL, VOID
+from ..quality.verdict import FAIL, PASS
+from .files import ResultFiles
+from .layout import unedited_file
+from .record import RunRecord
+
+LabelKey = tuple[str, int]
+"""A layer, and a label's index in it."""
+
+VERDICT, NOTE, CUT, EDITED = "verdict", "note", "cut", "edited"
+INPUT, EDITS = "input", "edits"
+_OF_A_LABEL = {
+    ABSENT: "is not in this specimen",
+    PARTIAL: "is only partly in this specimen",
+    CUT: "lies partly outside the scan",
+    VOID: "lies partly where the scan shows no tissue, so its borders there are inferred",
+    SMALL: f"has fewer than {FEWEST_VOXELS} voxels",
+    EDITED: "was edited by hand",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Caveat:
+    """`kind` is VERDICT, NOTE or a word of volumes.tsv, and `text` is a sentence.
+
+    It touches the answers about its `label`, or at points that its `place` holds, or that use its `part`: the input,
+    the edits, or a feature's entry. With none of the three it touches every answer.
+    """
+
+    kind: str
+    text: str
+    label: LabelKey | None = None
+    place: Callable[[Array], Array] | None = None
+    part: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Remarks:
+    """What core reads in any feature's entry."""
+
+    verdict: str = PASS
+    reasons: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+
+class Caveats:
+    def __init__(self, files: ResultFiles) -> None:
+        self.files, self._record = files, files.record
+
+    def touching(
+        self, *, labels: Collection[LabelKey] = (), points: Array | None = None, parts: Collection[str] = ()
+    ) -> list[Caveat]:
+        """For an answer about these labels, at these (3, N) LPS points of the scan, and from these parts."""
+        found = [one for one in self._general if not one.part or one.part in parts]
+        if points is not None:
+            labels = {*labels, *self._finest_labels(points)}
+            found += [one for one in self._of_places if one.place and one.place(points).any()]
+        return found + [one for one in self.of_labels if one.label in labels] if labels else found
+
+    @property
+    def notes(self) -> list[str]:
+        """What was repaired, assumed or edited, in any part."""
+        return [one.text for one in self._general if one.kind == NOTE]
+
+    @cached_property
+    def of_labels(self) -> list[Caveat]:
+        return [
+            Caveat(kind, f"{row['abbreviation']} {_OF_A_LABEL.get(kind, f'is marked as {kind}')}.", label=key)
+            for row in self.files.volumes
+            for key in [(row["layer"], row["index"])]
+            for kind in [CUT] * row["cut"] + row["caveat"].split()
+        ]
+
+    @cached_property
+    def _general(self) -> list[Caveat]:
+        record, name = self._record, self.files.name
+        found = [Caveat(NOTE, text, part=INPUT) for text in record.warnings]
+        if record.quality.verdict == FAIL:
+            text = f"{name} failed its quality check, so this answer is probably wrong. See its report."
+            found.append(Caveat(VERDICT, text))
+        found += _of_verdict("The segmentation", record.quality.verdict, record.quality.reasons)
+        found += [Caveat(NOTE, text, part=EDITS) for text in edit_notes(record)]
+        for key in (key for key, entry in record.entries.items() if isinstance(entry, dict)):
+            remarks = record.entry(key, _Remarks) or _Remarks()
+            found += _of_verdict(f"The {key.upper()}", remarks.verdict, remarks.reasons, key)
+            found += [Caveat(NOTE, text, part=key) for text in remarks.warnings]
+        return found
+
+    @cached_property
+    def _of_places(self) -> list[Caveat]:
+        return [
+            Caveat(EDITED, f"The {layer} were edited by hand at this place.", place=partial(self._is_edited, layer))
+            for layer in self.files.layers
+            if unedited_file(layer) in self.files.files
+        ]
+
+    def _is_edited(self, layer: str, points: Array) -> Array:
+        before = nearest(self.files.in_brain(unedited_file(layer)), points)
+        return np.asarray(nearest(self.files.labels(layer), points) != before)
+
+    def _finest_labels(self, points: Array) -> set[LabelKey]:
+        """A coarser label is marked for what happens anywhere in it, which says little of one place."""
+        found: set[LabelKey] = set()
+        for layer, _ in sorted(self.files.tables.items(), key=lambda item: -len(item[1])):
+            if points.size:
+                indices = nearest(self.files.labels(layer), points)
+                found |= {(layer, index) for index in indices[indices > 0].tolist()}
+                points = points[:, indices == 0]
+        return found
+
+
+def _of_verdict(whose: str, verdict: str, reasons: Sequence[str], part: str = "") -> list[Caveat]:
+    return (
+        [] if verdict == PASS else [Caveat(VERDICT, f"{whose}'s verdict is {verdict}: {' '.join(reasons)}", part=part)]
+    )
+
+
+def edit_notes(record: RunRecord) -> list[str]:
+    if not record.edits:
+        return []
+    totals = Counter[str]()
+    for edit in record.edits:
+        totals[edit.layer] += edit.voxels_changed
+    listed = ", ".join(f"{layer} ({count} voxels)" for layer, count in totals.items())
+    notes = [
+        f"This result was edited by hand: {listed}. Volumes follow the edits, and regions follow areas. "
+        "Other layers, the mapping, the atlas's scores, the verdict and the report's pictures do not."
+    ]
+    if "cortex" not in record.entries and any(edit.dropped_cortex for edit in record.edits):
+        notes.append("Thickness and surfaces were dropped, because the edits outdated them. Run `cortex` again.")
+    return notes

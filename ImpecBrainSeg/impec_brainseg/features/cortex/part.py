@@ -1,0 +1,63 @@
+"""The cortex as a part of a result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...core.atlas.model import AREAS, STRUCTURES, TISSUES
+from ...core.drawing import pictures, plots
+from ...core.drawing.markup import Html, bullets, picture, table, tag
+from ...core.result.files import ResultFiles
+from ...core.result.parts import ResultPart
+from ...core.result.subject import Subject
+from ...io.images.image_file import ImageFile
+from ...io.tables import tsv
+from ...numerics.threads import thread_map, together
+from .files import CORTEX_FILES, FLAT_MAPS, PROFILES, THICKNESS_TABLE, flat_map_file
+from .measuring import measure_cortex
+from .pictures import flat_areas, flat_values
+
+
+@dataclass(frozen=True, kw_only=True)
+class CortexEntry:
+    """`image` is what the profiles show, if not the scan."""
+
+    image: str | None = None
+    warnings: Sequence[str] = ()
+
+
+def _section(subject: Subject, entry: CortexEntry) -> Html:
+    files, columns = subject.files, ("abbreviation", "name", "thickness_mm", "sd_mm", "surface_mm2")
+    cells = [[tsv.MISSING if row[one] is None else row[one] for one in columns] for row in files.rows(THICKNESS_TABLE)]
+    flat_maps = {kind: png for kind in FLAT_MAPS if (png := files.files.get(flat_map_file(kind)))}
+    return tag(
+        "section",
+        tag("h2", "Cortex"),
+        bullets(entry.warnings),
+        *(picture(pictures.decoded(png), f"flat map: {kind}") for kind, png in flat_maps.items()),
+        tag("details", tag("summary", "thickness by area"), table(columns, cells)),
+    )
+
+
+CORTEX_PART = ResultPart(
+    key="cortex",
+    entry_type=CortexEntry,
+    owns=CORTEX_FILES.__contains__,
+    depends_on=(AREAS, TISSUES, STRUCTURES).__contains__,
+    section=_section,
+)
+
+
+def with_cortex(subject: Subject, image: ImageFile | None = None) -> ResultFiles:
+    """The result with the cortex's files added. Profiles and a flat map show `image`, or else the scan."""
+    cortex = measure_cortex(subject, image)
+    drawn = {f"{PROFILES}.png": plots.profile_picture(cortex.quartiles)}
+    if flat := cortex.flat_map:
+        flat_maps = together(
+            lambda: flat_areas(flat),
+            lambda: flat_values(flat, cortex.thickness_mm, "mm"),
+            lambda: flat_values(flat, cortex.values, f"in {image.name if image else 'the scan'}"),
+        )
+        drawn |= zip(map(flat_map_file, FLAT_MAPS), flat_maps, strict=True)
+    own = cortex.files | dict(zip(drawn, thread_map(pictures.encoded, drawn.values()), strict=True))
+    entry = CortexEntry(image=image.name if image else None, warnings=cortex.notes)
+    return CORTEX_PART.stored(subject.files, entry, own)
