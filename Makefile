@@ -1,9 +1,13 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-long test-oldest lint bench
+.PHONY: demo test-data test test-long test-oldest lint bench
 
 demo: .venv-demo/ready
 	.venv-demo/bin/impec-brainseg demo
+
+# The public files that tests and benchmarks read. IMPEC_BRAINSEG_MIRROR is honoured.
+test-data: .venv/ready
+	PYTHONPATH=Testing .venv/bin/python -m support.public_data
 
 # Each core runs tests already, and memory that is kept need not be faulted in again.
 test test-long test-oldest: export OPENBLAS_NUM_THREADS = 1

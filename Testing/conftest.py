@@ -7,6 +7,7 @@ from impec_brainseg import load_atlas, segment
 from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan
 from impec_brainseg.io.images import nifti
 from support.places import SHARED
+from support.public_data import missing_files
 from support.real_data import RIKEN_LANDMARKS, SOURCES, riken_path
 from support.simulation import missed
 
@@ -37,10 +38,8 @@ def _own_home(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def shared():
-    if not SOURCES.is_dir():
-        pytest.skip(
-            f"the real data are not in {SHARED}; set IMPEC_BRAINSEG_TEST_DATA to the folder that has data/sources"
-        )
+    if missing := missing_files(SHARED):
+        pytest.skip(f"run `make test-data`: {SHARED} lacks {len(missing)} of the public files")
     return SHARED
 
 

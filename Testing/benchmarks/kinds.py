@@ -15,7 +15,7 @@ from impec_brainseg.numerics.sampling import nearest
 from impec_brainseg.numerics.separable import regrid
 from support.measures import mean_dice
 from support.phantoms import labels, saved
-from support.places import SHARED
+from support.places import unpublished
 from support.simulation import Recipe, Simulation
 from support.specimens import Specimen, Tube, with_void
 
@@ -53,7 +53,12 @@ def simulated(atlas, first_seed):
 
 
 def from_the_lab(atlas, folder):
-    subprocess.run([sys.executable, SHARED / "lab_scans.py", folder], check=True)
+    if not (script := unpublished("lab_scans.py")):
+        print(
+            "The RIKEN head's variants are left out: lab_scans.py, which writes them, is not public.", file=sys.stderr
+        )
+        return
+    subprocess.run([sys.executable, script, folder], check=True)
     for clean, names in LAB.items():
         regions = Volume.of(segment(folder / f"{clean}.nii.gz", atlas=atlas).labels["regions"])
         for name in names.split():

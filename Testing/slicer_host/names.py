@@ -5,17 +5,21 @@ import sys
 
 import slicer
 
-from support.places import SHARED
+from support.places import unpublished
 
-APP_NAMES = SHARED / "slicer" / "app-names.json"
+
+def applications_names():
+    """By module. The list is not published, so this may be empty."""
+    path = unpublished("slicer/app-names.json")
+    return json.loads(path.read_text()) if path else {}
 
 
 def keep_to_the_applications_names():
-    """The list comes with the real data. Without it only the vtkITK classes are moved."""
+    """Without their list, only the vtkITK classes are moved."""
     sys.modules["vtkITK"] = slicer.vtkITK
     for name in [name for name in vars(slicer) if name.startswith("vtkITK")]:
         delattr(slicer, name)
-    for module, names in json.loads(APP_NAMES.read_text()).items() if APP_NAMES.exists() else ():
+    for module, names in applications_names().items():
         for name in set(vars(sys.modules[module])) - set(names):
             if not name.startswith("_"):
                 delattr(sys.modules[module], name)

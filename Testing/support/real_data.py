@@ -1,4 +1,4 @@
-"""The real scans that tests and benchmarks use. They are not in the repository."""
+"""The real scans that tests and benchmarks use. `make test-data` fetches them."""
 
 import numpy as np
 
