@@ -17,7 +17,7 @@ from .image_file import ImageFile
 from .limits import check_size
 from .nifti import unpacked
 from .nifti_header import Placement
-from .parts import IMAGINARY, MAGNITUDE, OTHER, PHASE, REAL, Frame, magnitude_image
+from .parts import IMAGINARY, MAGNITUDE, OTHER, PHASE, REAL, LazyFrame, magnitude_image
 
 MGH = (".mgz", ".mgh")
 _MGH_HAS_RAS = slice(28, 30)  # nibabel puts a default orientation, and sets this flag, where the file has none.
@@ -135,4 +135,6 @@ def open_file(name: str, extension: str, head: Path, voxels: Path) -> ImageFile:
 
     parts = opened.parts or (MAGNITUDE,) * (int(np.prod(sizes)) // grid.size)
     placement = Placement(grid, sides_in_doubt=opened.sides_in_doubt)
-    return magnitude_image(name, placement, [Frame(part, partial(read, number)) for number, part in enumerate(parts)])
+    return magnitude_image(
+        name, placement, [LazyFrame(part, partial(read, number)) for number, part in enumerate(parts)]
+    )

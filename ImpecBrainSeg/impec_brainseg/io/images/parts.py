@@ -1,4 +1,4 @@
-"""The parts of a complex signal that scanners save side by side, and which of them make the image."""
+"""The components of a complex signal that scanners save side by side, and the magnitude image that they give."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ MAGNITUDE, PHASE, REAL, IMAGINARY, OTHER = "magnitude", "phase", "real", "imagin
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class LazyFrame:
     """One 3D frame that has not been read yet."""
 
     part: str
@@ -30,7 +30,7 @@ def parts_to_use(present: set[str]) -> set[str]:
 
 
 def magnitude_image(
-    name: str, placement: Placement, frames: Sequence[Frame], left_out: Sequence[str] = ()
+    name: str, placement: Placement, frames: Sequence[LazyFrame], left_out: Sequence[str] = ()
 ) -> ImageFile:
     """The magnitude where there is one or it can be computed; else what there is.
 

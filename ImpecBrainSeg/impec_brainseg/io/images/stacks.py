@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...numerics.grid import Array, Grid, affine
 from .limits import NotAVolumeError
-from .parts import Frame, parts_to_use
+from .parts import LazyFrame, parts_to_use
 
 UNEVEN_SLICES = 0.1  # Of the slice spacing. One missing slice gives at least half.
 SAME_PLACE_MM = 0.002  # Above the rounding of a header's decimals, and below the thinnest slice.
@@ -35,7 +35,7 @@ class Slice:
         return self.shape == other.shape and bool(apart <= SAME_STEP * np.abs(self.steps).max())
 
 
-def stacked(slices: Sequence[Slice], name: str) -> tuple[Grid, list[Frame]]:
+def stacked(slices: Sequence[Slice], name: str) -> tuple[Grid, list[LazyFrame]]:
     """The grid, which is right-handed in a file's order of axes, and the frames of the parts that will be used."""
     used = parts_to_use({one.part for one in slices})
     slices = [one for one in slices if one.part in used]
@@ -60,7 +60,7 @@ def stacked(slices: Sequence[Slice], name: str) -> tuple[Grid, list[Frame]]:
     if astray > UNEVEN_SLICES * np.linalg.norm(step) or len({tuple(one.part for one in at) for at in columns}) > 1:
         raise InputError(f"{name}: the slices are unevenly spaced, so some are missing. Copy the series again.")
     grid = Grid((len(levels), *first.shape), affine(np.column_stack([step, first.steps]), origin))
-    return grid, [Frame(stack[0].part, partial(_read, stack)) for stack in zip(*columns, strict=True)]
+    return grid, [LazyFrame(stack[0].part, partial(_read, stack)) for stack in zip(*columns, strict=True)]
 
 
 def _read(stack: Sequence[Slice]) -> Array:

@@ -12,7 +12,7 @@ from ....errors import InputError
 from ....numerics.grid import Array, Grid, affine
 from ..image_file import ImageFile
 from ..nifti_header import Placement
-from ..parts import Frame, magnitude_image
+from ..parts import LazyFrame, magnitude_image
 from ..stacks import SAME_PLACE_MM, Slice, stacked
 from .reconstruction import ParaVisionReconstruction
 
@@ -85,7 +85,7 @@ def _is_one_stack(scan: ParaVisionReconstruction, pack: list[int]) -> bool:
     return True
 
 
-def _stack(scan: ParaVisionReconstruction, pack: list[int], name: str) -> tuple[Grid, list[Frame]]:
+def _stack(scan: ParaVisionReconstruction, pack: list[int], name: str) -> tuple[Grid, list[LazyFrame]]:
     positions, directions = _places(scan)
     steps = (directions[:, :2] * _spacing_mm(scan)[:, None])[:, ::-1].mT
     shape = tuple(scan.size[::-1])
@@ -93,7 +93,7 @@ def _stack(scan: ParaVisionReconstruction, pack: list[int], name: str) -> tuple[
     return stacked(slices, name)
 
 
-def _slab(scan: ParaVisionReconstruction, pack: list[int]) -> tuple[Grid, list[Frame]]:
+def _slab(scan: ParaVisionReconstruction, pack: list[int]) -> tuple[Grid, list[LazyFrame]]:
     """In reverse order, the stated position is that of the last slice on the disk."""
     positions, directions = _places(scan)
     steps = (directions[pack[0]] * _spacing_mm(scan)[:, None])[::-1].T
@@ -102,7 +102,7 @@ def _slab(scan: ParaVisionReconstruction, pack: list[int]) -> tuple[Grid, list[F
         return np.ascontiguousarray(scan.read(frame)[:: -1 if _is_reversed(scan) else 1])
 
     grid = Grid(tuple(scan.size[::-1]), affine(steps, positions[pack[0]]))
-    return grid, [Frame(scan.parts[frame], partial(read, frame)) for frame in pack]
+    return grid, [LazyFrame(scan.parts[frame], partial(read, frame)) for frame in pack]
 
 
 def _doubt(scan: ParaVisionReconstruction, pack: list[int]) -> str:

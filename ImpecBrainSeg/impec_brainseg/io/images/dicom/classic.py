@@ -15,7 +15,7 @@ from ..image_file import ImageFile
 from ..itk_files import information, read_file, reading
 from ..limits import check_size
 from ..nifti_header import Placement
-from ..parts import IMAGINARY, MAGNITUDE, PHASE, REAL, Frame, magnitude_image, parts_to_use
+from ..parts import IMAGINARY, MAGNITUDE, PHASE, REAL, LazyFrame, magnitude_image, parts_to_use
 from ..stacks import UNEVEN_SLICES
 from .image_types import part_of
 
@@ -54,7 +54,7 @@ def open_series(files: Sequence[Path], name: str) -> ImageFile:
     if any(volume.grid.shape != grid.shape for _, volume in volumes):
         raise InputError(f"{name} has unequal numbers of real and imaginary slices. Copy the series again.")
     frames = [
-        Frame(part, partial(np.asarray, array))
+        LazyFrame(part, partial(np.asarray, array))
         for part, volume in volumes
         for array in volume.array.reshape(-1, *grid.shape)
     ]
