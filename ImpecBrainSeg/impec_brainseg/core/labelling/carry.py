@@ -1,4 +1,4 @@
-"""Carrying an atlas's labels to the scan's own voxels."""
+"""Label propagation: resampling an atlas's labels on the scan's grid by a trilinearly weighted majority vote."""
 
 from collections.abc import Sequence
 
@@ -33,26 +33,26 @@ def carry(parcels: Parcels, mapping: SpatialMapping, grid: Grid, in_atlas: Atlas
 
 
 def vote(parcels: Parcels, atlas_points: Array) -> Array:
-    """At each point, the parcel that the eight nearest voxels elect."""
-    points, ballot_box = atlas_points.reshape(3, -1), Corners(parcels.volume)
-    ballots = ballots_of(parcels)
+    """At each point, the parcel with the most trilinear weight, as ITK's generic label interpolator, layer by layer."""
+    points, sampler = atlas_points.reshape(3, -1), CornerSampler(parcels.volume)
+    layer_tables = layer_tables_of(parcels)
 
-    def elect(part: slice) -> Array:
-        corners, fraction = ballot_box.around(points[:, part])
+    def vote_chunk(part: slice) -> Array:
+        corners, fraction = sampler.around(points[:, part])
         mixed = np.flatnonzero((corners != corners[0]).any(0))
         candidates, fraction = corners.take(mixed, 1), fraction.take(mixed, 1)
-        weights = corner_weights(fraction)
-        # Mostly the nearest voxel's parcel has over half of the weight, and so wins every ballot.
-        leader = candidates[[4, 2, 1] @ (fraction > 0.5), np.arange(len(mixed))]
-        close = np.flatnonzero(((candidates == leader) * weights).sum(0) < 0.5001)
-        leader[close] = elected(candidates.take(close, 1), weights.take(close, 1), ballots)
-        corners[0, mixed] = leader
+        weights = trilinear_weights(fraction)
+        # Mostly the nearest voxel's parcel has over half of the weight, and so wins in every layer.
+        winner = candidates[[4, 2, 1] @ (fraction > 0.5), np.arange(len(mixed))]
+        undecided = np.flatnonzero(((candidates == winner) * weights).sum(0) < 0.5001)
+        winner[undecided] = hierarchical_vote(candidates.take(undecided, 1), weights.take(undecided, 1), layer_tables)
+        corners[0, mixed] = winner
         return corners[0].copy()
 
-    return np.concatenate(thread_map(elect, chunks(points.shape[1], 1 << 15))).reshape(atlas_points.shape[1:])
+    return np.concatenate(thread_map(vote_chunk, chunks(points.shape[1], 1 << 15))).reshape(atlas_points.shape[1:])
 
 
-class Corners:
+class CornerSampler:
     """A label map with zeros round it, to be read at the eight voxels round each point."""
 
     def __init__(self, labels: Volume) -> None:
@@ -60,19 +60,19 @@ class Corners:
         self._to_index = affine(np.eye(3), 1) @ labels.grid.inverse
 
     def around(self, points: Array) -> tuple[Array, Array]:
-        """(8, N) labels, and the points' (3, N) places among them."""
+        """(8, N) labels, and the points' (3, N) fractional coordinates in their cells."""
         first, fraction, offsets = cell(self._padded.shape, move(self._to_index, points))
         flat = self._padded.reshape(-1)
         return np.stack([flat[offset:].take(first, mode="clip") for offset in offsets]), fraction
 
 
-def corner_weights(fraction: Array) -> Array:
+def trilinear_weights(fraction: Array) -> Array:
     k, j, i = (np.stack([1 - along, along]) for along in fraction)
     return np.asarray((k[:, None, None] * j[:, None] * i).reshape(8, -1))
 
 
-def ballots_of(parcels: Parcels) -> list[Array]:
-    """First brain or not, then layer by layer.
+def layer_tables_of(parcels: Parcels) -> list[Array]:
+    """Look-up tables from parcel to label, in the order of voting: the brain mask, then each layer.
 
     Voting on parcels at once would let one large structure beat a cortex that is split among several areas.
     """
@@ -80,9 +80,10 @@ def ballots_of(parcels: Parcels) -> list[Array]:
     return [np.arange(count) > 0, *parcels.indices.values()]
 
 
-def elected(candidates: Array, weights: Array, ballots: Sequence[Array]) -> Array:
-    for ballot in ballots:
-        choices = ballot[candidates]
+def hierarchical_vote(candidates: Array, weights: Array, layer_tables: Sequence[Array]) -> Array:
+    """Of (candidates, N) parcels. Each layer's vote eliminates the candidates that disagree with its winner."""
+    for table in layer_tables:
+        choices = table[candidates]
         support = np.stack([((choices == choice) * weights).sum(0) for choice in choices])
         weights = weights * (choices == np.take_along_axis(choices, support.argmax(0)[None], 0))
     return np.take_along_axis(candidates, weights.argmax(0)[None], 0)[0]
@@ -108,10 +109,10 @@ def _keep_small_labels(carried: Volume, source: Volume, table: Array, mapping: S
             continue
         voxels = np.rint(move(carried.grid.inverse, points[:, seen])).astype(np.intp)
         places = np.ravel_multi_index(tuple(voxels), carried.grid.shape, mode="clip")
-        distinct, first, share = np.unique(places, return_index=True, return_counts=True)
+        distinct, first, hits = np.unique(places, return_index=True, return_counts=True)
         free = counts[flat[distinct]] > 1
         if free.any():
-            best = np.argmax(share * free)
+            best = np.argmax(hits * free)
             counts[flat[distinct[best]]] -= 1
             flat[distinct[best]] = source.array[own.array][seen][first[best]]
             counts[flat[distinct[best]]] += 1

@@ -1,4 +1,4 @@
-"""The IMPEC paper's area map: the highest score, then a filter for local homogeneity."""
+"""The IMPEC paper's area map: the argmax of the scores, then a majority filter."""
 
 import itertools
 
@@ -21,18 +21,18 @@ def by_highest_score(carried: Parcels, atlas: Atlas, in_atlas: AtlasPoints) -> P
     areas[cortex] = Scores(layer, atlas.blur_mm, in_atlas.of(cortex), before[cortex]).highest()
     side_of = np.zeros(max(label.index for label in layer.table) + 1, np.uint8)
     side_of[[label.index for label in layer.table]] = [" LR".index(label.hemisphere or " ") for label in layer.table]
-    areas = _commonest_neighbour(areas, side_of)
+    areas = _majority_filter(areas, side_of)
     while (lost := np.setdiff1d(before, areas)).size:
         areas = np.where(np.isin(before, lost), before, areas)
-    commonest_last = np.argsort(np.bincount(carried.volume.array.reshape(-1), minlength=len(area_of)), kind="stable")
+    by_size = np.argsort(np.bincount(carried.volume.array.reshape(-1), minlength=len(area_of)), kind="stable")
     parcel_of = np.zeros(len(side_of), carried.volume.array.dtype)
-    parcel_of[area_of[commonest_last]] = commonest_last
+    parcel_of[area_of[by_size]] = by_size
     chosen = np.where(areas == before, carried.volume.array, parcel_of[areas])
     return Parcels(carried.volume.with_array(chosen), carried.indices)
 
 
-def _commonest_neighbour(areas: Array, side_of: Array) -> Array:
-    """A k-nearest-neighbour vote among the 27 voxels round each, in its own hemisphere. A tie keeps the label."""
+def _majority_filter(areas: Array, side_of: Array) -> Array:
+    """The mode of each voxel's 3 x 3 x 3 neighbourhood, within its own hemisphere. A tie keeps the label."""
     padded = np.pad(areas, 1)
     flat = padded.reshape(-1)
     voxels = np.flatnonzero(padded)

@@ -1,4 +1,4 @@
-"""Labels that fill a user's brain mask, and end with it."""
+"""Labels clipped to a user's brain mask, and extended to fill it by nearest-neighbour extrapolation."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""An atlas's layers as one label map, so that they stay consistent wherever they are carried."""
+"""An atlas's layers as one label map, so that they stay consistent under resampling."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Parcels:
         mask = atlas.mask.array.reshape(-1)
         maps = {name: layer.labels.array.reshape(-1) for name, layer in atlas.layers.items()}
         changes = np.any([one[1:] != one[:-1] for one in (mask, *maps.values())], axis=0)
-        starts = np.flatnonzero(np.append(True, changes))  # One voxel stands for each run of equal ones.
+        starts = np.flatnonzero(np.append(True, changes))  # Run-length encoding.
         inside = starts[mask[starts]]
         values = {name: labels[inside] for name, labels in maps.items()}
         parcel = np.zeros(len(inside), np.intp)
@@ -47,7 +47,7 @@ class Parcels:
 
 
 def _ranks(codes: Array) -> Array:
-    """Each code's place among the distinct ones."""
+    """Each code's dense rank, from 0."""
     if codes.max() > 1 << 24:
         return np.unique(codes, return_inverse=True)[1]
     return np.asarray((np.cumsum(np.bincount(codes) > 0) - 1)[codes])

@@ -1,4 +1,4 @@
-"""Which of the atlas's brain a specimen has, and which of it a scan shows."""
+"""Which parts of the atlas's brain an ex vivo specimen lacks, and where the scan has signal voids."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from ..atlas.model import STRUCTURES
 from ..registration.fit import Fit
 from ..registration.gaps import Expectation
 
-MISSING_SHARE = 0.7  # A structure is gone if this much of its place holds only the medium.
+MISSING_FRACTION = 0.7  # A structure is missing if this much of it has the embedding medium's intensity.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,20 +34,26 @@ def presence_of(fit: Fit) -> Presence:
     missing = [f"the {SIDE_NAMES['R' if side == 'L' else 'L']} hemisphere"] if side else []
     layer = templates.atlas.layers.get(STRUCTURES)
     if start.medium is not None and layer and fit.prepared.pair.signed:
-        both = Expectation(fit.prepared.pair.scan, templates, start.pose.contrast, fit.in_true.to_scan)
-        like_medium, can_tell = both.like_medium(start.medium)
-        labels = nearest(layer.labels, both.grid.points()) * both.brain
+        expectation = Expectation(fit.prepared.pair.scan, templates, start.pose.contrast, fit.in_true.to_scan)
+        like_medium, informative = expectation.like_medium(start.medium)
+        labels = nearest(layer.labels, expectation.grid.points()) * expectation.brain
         length = max(label.index for label in layer.table) + 1
-        gone, told, whole = (np.bincount(labels[one], minlength=length) for one in (like_medium, can_tell, both.brain))
-        is_gone = (gone > MISSING_SHARE * told) & (told > 0.4 * whole) & (told >= 8)
-        lost = [label for label in layer.table if is_gone[label.index]]
+        medium_count, informative_count, total_count = (
+            np.bincount(labels[one], minlength=length) for one in (like_medium, informative, expectation.brain)
+        )
+        is_missing = (
+            (medium_count > MISSING_FRACTION * informative_count)
+            & (informative_count > 0.4 * total_count)
+            & (informative_count >= 8)
+        )
+        lost = [label for label in layer.table if is_missing[label.index]]
         missing += [label.abbreviation for label in lost]
         mask = mask.with_array(mask.array & ~np.isin(layer.labels.array, [label.index for label in lost]))
     return Presence(mask, tuple(missing), _void(fit, mask))
 
 
 def _void(fit: Fit, present: Volume) -> Volume | None:
-    """The gaps, but for those that a missing part explains."""
+    """The signal voids in atlas space, without those that a missing structure explains."""
     if not (gaps := fit.prepared.gaps) or not gaps.empty.array.any():
         return None
     brain = fit.prepared.templates.mask

@@ -1,4 +1,4 @@
-"""Tissue probabilities: the atlas's tissues, blurred by what a voxel and the registration leave uncertain."""
+"""Tissue probability maps: the atlas's tissue masks, smoothed for partial volume and registration error."""
 
 import numpy as np
 
@@ -8,10 +8,10 @@ from ...numerics.separable import VOXEL_SIGMA, blur
 from ..atlas.model import Layer
 from .slabs import AtlasPoints
 
-MISFIT = 1 / 100  # Of the brain's size: 0.2 mm in a marmoset, about the registration's error on known warps.
-
-
-STEPS = 2048  # Multiples of one in this many are exact in float16, which halves the memory.
+REGISTRATION_SIGMA = (
+    1 / 100
+)  # Of the brain's size: 0.2 mm in a marmoset, about the registration's error on known warps.
+QUANTISATION_LEVELS = 2048  # Multiples of one in this many are exact in float16, which halves the memory.
 
 
 def tissue_probabilities(
@@ -19,13 +19,15 @@ def tissue_probabilities(
 ) -> dict[str, Volume]:
     """By abbreviation, on the grid of `carried`. They sum to 1 where it has a tissue, and are 0 elsewhere."""
     masks = layer.labels.with_array(np.stack([layer.weight([label.index]) for label in layer.table]))
-    blurred = blur(masks, np.hypot(MISFIT * size_mm, VOXEL_SIGMA * voxel_mm))
+    blurred = blur(masks, np.hypot(REGISTRATION_SIGMA * size_mm, VOXEL_SIGMA * voxel_mm))
     indices = np.array([[label.index] for label in layer.table])
     maps = np.zeros((len(layer.table), *carried.grid.shape), np.float16)
     for rows, points in in_atlas:
         inside = carried.array[rows] > 0
-        shares = sample(blurred, picked(points, inside)) + np.float32(1e-6) * (indices == carried.array[rows][inside])
-        bounds = np.rint(np.cumsum(shares, 0) * (STEPS / shares.sum(0))) / STEPS
-        for one, share in zip(maps, np.diff(bounds, axis=0, prepend=np.float32(0)), strict=True):
-            one[rows][inside] = share
+        fractions = sample(blurred, picked(points, inside)) + np.float32(1e-6) * (
+            indices == carried.array[rows][inside]
+        )
+        cumulative = np.rint(np.cumsum(fractions, 0) * (QUANTISATION_LEVELS / fractions.sum(0))) / QUANTISATION_LEVELS
+        for one, fraction in zip(maps, np.diff(cumulative, axis=0, prepend=np.float32(0)), strict=True):
+            one[rows][inside] = fraction
     return {label.abbreviation: carried.with_array(array) for label, array in zip(layer.table, maps, strict=True)}

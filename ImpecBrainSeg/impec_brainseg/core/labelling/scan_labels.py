@@ -1,4 +1,4 @@
-"""Everything that a mapping puts on the scan's voxels, in the brain's box."""
+"""The labels and tissue probabilities that a registration propagates to the scan, in the brain's bounding box."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The IMPEC paper's scores: a label's mask, blurred in the atlas, kept in its hemisphere and carried to the scan."""
+"""The IMPEC paper's scores: each label's mask, Gaussian-smoothed in the atlas and normalised in its hemisphere."""
 
 import copy
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from ...numerics.separable import TRUNCATE_SIGMAS, apply_matrices
 from ...numerics.threads import thread_map
 from ..atlas.model import Layer
 
-LATTICE = 0.4  # Of sigma: the spacing at which blurred masks are kept. Interpolating there errs by under 0.005.
+LATTICE_SPACING = 0.4  # Of sigma: the spacing at which blurred masks are kept. Interpolating there errs by under 0.005.
 _OPPOSITE = {"L": "R", "R": "L", "": "no side"}
 
 
@@ -28,7 +28,7 @@ class Scores:
         self._layer = layer
         ranks = layer.population.labels if layer.population else layer.labels.array
         self._boxes = label_boxes(ranks, max(one.index for one in layer.table))
-        lattice = grid.with_spacing(np.maximum(LATTICE * sigma_mm, grid.spacing_mm), sigma_mm)
+        lattice = grid.with_spacing(np.maximum(LATTICE_SPACING * sigma_mm, grid.spacing_mm), sigma_mm)
         self._to_lattice = lattice.inverse
         to_grid = grid.inverse @ lattice.matrix
         self._gaussians = []
@@ -37,10 +37,10 @@ class Scores:
             sigmas = (nodes[:, None] - np.arange(grid.shape[axis])) * spacing_mm / sigma_mm
             self._gaussians.append(np.where(abs(sigmas) < TRUNCATE_SIGMAS, np.exp(-(sigmas**2) / 2), 0).astype("f4"))
         self._blurs: dict[Label, tuple[Array, Array] | None] = {}
-        self._rivals = {}
+        self._normalisers = {}
         for side in {label.hemisphere for label in layer.table}:
-            rivals = layer.weight([one.index for one in layer.table if one.hemisphere != _OPPOSITE[side]])
-            self._rivals[side] = apply_matrices(self._gaussians, rivals)
+            same_side = layer.weight([one.index for one in layer.table if one.hemisphere != _OPPOSITE[side]])
+            self._normalisers[side] = apply_matrices(self._gaussians, same_side)
         self._place(atlas_points, own)
 
     def at(self, atlas_points: Array, own: Array) -> "Scores":
@@ -51,10 +51,10 @@ class Scores:
 
     def _place(self, atlas_points: Array, own: Array) -> None:
         self._own, self._index = own, move(self._to_lattice, atlas_points).astype(np.float32)
-        self._spread: dict[str, Array] = {}
+        self._splatted: dict[str, Array] = {}
         self._on_side = {}
         self._total = np.ones(len(own), np.float32)
-        for side, blurred in self._rivals.items():
+        for side, blurred in self._normalisers.items():
             here = np.isin(own, [one.index for one in self._layer.table if one.hemisphere == side], kind="table")
             self._on_side[side] = here
             self._total[here] = np.maximum(linear(blurred, picked(self._index, here)), 1e-20)
@@ -90,18 +90,18 @@ class Scores:
         return points, np.minimum(linear(values, self._index.take(points, 1) - first) / self._total[points], 1)
 
     def sum_of(self, label: Label) -> float:
-        """A label's scores summed over all points. The points are spread onto the lattice once, for all labels."""
+        """A label's scores summed over all points. The points are splatted onto the lattice once, for all labels."""
         if not (blurred := self._blur_of(label)):
             return 0.0
-        if (side := label.hemisphere) not in self._spread:
+        if (side := label.hemisphere) not in self._splatted:
             counted = ~self._on_side.get(_OPPOSITE[side], np.zeros(len(self._own), bool))
-            shape = self._rivals[side].shape
-            self._spread[side] = scattered(1 / self._total[counted], picked(self._index, counted), shape)
+            shape = self._normalisers[side].shape
+            self._splatted[side] = scattered(1 / self._total[counted], picked(self._index, counted), shape)
         values, first = blurred
         box = tuple(
             slice(int(start), int(start) + count) for start, count in zip(first[:, 0], values.shape, strict=True)
         )
-        return float(np.sum(values * self._spread[side][box], dtype=float))
+        return float(np.sum(values * self._splatted[side][box], dtype=float))
 
     def summed(self, labels: Sequence[Label]) -> Array:
         total = np.zeros(len(self._own), np.float32)
@@ -136,10 +136,10 @@ def scores_at(layer: Layer, sigma_mm: float, atlas_point: Array, side: str) -> d
     weights = np.exp(-np.sum(np.square(near.labels.grid.points().T - atlas_point), -1).T / (2 * sigma_mm**2))
     labels, shares = (near.population.labels, near.population.shares) if near.population else (near.labels.array, 1)
     sums = np.bincount(labels.reshape(-1), (weights * shares).reshape(-1), max(one.index for one in layer.table) + 1)
-    rivals = {
+    same_side = {
         one: float(sums[one.index]) for one in layer.table if one.hemisphere != _OPPOSITE[side] and sums[one.index]
     }
-    return {label: value / sum(rivals.values()) for label, value in rivals.items()}
+    return {label: value / sum(same_side.values()) for label, value in same_side.items()}
 
 
 def spread_over(labels: Volume, values: Array) -> Volume:

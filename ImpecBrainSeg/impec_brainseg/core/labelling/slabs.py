@@ -1,4 +1,4 @@
-"""Where a scan's voxels lie in the atlas, a slab at a time, so that a fine scan needs little memory."""
+"""The inverse transform at a scan's voxels, a slab at a time, so that a high-resolution scan needs little memory."""
 
 import math
 from collections.abc import Iterator

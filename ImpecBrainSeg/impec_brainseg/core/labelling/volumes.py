@@ -1,4 +1,4 @@
-"""Each label's volume in a scan, and what is to be said against it."""
+"""Each label's volume in a scan, by voxel count and by Jacobian integration, with its caveats."""
 
 from typing import Any
 
@@ -12,9 +12,9 @@ from .presence import Presence
 from .scan_labels import Labelling
 
 ABSENT, PARTIAL, VOID, SMALL = "absent", "partial", "void", "small"
-TOUCHED_SHARE = 0.01  # A label is marked when more than this share of it is outside the scan, missing, or in a void.
-FEWEST_VOXELS = 15  # In fewer, nearly every voxel is shared with a neighbour.
-_EVERY = 3  # One atlas voxel in this many tells those shares well enough.
+TOUCHED_SHARE = 0.01  # A label is marked when more than this fraction of it is outside the scan, missing, or in a void.
+FEWEST_VOXELS = 15  # In fewer, nearly every voxel is a partial-volume one.
+_STRIDE = 3  # One atlas voxel in this many estimates those fractions well enough.
 
 
 def volume_rows(
@@ -23,13 +23,13 @@ def volume_rows(
     """A row for each label of each layer."""
     source = labelling.source
     inside = source.volume.array > 0
-    parcel = source.volume.array[inside][::_EVERY]
+    parcel = source.volume.array[inside][::_STRIDE]
     length = int(source.volume.array.max()) + 1
-    present = presence.mask.array[inside][::_EVERY]
-    unseen = ~scan_grid.contains(fit.mapping.to_scan(source.volume.filled_points(_EVERY)))
-    in_void = presence.void.array[inside][::_EVERY] if presence.void else np.zeros_like(present)
+    present = presence.mask.array[inside][::_STRIDE]
+    outside_fov = ~scan_grid.contains(fit.mapping.to_scan(source.volume.filled_points(_STRIDE)))
+    in_void = presence.void.array[inside][::_STRIDE] if presence.void else np.zeros_like(present)
     by_parcel: list[Array] = [
-        np.bincount(parcel, weights, length) for weights in (None, ~present, unseen & present, in_void)
+        np.bincount(parcel, weights, length) for weights in (None, ~present, outside_fov & present, in_void)
     ]
     by_parcel.append(value_counts(labelling.parcels.volume.array, length))
     voxel_mm3 = scan_grid.moved(fit.start.header_to_true).voxel_mm3
@@ -38,7 +38,9 @@ def volume_rows(
         if labelling.carried is not labelling.parcels
         else 0
     )
-    by_parcel.append(_stretched_mm3(source.volume, fit, presence, scan_grid, bool(unseen.any())) + gained * voxel_mm3)
+    by_parcel.append(
+        _jacobian_volumes_mm3(source.volume, fit, presence, scan_grid, bool(outside_fov.any())) + gained * voxel_mm3
+    )
     rows = []
     for name, layer in atlas.layers.items():
         last = max(label.index for label in layer.table)
@@ -61,10 +63,10 @@ def volume_rows(
     return rows
 
 
-def _stretched_mm3(parcels: Volume, fit: Fit, presence: Presence, scan_grid: Grid, is_cut: bool) -> Array:
-    """By parcel, the atlas's own voxels as large as the mapping makes them. The scan's voxels play no part."""
+def _jacobian_volumes_mm3(parcels: Volume, fit: Fit, presence: Presence, scan_grid: Grid, is_cut: bool) -> Array:
+    """By parcel, the integral of the Jacobian determinant over its atlas voxels, independent of the scan's grid."""
     inside = presence.mask.array
-    sizes = fit.jacobian_determinant.array[inside]
+    determinants = fit.jacobian_determinant.array[inside]
     if is_cut:
-        sizes *= scan_grid.contains(fit.mapping.to_scan(presence.mask.filled_points().astype(np.float32)))
-    return np.bincount(parcels.array[inside], sizes, int(parcels.array.max()) + 1) * parcels.grid.voxel_mm3
+        determinants *= scan_grid.contains(fit.mapping.to_scan(presence.mask.filled_points().astype(np.float32)))
+    return np.bincount(parcels.array[inside], determinants, int(parcels.array.max()) + 1) * parcels.grid.voxel_mm3

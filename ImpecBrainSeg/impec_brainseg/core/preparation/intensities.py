@@ -10,7 +10,9 @@ from ...numerics.grid import Array
 from ...numerics.patches import is_flat, sparse_values
 from .phase import check_not_phase
 
-ALIKE_FRAMES = 0.6  # Echoes and repeats correlate at least this well with the frame before; other pairs need a choice.
+MIN_FRAME_CORRELATION = (
+    0.6  # Echoes and repeats correlate at least this well with the frame before; other pairs need a choice.
+)
 RINGING = 0.05  # Of the range: negative values within this are noise or ringing round zero.
 
 
@@ -31,19 +33,19 @@ def combine_frames(image: ImageFile, number: int, notes: list[str]) -> Array:
     if number:
         notes.append(f"Volume {number} of {count} was used.")
         return _magnitude(image, next(itertools.islice(image.frames(), number - 1, None)), number)
-    total, before = np.zeros(image.grid.shape, np.float32), None
+    total, previous = np.zeros(image.grid.shape, np.float32), None
     for place, stored in enumerate(image.frames(), 1):
         frame = _magnitude(image, stored, place)
         values = np.nan_to_num(sparse_values(frame).astype(float), nan=0, posinf=0, neginf=0)
         values = (values - values.mean()) / (values.std() or 1)
-        if before is not None and np.mean(before * values) < ALIKE_FRAMES:
+        if previous is not None and np.mean(previous * values) < MIN_FRAME_CORRELATION:
             raise InputError(
                 f"{image.name} holds {count} volumes that are not echoes or repeats of one scan. "
                 f"Choose one with --volume, from 1 to {count}. For a diffusion series, give --bval and --bvec."
             )
         with np.errstate(invalid="ignore", over="ignore"):
             total += frame
-        before = values
+        previous = values
     notes.append(f"The {count} volumes were averaged; --volume chooses one.")
     return total / np.float32(count)
 
@@ -60,18 +62,18 @@ def cleaned(array: Array, name: str, notes: list[str]) -> Array:
         raise InputError(f"{name} is constant, so it shows nothing. Export the scan again.")
     values = sparse_values(array)
     distinct, counts = np.unique(values, return_counts=True)
-    commonest = distinct[counts.argmax()]
-    if len(distinct) < 5000 and is_flat(array, commonest):
+    mode = distinct[counts.argmax()]
+    if len(distinct) < 5000 and is_flat(array, mode):
         raise InputError(f"{name} looks like a label map or a mask, not a scan. Give the MRI itself.")
     if array.min() < 0:
-        _lift(array, values[values != commonest], commonest if counts.max() > 0.2 * len(values) else None, notes)
+        _shift_to_nonnegative(array, values[values != mode], mode if counts.max() > 0.2 * len(values) else None, notes)
     if missing is not None:
-        _fill_holes(array, missing)
+        _impute_missing(array, missing)
     return array
 
 
-def _lift(array: Array, values: Array, fill: float | None, notes: list[str]) -> None:
-    """Bias is a factor, so zero must mean no signal. `fill` is the value that a mask put outside the head."""
+def _shift_to_nonnegative(array: Array, values: Array, fill: float | None, notes: list[str]) -> None:
+    """The bias field is multiplicative, so zero must mean no signal. `fill` is a masked scan's background."""
     low, high = np.percentile(values, [0.1, 99]) if values.size else (array.min(), array.max())
     outside = None if fill is None else array == fill
     if fill is not None and fill < low < fill + (high - fill) / 2:
@@ -84,7 +86,7 @@ def _lift(array: Array, values: Array, fill: float | None, notes: list[str]) -> 
         array[outside] = 0
 
 
-def _fill_holes(array: Array, missing: Array) -> None:
+def _impute_missing(array: Array, missing: Array) -> None:
     """A missing voxel among known ones takes their mean; the rest stay background."""
     where = np.array(np.nonzero(missing)) if np.count_nonzero(missing) < 0.2 * missing.size else np.zeros((3, 0), int)
     total, known = np.zeros((2, where.shape[1]), np.float32)

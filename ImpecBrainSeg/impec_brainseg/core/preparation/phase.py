@@ -1,7 +1,7 @@
 """Telling a phase image from a magnitude, whatever its scale.
 
 An MP2RAGE's uniform image has the same noise in the air and the same hard limits as a phase. What only a phase has is
-smooth tissue that leaves the range at one end and comes back at the other.
+phase wraps: smooth tissue that leaves the range at one end and comes back at the other.
 """
 
 import numpy as np
@@ -11,15 +11,17 @@ from ...io.images.image_file import ImageFile
 from ...numerics.grid import Array
 from ...numerics.patches import is_flat, sparse_values
 
-HALF_TURNS = (np.pi, 100 * np.pi, 1000 * np.pi, 10000 * np.pi, 180, 4096)  # in the units that scanners use
-AT_THE_LIMIT = 0.002  # Of a half turn. The phase of noise comes this close to both limits; z-scores do not.
-SMOOTH_STEP = 0.2  # Of a turn. Noise keeps every step of a patch below this less than once in a million patches.
+PI_ENCODINGS = (np.pi, 100 * np.pi, 1000 * np.pi, 10000 * np.pi, 180, 4096)  # in the units that scanners use
+LIMIT_TOLERANCE = 0.002  # Of pi. The phase of noise comes this close to both limits; z-scores do not.
+MAX_SMOOTH_STEP = 0.2  # Of a cycle. Noise keeps every step of a patch below this less than once in a million patches.
 PATCH = 4  # voxels across
-LEAST_WRAPPED = 0.002  # Of the smooth patches. One wrap across a head gives about ten times this.
-FEWEST_WRAPS = 20
-END = 0.01  # Of the range. A phase is about as common at one end of it as at the other; a magnitude thins out.
-ALIKE_ENDS = 3
-_SLICES, _WIDEST = 8, 256  # How much is looked at along each axis.
+MIN_WRAPPED_FRACTION = 0.002  # Of the smooth patches. One wrap across a head gives about ten times this.
+MIN_WRAPS = 20
+END_BIN_WIDTH = (
+    0.01  # Of the range. A phase is about as common at one end of it as at the other; a magnitude thins out.
+)
+MAX_END_BIN_RATIO = 3
+_SLICES, _MAX_WIDTH = 8, 256  # How much is looked at along each axis.
 
 
 def check_not_phase(image: ImageFile, frame: Array, number: int) -> None:
@@ -44,35 +46,38 @@ def looks_like_phase(array: Array) -> bool:
     fill = distinct[counts.argmax()] if counts.max() > 0.05 * values.size else np.nan
     if len(distinct) < 100:
         return False
-    if any(max(abs(low + half), abs(high - half)) < AT_THE_LIMIT * half for half in HALF_TURNS):
+    if any(max(abs(low + pi), abs(high - pi)) < LIMIT_TOLERANCE * pi for pi in PI_ENCODINGS):
         return True
     samples = []
     for axis in range(3):
         slices = np.moveaxis(array, axis, 0)
         chosen = np.unique(np.linspace(0, len(slices) - 1, _SLICES + 2).astype(int))
-        middle = [slice(max((size - _WIDEST) // 2, 0), (size + _WIDEST) // 2) for size in slices.shape[1:]]
+        middle = [slice(max((size - _MAX_WIDTH) // 2, 0), (size + _MAX_WIDTH) // 2) for size in slices.shape[1:]]
         samples.append(slices[:, middle[0], middle[1]][chosen].astype(float))
     with np.errstate(invalid="ignore"):
-        leaps = (
-            np.abs(np.diff(one, axis=axis)) > (1 - SMOOTH_STEP) * (high - low) for one in samples for axis in (1, 2)
+        jumps = (
+            np.abs(np.diff(one, axis=axis)) > (1 - MAX_SMOOTH_STEP) * (high - low) for one in samples for axis in (1, 2)
         )
-        if not any(one.any() for one in leaps):
+        if not any(one.any() for one in jumps):
             return False
-    tally = np.zeros(4, int)
+    totals = np.zeros(4, int)
     for sample in samples:
-        tally += _tally(np.where(np.isfinite(sample) & (sample != fill), (sample - low) / (high - low), np.nan))
-    smooth, wrapped, *ends = tally
-    has_wraps = wrapped > max(FEWEST_WRAPS, LEAST_WRAPPED * smooth) and max(ends) < ALIKE_ENDS * min(ends)
+        totals += _count_wraps(np.where(np.isfinite(sample) & (sample != fill), (sample - low) / (high - low), np.nan))
+    smooth, wrapped, *ends = totals
+    has_wraps = wrapped > max(MIN_WRAPS, MIN_WRAPPED_FRACTION * smooth) and max(ends) < MAX_END_BIN_RATIO * min(ends)
     return bool(has_wraps and not is_flat(array, fill))  # In a label map, too, the first label may touch the last.
 
 
-def _tally(turns: Array) -> list[int]:
+def _count_wraps(cycles: Array) -> list[int]:
     """Of slices scaled to 0..1: smooth patches, those of them that wrap, and their voxels at each end of the range."""
-    corner = turns[:, :-1, :-1]
-    steps = np.nan_to_num(np.abs([turns[:, 1:, :-1] - corner, turns[:, :-1, 1:] - corner]), nan=0.5)
-    is_gentle = (np.minimum(steps, 1 - steps) < SMOOTH_STEP).all(axis=0)
-    smooth = np.pad(is_gentle, [(0, 0), *[(PATCH // 2, (PATCH - 1) // 2)] * 2])
+    corner = cycles[:, :-1, :-1]
+    steps = np.nan_to_num(np.abs([cycles[:, 1:, :-1] - corner, cycles[:, :-1, 1:] - corner]), nan=0.5)
+    is_small_step = (np.minimum(steps, 1 - steps) < MAX_SMOOTH_STEP).all(axis=0)
+    smooth = np.pad(is_small_step, [(0, 0), *[(PATCH // 2, (PATCH - 1) // 2)] * 2])
     for _ in range(PATCH - 1):
         smooth = smooth[:, 1:, 1:] & smooth[:, :-1, 1:] & smooth[:, 1:, :-1] & smooth[:, :-1, :-1]
     wrapped = smooth & (steps > 0.5).any(axis=0)
-    return [int(one.sum()) for one in (smooth, wrapped, smooth & (corner < END), smooth & (corner > 1 - END))]
+    return [
+        int(one.sum())
+        for one in (smooth, wrapped, smooth & (corner < END_BIN_WIDTH), smooth & (corner > 1 - END_BIN_WIDTH))
+    ]

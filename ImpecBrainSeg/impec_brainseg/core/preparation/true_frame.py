@@ -11,7 +11,7 @@ from ..options import Options
 
 
 def true_frame(image: ImageFile, options: Options, has_landmarks: bool, notes: list[str]) -> Array:
-    """The matrix that takes the image's grid to the truth. Options speak of the file's own voxel axes."""
+    """The matrix that corrects the header's scale and handedness. Options refer to the file's own voxel axes."""
     placement = image.placement
     grid = placement.file_grid or placement.grid
     scales = np.ones(3)

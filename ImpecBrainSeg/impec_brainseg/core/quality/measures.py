@@ -1,4 +1,4 @@
-"""The numbers by which a registration is judged."""
+"""Quality control metrics of a registration."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,18 +15,18 @@ from ..registration.pair import Pair, PyramidLevel
 from ..registration.start import paired_points
 from .wrapping import wrapped_axis
 
-FEWEST_IN_PART = 40  # voxels of the level below; fewer say nothing
+MIN_PART_VOXELS = 40  # at the pyramid level that is measured; a mean of fewer is noise
 
 
 @dataclass(frozen=True)
 class FitMeasures:
-    """A match is a mean squared local correlation with the template, from 0 to 1. Lengths are true millimetres."""
+    """A match is the mean squared local normalised cross-correlation, from 0 to 1. Lengths are true millimetres."""
 
     pose_match: float
     match: float
     match_by_part: Mapping[str, float]
-    folded_share: float
-    stretch: tuple[float, float]  # the 1st and 99th percentile of the local change in volume, beyond the affine
+    folded_share: float  # the fraction of the brain with a non-positive Jacobian determinant
+    stretch: tuple[float, float]  # the 1st and 99th percentile of the warp's Jacobian determinant, over its mean
     brain_mm3: float
     brain_ratio: float  # to the atlas's
     left_to_right: float
@@ -40,29 +40,29 @@ class FitMeasures:
 def measure(fit: Fit, atlas: Atlas, scan: Volume, presence: Presence) -> FitMeasures:
     pair, mapping, start = fit.prepared.pair, fit.in_true, fit.start
     points = presence.mask.filled_points(every=11)
-    change = sample(jacobian(mapping.forward), points)
-    ratio = float(change.mean()) * mean_scale(mapping.atlas_to_scan) ** 3
+    determinants = sample(jacobian(mapping.forward), points)
+    ratio = float(determinants.mean()) * mean_scale(mapping.atlas_to_scan) ** 3
     on_left = points[0] > points[0].mean()
     distances_mm = {}
     if start.clicks:
         in_atlas, clicks = paired_points(start.clicks, atlas)
-        # Some landmarks lie outside the brain, where the warp is a guess and the affine may do better.
+        # Some landmarks lie outside the brain, where the warp is extrapolated and the affine may do better.
         fits = np.stack([mapping.to_scan(in_atlas), move(mapping.atlas_to_scan, in_atlas)])
-        apart_mm = np.linalg.norm(fits - move(start.header_to_true, clicks), axis=1).min(0)
-        distances_mm = dict(zip(start.clicks, apart_mm.round(2).tolist(), strict=True))
-    match, by_part = _matches(replace(pair, template=fit.with_rim or pair.template), mapping, atlas)
-    low, high = np.percentile(change / change.mean(), [1, 99]).round(3).tolist()
+        errors_mm = np.linalg.norm(fits - move(start.header_to_true, clicks), axis=1).min(0)
+        distances_mm = dict(zip(start.clicks, errors_mm.round(2).tolist(), strict=True))
+    match, by_part = _squared_correlations(replace(pair, template=fit.with_rim or pair.template), mapping, atlas)
+    low, high = np.percentile(determinants / determinants.mean(), [1, 99]).round(3).tolist()
     return FitMeasures(
         pose_match=round(start.pose.match, 3),
         match=match,
         match_by_part=by_part,
-        folded_share=float(np.mean(change <= 0)),
+        folded_share=float(np.mean(determinants <= 0)),
         stretch=(low, high),
         brain_mm3=round(ratio * presence.mask.filled_mm3, 1),
         brain_ratio=round(ratio, 3),
         left_to_right=1.0
         if start.pose.variant.side
-        else round(float(change[on_left].mean() / change[~on_left].mean()), 3),
+        else round(float(determinants[on_left].mean() / determinants[~on_left].mean()), 3),
         coverage=round(float(pair.scan.grid.contains(mapping.to_scan(points)).mean()), 4),
         coarsest_voxel_mm=round(float(pair.scan.grid.spacing_mm.max()), 4),
         landmark_distances_mm=distances_mm,
@@ -71,19 +71,19 @@ def measure(fit: Fit, atlas: Atlas, scan: Volume, presence: Presence) -> FitMeas
     )
 
 
-def _matches(pair: Pair, mapping: SpatialMapping, atlas: Atlas) -> tuple[float, dict[str, float]]:
+def _squared_correlations(pair: Pair, mapping: SpatialMapping, atlas: Atlas) -> tuple[float, dict[str, float]]:
     """At three times the working voxel, where noise counts for little and the field cannot have fitted it."""
     level = PyramidLevel(pair, 3 * pair.usual_mm, mean_scale(mapping.atlas_to_scan))
     points = level.grid.points()
     voxels, correlations = level.correlations(mapping.to_scan(points))
     matches = np.square(np.maximum(correlations, 0) if pair.signed else correlations)
     parts = _parts(atlas, points.reshape(3, -1)[:, voxels])
-    means = {name: matches[inside].mean() for name, inside in parts.items() if inside.sum() >= FEWEST_IN_PART}
+    means = {name: matches[inside].mean() for name, inside in parts.items() if inside.sum() >= MIN_PART_VOXELS}
     return round(float(matches.mean()), 3), {name: round(float(mean), 3) for name, mean in means.items()}
 
 
 def _parts(atlas: Atlas, points: Array) -> dict[str, Array]:
-    """The brain's eighths, and its regions if the atlas has them."""
+    """The brain's octants, and its regions if the atlas has them."""
     left, rear, upper = points > atlas.mask.grid.centre[:, None]
     parts = {
         f"{height} {end} {side}": on_side & at_end & at_height
