@@ -15,7 +15,7 @@ _PALETTE = np.array(
         for hue in range(36)
     ]
 )
-_EYE = np.array([1.7, 2.0, 1.3])  # how far apart equal steps in red, green and blue look
+_PERCEPTUAL_WEIGHTS = np.array([1.7, 2.0, 1.3])  # how far apart equal steps in red, green and blue look
 RIGHT_SHADE = 0.75
 
 
@@ -35,15 +35,15 @@ def hex_color(rgb: Sequence[float] | Array) -> str:
 
 
 def shaded(color: str) -> str:
-    """A left label's colour as its right twin has it."""
+    """A left label's colour as its right homologue has it."""
     return hex_color([RIGHT_SHADE * channel / 255 for channel in bytes.fromhex(color[1:])])
 
 
 def distinct_colors(labels: Array, indices: Sequence[int]) -> Mapping[int, str]:
-    """Greedily, the most connected label first: the unused colour furthest from those of its neighbours."""
+    """Greedy graph colouring, highest degree first: the unused colour furthest from those of its neighbours."""
     pairs = sorted(touching(labels))
     neighbours = {own: [other for _, other in group] for own, group in itertools.groupby(pairs, lambda pair: pair[0])}
-    distances = np.linalg.norm((_PALETTE[:, None] - _PALETTE) * _EYE, axis=2)
+    distances = np.linalg.norm((_PALETTE[:, None] - _PALETTE) * _PERCEPTUAL_WEIGHTS, axis=2)
     chosen: dict[int, int] = {}
     uses = np.zeros(len(_PALETTE))
     for index in sorted(indices, key=lambda index: -len(neighbours.get(index, ()))):

@@ -20,8 +20,8 @@ from ...progress import Advance
 
 MIRROR = "IMPEC_BRAINSEG_MIRROR"
 CONNECT_SECONDS, READ_SECONDS = 4, 30
-PAUSES_SECONDS = (0.3, 1.0, 2.0)  # before each further try
-_PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
+PAUSES_SECONDS = (0.3, 1.0, 2.0)  # the back-off before each retry
+_TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
 _BLOCK = 1 << 16
 
 
@@ -37,10 +37,10 @@ class DownloadError(InputError):
     """A source file cannot be had."""
 
 
-class _Fault(Exception):
-    def __init__(self, cause: str, may_pass: bool = False) -> None:
+class _FetchFailure(Exception):
+    def __init__(self, cause: str, is_transient: bool = False) -> None:
         super().__init__(cause)
-        self.may_pass = may_pass
+        self.is_transient = is_transient
 
 
 def fetch(source: Source, cache: Path, advance: Advance) -> Path:
@@ -48,23 +48,23 @@ def fetch(source: Source, cache: Path, advance: Advance) -> Path:
     kept = cache / f"{source.sha256[:12]}-{source.file}"
     if kept.is_file() and sha256(kept) == source.sha256:
         return kept
-    place = _place(source)
+    location = _location(source)
     with writing(cache):
         cache.mkdir(parents=True, exist_ok=True)
         with staging(cache) as stage:
             for pause in (*PAUSES_SECONDS, None):
                 try:
-                    _copy(place, stage / source.file, source, advance)
+                    _copy(location, stage / source.file, source, advance)
                     break
-                except _Fault as fault:
-                    if pause is None or not fault.may_pass:
-                        raise DownloadError(_explain(source, place, str(fault))) from None
+                except _FetchFailure as fault:
+                    if pause is None or not fault.is_transient:
+                        raise DownloadError(_explain(source, location, str(fault))) from None
                     time.sleep(pause)
             os.replace(stage / source.file, kept)
     return kept
 
 
-def _place(source: Source) -> str | Path:
+def _location(source: Source) -> str | Path:
     mirror = os.environ.get(MIRROR, "").strip()
     if not mirror:
         return source.url
@@ -77,31 +77,31 @@ def _place(source: Source) -> str | Path:
     return Path(mirror).expanduser() / source.file
 
 
-def _explain(source: Source, place: str | Path, cause: str) -> str:
-    if isinstance(place, str) and "@" in (host := urlsplit(place).netloc):
-        place = place.replace(host, host.rpartition("@")[2])  # A mirror's password stays out of logs.
+def _explain(source: Source, location: str | Path, cause: str) -> str:
+    if isinstance(location, str) and "@" in (host := urlsplit(location).netloc):
+        location = location.replace(host, host.rpartition("@")[2])  # A mirror's password stays out of logs.
     remedy = (
         f"Check the mirror that {MIRROR} names: it is a folder or URL that holds the source files by name."
         if os.environ.get(MIRROR, "").strip()
         else f"Check the connection. Without one, download the files that `impec-brainseg atlas list --sources` "
         f"lists on another machine, and set {MIRROR} to the folder or URL that holds them."
     )
-    return f"{source.file} could not be had from {place}: {cause}. {remedy}"
+    return f"{source.file} could not be had from {location}: {cause}. {remedy}"
 
 
-def _copy(place: str | Path, target: Path, source: Source, advance: Advance) -> None:
+def _copy(location: str | Path, target: Path, source: Source, advance: Advance) -> None:
     with target.open("wb") as stream:
-        for block in _from_disk(place) if isinstance(place, Path) else _from_web(place):
+        for block in _from_disk(location) if isinstance(location, Path) else _from_web(location):
             stream.write(block)
-            if stream.tell() > 1.01 * source.bytes + _BLOCK:  # Packing what is packed makes it a little longer.
+            if stream.tell() > 1.01 * source.bytes + _BLOCK:  # Gzipping a .gz file makes it a little longer.
                 break
             advance(min(stream.tell() / source.bytes, 1))
     if sha256(target) != source.sha256:
-        _check_other(target, source, may_pass=isinstance(place, str))
+        _unwrap_or_refuse(target, source, is_transient=isinstance(location, str))
 
 
-def _check_other(target: Path, source: Source, may_pass: bool) -> None:
-    """Other bytes may be the file itself, packed once more on its way. If not, say what they are."""
+def _unwrap_or_refuse(target: Path, source: Source, is_transient: bool) -> None:
+    """Other bytes may be the file itself, gzipped once more in transit. If not, say what they are."""
     content = target.read_bytes()
     with suppress(OSError, EOFError, zlib.error):
         unpacked = gzip.GzipFile(fileobj=io.BytesIO(content)).read(source.bytes + 1)
@@ -110,11 +110,11 @@ def _check_other(target: Path, source: Source, may_pass: bool) -> None:
     if hashlib.sha256(content).hexdigest() == source.sha256:
         target.write_bytes(content)
     elif content.startswith(b"version https://git-lfs"):
-        raise _Fault("it is a Git LFS pointer, not the file itself; `git lfs pull` fetches that")
+        raise _FetchFailure("it is a Git LFS pointer, not the file itself; `git lfs pull` fetches that")
     elif content.lstrip().lower().startswith((b"<!doctype html", b"<html")):
-        raise _Fault("it is a web page, such as a login or a proxy's notice, not the file itself")
+        raise _FetchFailure("it is a web page, such as a login or a proxy's notice, not the file itself")
     else:
-        raise _Fault("its SHA-256 checksum is wrong, so it is damaged or another file", may_pass)
+        raise _FetchFailure("its SHA-256 checksum is wrong, so it is damaged or another file", is_transient)
 
 
 def _from_disk(path: Path) -> Iterator[bytes]:
@@ -122,7 +122,7 @@ def _from_disk(path: Path) -> Iterator[bytes]:
         with path.open("rb") as stream:
             yield from iter(lambda: stream.read(_BLOCK), b"")
     except OSError as error:
-        raise _Fault(str(error.strerror).lower()) from error
+        raise _FetchFailure(str(error.strerror).lower()) from error
 
 
 def _from_web(url: str) -> Iterator[bytes]:
@@ -131,14 +131,16 @@ def _from_web(url: str) -> Iterator[bytes]:
     try:
         with requests.get(url, stream=True, timeout=(CONNECT_SECONDS, READ_SECONDS)) as response:
             if not response.ok:
-                raise _Fault(f"the server answered {response.status_code}", response.status_code in _PASSING_STATUSES)
+                raise _FetchFailure(
+                    f"the server answered {response.status_code}", response.status_code in _TRANSIENT_STATUSES
+                )
             if response.headers.get("Content-Encoding", "").lower() in ("gzip", "x-gzip"):
-                # That may mean a .gz file's own packing, or one more. Only the checksum can tell, so none is undone.
+                # That may mean a .gz file's own gzip, or one more. Only the checksum can tell, so none is undone.
                 del response.raw.headers["Content-Encoding"]
             yield from response.iter_content(_BLOCK)
     except requests.ConnectTimeout as error:
-        raise _Fault("the server does not answer") from error
+        raise _FetchFailure("the server does not answer") from error
     except requests.exceptions.SSLError as error:
-        raise _Fault("its certificate cannot be verified") from error
+        raise _FetchFailure("its certificate cannot be verified") from error
     except requests.RequestException as error:
-        raise _Fault("the connection failed", may_pass=True) from error
+        raise _FetchFailure("the connection failed", is_transient=True) from error

@@ -87,7 +87,7 @@ def _image(parts: Volume, contrast: str) -> Volume:
     return blur(parts.with_array(values[parts.array] + 1), 0.3)
 
 
-def _marked(layer: Layer) -> Layer:
+def _named_synthetic(layer: Layer) -> Layer:
     return Layer(layer.labels, tuple(replace(label, name=f"synthetic {label.name}") for label in layer.table))
 
 
@@ -112,7 +112,7 @@ def phantom_atlas() -> Atlas:
         REGIONS: paired_layer(parts.with_array(regions), REGION_PARTS),
     }
     templates = {contrast: _image(parts, contrast) for contrast in _INTENSITIES}
-    marked = {name: _marked(layer) for name, layer in layers.items()}
+    marked = {name: _named_synthetic(layer) for name, layer in layers.items()}
     return replace(
         atlas_from(marmoset_facts(), templates, parts.with_array(structures), marked),
         name=PHANTOM,
@@ -130,26 +130,26 @@ _POSE = affine(
 )
 
 
-def _bend(points: Array) -> Array:
+def _displacement(points: Array) -> Array:
     return 0.6 * np.sin(np.roll(points, 1, axis=0) / 5 + 1)
 
 
 def phantom_to_atlas(scan_points: Array) -> Array:
     """The true place in the atlas of (3, ...) points of the phantom's scan."""
     points = move(np.linalg.inv(_POSE), scan_points)
-    return points + _bend(points)
+    return points + _displacement(points)
 
 
 def phantom_landmarks() -> Array:
     """The landmarks in the phantom's scan, as RAS rows."""
     wanted = points = np.array([landmark.position for landmark in phantom_atlas().landmarks]).T
     for _ in range(20):
-        points = wanted - _bend(points)
+        points = wanted - _displacement(points)
     return flip_ras_lps(move(_POSE, points).T)
 
 
 def phantom_scan(contrast: str = "T1w", grid: Grid | None = None) -> Volume:
-    """The head tilted, enlarged, bent, shaded and noisy."""
+    """The head rotated, scaled and warped, with a bias field and Rician noise."""
     grid = grid or grid_from_ras((66, 100, 76), affine(np.eye(3) * 0.5, (-20, -24, -15)))
     points = grid.points()
     clean = _image(Volume(_anatomy(phantom_to_atlas(points)), grid), contrast).array * np.exp(points[2] / 60)

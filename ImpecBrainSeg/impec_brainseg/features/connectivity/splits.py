@@ -1,4 +1,4 @@
-"""Splitting profiles into each number of parts, and judging which number the data support."""
+"""Spectral clustering of connectivity profiles for each number of clusters, with split-half validation."""
 
 import itertools
 from collections import Counter
@@ -12,11 +12,11 @@ from ...numerics import clustering
 from ...numerics.grid import Array
 from .profiles import joined
 
-LEAST_REPLICATION = 0.15  # Noise gives about 0, and the many targets that join no part dilute a real contrast.
-LEAST_SEPARATION = 2.0  # Two equal normal heaps that are any closer make a single peak.
-MOST_BETWEEN = 0.12  # An even gradient gives 1/6, and a sharp border nearly 0.
-LEAST_CONSISTENCY = 0.5
-_VOTERS = {"silhouette": 1, "calinski_harabasz": 1, "davies_bouldin": -1, "eigengap": 1}
+MIN_REPLICATION = 0.15  # Noise gives about 0, and the many targets that reach no cluster dilute a real contrast.
+MIN_SEPARATION = 2.0  # Cohen's d. A mixture of two equal Gaussians that are any closer is unimodal.
+MAX_BETWEEN = 0.12  # An even gradient gives 1/6, and a sharp border nearly 0.
+MIN_CONSISTENCY = 0.5
+_VALIDITY_INDEX_SIGNS = {"silhouette": 1, "calinski_harabasz": 1, "davies_bouldin": -1, "eigengap": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,27 +25,30 @@ class Split:
     measures: dict[str, Any]
 
 
-def _held_out(found_in: Array, tried_in: Array, parts: Array) -> tuple[float, float, float]:
-    """Replication, separation and share between, for the worst pair of parts found in one half and tried in the other.
+def _cross_validate(train: Array, test: Array, parts: Array) -> tuple[float, float, float]:
+    """For the worst pair of clusters found in `train`: replication, separation and the fraction between them.
 
-    Smooth noise gives tidy parts, and much the same ones in both halves; but what tells them apart does not recur.
+    Replication is the cosine between the centroids' differences in the two halves; the other two are of `test`,
+    projected on that difference. Spatially smooth noise gives stable clusters, but their contrast does not replicate.
     """
     means = []
-    for half in (found_in, tried_in):
-        # More or less of the common profile is only more or less noise.
+    for half in (train, test):
+        # The mean profile is projected out: its weight only reflects the noise level.
         common = half.mean(0) / (np.linalg.norm(half.mean(0)) + 1e-30)
         own = clustering.part_means(half, parts)
         means.append(own - np.outer(own @ common, common))
-    along = tried_in @ means[0].T.astype(np.float32)
-    figures = []
+    projections = test @ means[0].T.astype(np.float32)
+    metrics = []
     for first, second in itertools.combinations(range(parts.max() + 1), 2):
-        found, tried = (one[first] - one[second] for one in means)
-        high, low = ((along[:, first] - along[:, second])[parts == part] for part in (first, second))
+        train_contrast, test_contrast = (one[first] - one[second] for one in means)
+        high, low = ((projections[:, first] - projections[:, second])[parts == part] for part in (first, second))
         gap, middle = high.mean() - low.mean(), (high.mean() + low.mean()) / 2
-        replication = found @ tried / (np.linalg.norm(found) * np.linalg.norm(tried) + 1e-30)
+        replication = (
+            train_contrast @ test_contrast / (np.linalg.norm(train_contrast) * np.linalg.norm(test_contrast) + 1e-30)
+        )
         separation = gap / (np.sqrt((high.var() + low.var()) / 2) + 1e-12)
-        figures.append((replication, separation, np.mean(np.abs(np.append(high, low) - middle) < abs(gap) / 6)))
-    replications, separations, betweens = np.transpose(figures)
+        metrics.append((replication, separation, np.mean(np.abs(np.append(high, low) - middle) < abs(gap) / 6)))
+    replications, separations, betweens = np.transpose(metrics)
     return replications.min(), separations.min(), betweens.max()
 
 
@@ -64,12 +67,12 @@ def try_splits(
     for count in counts:
         parts = clustering.spectral_parts(vectors, count, seed)
         first, second, *own = (clustering.spectral_parts(one, count, seed) for one in others)
-        trials = [_held_out(halves[0], halves[1], first), _held_out(halves[1], halves[0], second)]
+        trials = [_cross_validate(halves[0], halves[1], first), _cross_validate(halves[1], halves[0], second)]
         replication, separation, between = np.mean(trials, 0).tolist()
         calinski_harabasz, davies_bouldin = clustering.scatter_indices(whole, parts)
         agreements = [clustering.adjusted_rand(*pair) for pair in itertools.combinations(own, 2)]
         smallest_mm3 = float(np.bincount(parts, volumes_mm3).min())
-        is_real = replication >= LEAST_REPLICATION and separation >= LEAST_SEPARATION
+        is_real = replication >= MIN_REPLICATION and separation >= MIN_SEPARATION
         measures = {
             "parts": count,
             "supported": is_real and smallest_mm3 >= least_mm3,
@@ -89,19 +92,21 @@ def try_splits(
 
 
 def votes(splits: dict[int, Split]) -> Counter[int]:
-    """Each index votes for one of the supported numbers."""
+    """Each cluster validity index votes for one of the supported numbers of clusters."""
     rows = [split.measures for split in splits.values() if split.measures["supported"]]
     if not rows:
         return Counter()
-    return Counter(rows[np.argmax([sign * row[name] for row in rows])]["parts"] for name, sign in _VOTERS.items())
+    return Counter(
+        rows[np.argmax([sign * row[name] for row in rows])]["parts"] for name, sign in _VALIDITY_INDEX_SIGNS.items()
+    )
 
 
 def doubts(split: Split, name: str) -> list[str]:
     measures, notes = split.measures, []
     if not measures["supported"]:
         notes.append(f"The data do not support {measures['parts']} parts of {name}: they may be noise. See the table.")
-    elif measures["between"] > MOST_BETWEEN:
+    elif measures["between"] > MAX_BETWEEN:
         notes.append(f"Many profiles lie between two parts: {name} may hold a gradient, which has no true border.")
-    if measures["consistency"] is not None and measures["consistency"] < LEAST_CONSISTENCY:
+    if measures["consistency"] is not None and measures["consistency"] < MIN_CONSISTENCY:
         notes.append(f"The animals' own parts disagree (adjusted Rand {measures['consistency']:.2f}). Try each alone.")
     return notes

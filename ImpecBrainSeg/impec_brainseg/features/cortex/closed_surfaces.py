@@ -1,4 +1,4 @@
-"""Closed, smooth surfaces of a hemisphere, to be looked at. Those of `surfaces.py` are the ones to measure."""
+"""Closed, smooth surfaces of a hemisphere, for display. Measurements use those of `surfaces.py`."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +13,8 @@ from ...numerics.sampling import nearest, sample
 from ...numerics.separable import blur
 
 SHEETS = ("pial", "midthickness", "white", "inflated")
-# Parts of the brain's size.
-SMOOTH = 0.017
+# Fractions of the brain's size.
+SMOOTHING_SIGMA = 0.017
 HALF_THICKNESS = 0.04  # The mid-surface keeps this near the white, so that it enters a sulcus whose banks touch.
 BELOW_SURFACE = 0.025
 INFLATION_PASSES = 700
@@ -22,7 +22,7 @@ INFLATION_PASSES = 700
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ClosedSurface:
-    """`within` is the point of the cortex that each vertex stands for. `labels` are the triangles', 0 off the cortex.
+    """`within` is where each vertex samples the cortex. `labels` are the triangles', 0 off the cortex.
 
     `borders` are the edges between labels.
     """
@@ -52,14 +52,16 @@ class Hemisphere:
         steps = [ndimage.distance_transform_edt(one).astype(np.float32) for one in (~self._interior, self._whole)]
         return self._areas.with_array(np.stack(steps) * np.float32(self._voxel_mm))
 
-    def _level(self, kind: str) -> Array:
+    def _level_set(self, kind: str) -> Array:
         if kind in ("pial", "white"):
             return np.asarray((self._whole if kind == "pial" else self._interior) - np.float32(0.5))
         from_white, from_pial = self._depths_mm.array
         return np.asarray(np.minimum(from_pial, HALF_THICKNESS * self._size_mm) - from_white)
 
     def sheet(self, kind: str) -> ClosedSurface | None:
-        points, triangles = contour(blur(self._areas.with_array(self._level(kind)), SMOOTH * self._size_mm), 0)
+        points, triangles = contour(
+            blur(self._areas.with_array(self._level_set(kind)), SMOOTHING_SIGMA * self._size_mm), 0
+        )
         if not len(triangles):
             return None
         used, triangles = np.unique(largest_piece(triangles), return_inverse=True)
@@ -75,7 +77,7 @@ class Hemisphere:
         edges = borders(triangles, labels)
         thickness_mm = sample(self._depths_mm, within).sum(0) - self._voxel_mm
         return ClosedSurface(
-            points=_along_borders(points, edges),
+            points=_smoothed_borders(points, edges),
             normals=repeated(smoothing, normals.T, 4).T,
             triangles=triangles,
             within=within,
@@ -91,7 +93,7 @@ def facing_outwards(points: Array, triangles: Array) -> Array:
 
 
 def _triangle_labels(of_vertices: Array, triangles: Array, smoothing: Any) -> Array:
-    """By a vote of the neighbourhood, which takes out the voxels' steps."""
+    """By a majority vote of the neighbourhood, which removes the staircase."""
     count = len(of_vertices)
     votes = sparse.csr_array((np.ones(count, np.float32), (np.arange(count), of_vertices)))
     votes = repeated(smoothing, votes, 8)
@@ -103,8 +105,8 @@ def _triangle_labels(of_vertices: Array, triangles: Array, smoothing: Any) -> Ar
     return labels
 
 
-def _along_borders(points: Array, edges: Array) -> Array:
-    """The borders' vertices evened out along them, so that the triangles' own edges draw smooth lines."""
+def _smoothed_borders(points: Array, edges: Array) -> Array:
+    """Laplacian smoothing along the label borders, so that the triangles' own edges draw smooth lines."""
     return np.asarray(repeated(averaging(edges, points.shape[1]), points.T, 12).T)
 
 

@@ -1,4 +1,4 @@
-"""A result's cortex as shares of fine, isotropic voxels."""
+"""A result's cortical ribbon as partial-volume fractions on a fine, isotropic grid."""
 
 import numpy as np
 

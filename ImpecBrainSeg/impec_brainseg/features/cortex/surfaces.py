@@ -1,4 +1,4 @@
-"""White, mid-thickness and pial surfaces that share their vertices' numbers and triangles."""
+"""White, mid-thickness and pial surfaces with vertex correspondence."""
 
 from dataclasses import dataclass
 
@@ -13,12 +13,12 @@ from .streamlines import trace
 
 KINDS = ("white", "midthickness", "pial")
 SMOOTHING_PASSES = 2
-LEAST_AREA = 1e-4  # Of a voxel's face. A smaller triangle may have none once its corners are stored as float32.
+MIN_TRIANGLE_AREA = 1e-4  # Of a voxel's face. A smaller triangle may have none once its corners are stored as float32.
 
 
 @dataclass(frozen=True, eq=False)
 class Surfaces:
-    """One hemisphere's. `points` are (3, N) by kind; triangles face outwards; the sheet is open where cortex ends."""
+    """One hemisphere's. `points` are (3, N) by kind; triangles face outwards; the mesh is open where cortex ends."""
 
     points: dict[str, Array]
     triangles: Array
@@ -32,7 +32,7 @@ class Surfaces:
 
 
 def hemisphere_surfaces(ribbon: Ribbon, potential: Potential, labels: Volume, side: int, longest_mm: float) -> Surfaces:
-    """The half-way level of the potential, with each vertex moved along its streamline."""
+    """The potential's 0.5 isosurface, with each vertex moved along its streamline."""
     own = ribbon.cortex.with_array((ribbon.cortex.array > 0.5) & (ribbon.side == side))
     box = bounding_box(own.array, 2)
     level = potential.values.crop(box)
@@ -44,8 +44,8 @@ def hemisphere_surfaces(ribbon: Ribbon, potential: Potential, labels: Volume, si
         used, own_triangles = np.unique(largest_piece(triangles), return_inverse=True)
         own_triangles = own_triangles.reshape(-1, 3)
         white, pial = (_smoothed(ends[:, used].astype(float), own_triangles) for ends in (lines.white, lines.pial))
-        least_mm2 = np.min([triangle_areas(one, own_triangles) for one in (white, (white + pial) / 2, pial)], axis=0)
-        has_area = least_mm2 > LEAST_AREA * level.grid.spacing_mm[0] ** 2
+        smallest_mm2 = np.min([triangle_areas(one, own_triangles) for one in (white, (white + pial) / 2, pial)], axis=0)
+        has_area = smallest_mm2 > MIN_TRIANGLE_AREA * level.grid.spacing_mm[0] ** 2
         if has_area.all():
             break
         triangles = used[own_triangles[has_area]]
@@ -58,9 +58,9 @@ def hemisphere_surfaces(ribbon: Ribbon, potential: Potential, labels: Volume, si
 
 
 def _smoothed(points: Array, triangles: Array) -> Array:
-    """Each vertex moved to the mean of its triangles' centres, which removes the voxels' steps."""
+    """Laplacian smoothing: each vertex moves to the mean of its triangles' centroids, which removes the staircase."""
     corners = (triangles.reshape(-1), np.repeat(np.arange(len(triangles)), 3))
-    touches = sparse.csr_array((np.ones(triangles.size), corners), (points.shape[1], len(triangles)))
+    incidence = sparse.csr_array((np.ones(triangles.size), corners), (points.shape[1], len(triangles)))
     for _ in range(SMOOTHING_PASSES):
-        points = (touches @ (touches.T @ points.T / 3)).T / touches.sum(1)
+        points = (incidence @ (incidence.T @ points.T / 3)).T / incidence.sum(1)
     return points

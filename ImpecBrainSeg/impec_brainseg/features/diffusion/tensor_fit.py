@@ -1,4 +1,4 @@
-"""A diffusion series as its mean b0 and its tensors."""
+"""Diffusion tensor estimation by weighted linear least squares (WLLS), and the series' mean b0."""
 
 import io
 import itertools
@@ -21,7 +21,7 @@ from .weighting import B_UNIT, Weighting, weighting_of
 
 IN_MEMORY_BYTES = 1 << 26  # A longer series waits in a temporary file.
 VALUES_AT_ONCE = 1 << 20
-LEAST_LOG_WEIGHT = -20  # Against a voxel's largest. Lower weights would leave its equations singular.
+MIN_LOG_WEIGHT = -20  # Against a voxel's largest. Lower weights would leave its equations singular.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ def fit_series(image: ImageFile, table: GradientTable, notes: list[str]) -> Diff
                 row[:] = np.frombuffer(spool.read(row.nbytes), np.float32)
             has_signal = np.isfinite(signals).all(0) & (b0.reshape(-1)[first : first + step] > 0)
             has_signal &= (signals > 0).sum(0) >= 7
-            tensors[:, first : first + step][:, has_signal] = _fitted(signals[:, has_signal], weighting.design)
+            tensors[:, first : first + step][:, has_signal] = _fit_wlls(signals[:, has_signal], weighting.design)
     notes.append(
         f"This is a diffusion series, by {' and '.join(path.name for path in table.files)}. "
         f"The scan is the mean of its unweighted volumes ({weighting.unweighted.sum()} of {image.frame_count})."
@@ -66,15 +66,15 @@ def fit_series(image: ImageFile, table: GradientTable, notes: list[str]) -> Diff
 
 def _spooled(image: ImageFile, weighting: Weighting, spool: IO[bytes], table_name: str) -> Array:
     """Writes the volumes that are used, and returns the mean b0."""
-    total, levels = np.zeros(image.grid.shape, np.float32), []
+    total, volume_sums = np.zeros(image.grid.shape, np.float32), []
     unweighted = weighting.unweighted[weighting.used]
     for is_b0, stored in zip(unweighted, itertools.compress(image.frames(), weighting.used), strict=True):
         frame = np.asarray(np.abs(stored) if stored.dtype.kind == "c" else stored, np.float32)
         spool.write(frame.tobytes())
-        levels.append(np.sum(frame, dtype=float, where=np.isfinite(frame)))
+        volume_sums.append(np.sum(frame, dtype=float, where=np.isfinite(frame)))
         if is_b0:
             total += frame
-    if np.array(levels)[unweighted].min() <= np.median(np.array(levels)[~unweighted]):
+    if np.array(volume_sums)[unweighted].min() <= np.median(np.array(volume_sums)[~unweighted]):
         raise InputError(
             f"A volume of {image.name} that {table_name} calls a b0 is no brighter than the weighted ones. "
             "Check that the table is this series' own, and that the volumes were not scaled one by one."
@@ -82,13 +82,13 @@ def _spooled(image: ImageFile, weighting: Weighting, spool: IO[bytes], table_nam
     return np.asarray(total / np.float32(unweighted.sum()))
 
 
-def _fitted(signals: Array, design: Array) -> Array:
-    """Least squares on the log of (volumes, N) signals, weighted by the squares of a first fit's (Veraart 2013)."""
+def _fit_wlls(signals: Array, design: Array) -> Array:
+    """Least squares on the log of (volumes, N) signals, weighted by an OLS fit's squared signals (Veraart 2013)."""
     # Zero has no logarithm, and the voxel's faintest signal is the nearest that was measured.
-    faintest = np.where(signals > 0, signals, np.inf).min(0)
-    logs = np.log(np.maximum(signals, faintest), dtype=float).T
+    floor = np.where(signals > 0, signals, np.inf).min(0)
+    logs = np.log(np.maximum(signals, floor), dtype=float).T
     predicted = logs @ np.linalg.pinv(design).T @ design.T
-    weights = np.exp(np.maximum(2 * (predicted - predicted.max(1, keepdims=True)), LEAST_LOG_WEIGHT))
+    weights = np.exp(np.maximum(2 * (predicted - predicted.max(1, keepdims=True)), MIN_LOG_WEIGHT))
     normal = (weights @ (design[:, :, None] * design[:, None]).reshape(-1, 49)).reshape(-1, 7, 7)
     solved = np.linalg.solve(normal, ((weights * logs) @ design)[..., None])[..., 0]
     values, vectors = eigen(solved[:, :6].T / B_UNIT)

@@ -1,4 +1,4 @@
-"""From a gradient table to the linear model of a series' log signal."""
+"""From a gradient table to the tensor model's design matrix (b-matrix)."""
 
 from dataclasses import dataclass
 
@@ -10,10 +10,10 @@ from ...numerics.grid import Array
 from ...numerics.tensors import COLUMNS, ROWS
 
 B_UNIT = 1000  # s/mm². In this unit the model's columns are of one size.
-UNWEIGHTED_SHARE = 0.025  # Of the largest b. The strong gradients of a fixed brain's scan weight its b0 more.
-MOST_B = 100_000
-WORST_CONDITION = 100  # Of the directions alone. Even schemes have under 3.
-SHELL_SPREAD = 1.3  # The b-values of one shell differ by less than this factor.
+B0_FRACTION = 0.025  # Of the largest b. The strong gradients of a fixed brain's scan weight its b0 more.
+MAX_B = 100_000
+MAX_CONDITION_NUMBER = 100  # Of the directions alone. Uniform schemes have under 3.
+MAX_SHELL_RATIO = 1.3  # The b-values of one shell differ by less than this factor.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +29,12 @@ class Weighting:
 def weighting_of(table: GradientTable, to_lps: Array, notes: list[str]) -> Weighting:
     b_name, name = table.files[0].name, table.files[-1].name
     b_values, vectors = table.b_values, np.nan_to_num(table.vectors, nan=0, posinf=0, neginf=0)
-    if not (b_values.min() >= 0 and UNWEIGHTED < b_values.max() < MOST_B):
+    if not (b_values.min() >= 0 and UNWEIGHTED < b_values.max() < MAX_B):
         raise InputError(
             f"The b-values in {b_name} run from {b_values.min():g} to {b_values.max():g}. Give them in s/mm²."
         )
     lengths = np.linalg.norm(vectors, axis=0)
-    unweighted = b_values <= max(UNWEIGHTED, UNWEIGHTED_SHARE * b_values.max())
+    unweighted = b_values <= max(UNWEIGHTED, B0_FRACTION * b_values.max())
     if not unweighted.any():
         raise InputError(f"{b_name} lists no volume with b near 0. Give the series with its b0 volumes.")
     used = unweighted | (lengths > 0)
@@ -46,12 +46,12 @@ def weighting_of(table: GradientTable, to_lps: Array, notes: list[str]) -> Weigh
         b_values = np.where(weighted, b_values * lengths**2, b_values)
     directions = to_lps @ vectors / np.where(lengths > 0, lengths, 1)
     products = (directions[ROWS] * directions[COLUMNS]).T * np.where(ROWS == COLUMNS, 1, 2)
-    if weighted.sum() < 6 or np.linalg.cond(products[weighted]) > WORST_CONDITION:
+    if weighted.sum() < 6 or np.linalg.cond(products[weighted]) > MAX_CONDITION_NUMBER:
         raise InputError(
             f"A tensor needs six well-spread directions, which {name} lacks. Check it, or choose a b0 with --volume."
         )
     low, high = b_values[weighted].min(), b_values[weighted].max()
-    if high > SHELL_SPREAD * low:
+    if high > MAX_SHELL_RATIO * low:
         notes.append(f"One tensor was fitted to all shells, b = {low:.0f} to {high:.0f}. FA and MD depend on them.")
     design = np.column_stack([-products * b_values[:, None] / B_UNIT, np.ones(len(b_values))])
     return Weighting(b_values, used, unweighted, design[used])

@@ -1,4 +1,4 @@
-"""The model fitted to each label and each voxel."""
+"""The mass-univariate general linear model (GLM): for each label, and for each voxel's log Jacobian determinant."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,17 +13,17 @@ from ...numerics.regression import Regression
 from ...progress import Advance
 from .model import BASELINE, Model
 
-_SIZES = [f"{size}{end}" for size in ("effect", "percent", "standardised") for end in ("", "_low", "_high")]
-_FIGURES = ("baseline", *_SIZES, "t", "p_uncorrected")
+_EFFECT_SIZES = [f"{size}{end}" for size in ("effect", "percent", "standardised") for end in ("", "_low", "_high")]
+_STATISTICS = ("baseline", *_EFFECT_SIZES, "t", "p_uncorrected")
 
 
 def label_effects(
     model: Model, labels: list[tuple[str, Label]], values: Array, column: str, orders: Orders
 ) -> list[dict[str, Any]]:
     """`values` are (animals, labels), with NaN for a missing one. `column` names what they are."""
-    figures = np.full((len(model.terms), len(_FIGURES), len(labels)), np.nan)
+    statistics = np.full((len(model.terms), len(_STATISTICS), len(labels)), np.nan)
     for _, places, fit in fitted_sets(model.matrix, values):
-        for own, term in zip(figures, model.terms, strict=True):
+        for own, term in zip(statistics, model.terms, strict=True):
             percent = fit.ratio(term, BASELINE) * (np.nan if "percent" in column else 100)
             sizes = (fit.effect(term), percent, fit.standardised(term) * model.standard_step)
             own[:, places] = np.vstack([fit.coefficients[BASELINE], *sizes, fit.t(term), fit.p(term)])
@@ -36,9 +36,9 @@ def label_effects(
     return [
         label_columns(*label)
         | {"measure": column, "contrast": contrast, "n": counts[place]}
-        | {name: _number(value) for name, value in zip(_FIGURES, own[:, place], strict=True)}
+        | {name: _number(value) for name, value in zip(_STATISTICS, own[:, place], strict=True)}
         | {"p_corrected": _number(p[place])}
-        for contrast, own, p in zip(model.contrasts, figures, corrected, strict=True)
+        for contrast, own, p in zip(model.contrasts, statistics, corrected, strict=True)
         for place, label in enumerate(labels)
     ]
 
@@ -66,7 +66,7 @@ def voxel_effects(
     tested = np.zeros_like(mask.array)
     tested[mask.array] = usable
 
-    def spread(inside: Array, outside: float = 0.0) -> Volume:
+    def unmasked(inside: Array, outside: float = 0.0) -> Volume:
         array = np.full(tested.shape, outside, np.float32)
         array[tested] = np.nan_to_num(inside, nan=outside)
         return mask.with_array(array)
@@ -74,8 +74,8 @@ def voxel_effects(
     fit = Regression.of(model.matrix, values)
     maps = []
     for term, p in zip(model.terms, corrected_p(model.matrix, model.terms, values, orders, advance), strict=True):
-        percents = map(spread, 100 * np.expm1(np.minimum(fit.effect(term), 50)))
+        percents = map(unmasked, 100 * np.expm1(np.minimum(fit.effect(term), 50)))
         own = dict(zip(("percent", "percentlow", "percenthigh"), percents, strict=True))
-        own["standardised"] = spread(fit.coefficients[term] / fit.sd * model.standard_step)
-        maps.append(own | {"t": spread(fit.t(term)), "pcorrected": spread(p, 1.0)})
+        own["standardised"] = unmasked(fit.coefficients[term] / fit.sd * model.standard_step)
+        maps.append(own | {"t": unmasked(fit.t(term)), "pcorrected": unmasked(p, 1.0)})
     return EffectMaps(mask.with_array(tested), maps)

@@ -1,4 +1,4 @@
-"""The linear model that a design and a request mean."""
+"""The general linear model's design matrix and contrasts, from a design table and a request."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ from .request import GroupRequest
 
 BASELINE = 0
 _CONTROLS = ("control", "controls", "ctrl", "ctl", "con", "sham", "vehicle", "placebo", "saline", "wt", "wildtype")
-_NEARLY_COLLINEAR = 0.8  # The share of the effect's variance that covariates explain; intervals more than double.
+_NEARLY_COLLINEAR = 0.8  # R² of the effect on the covariates: a variance inflation factor of 5.
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The `matrix` has the baseline, a column for each of `contrasts`, and then the covariates.
+    """The design `matrix` has the intercept (the baseline), a column for each of `contrasts`, and then the covariates.
 
     Those are centred, so the baseline is the reference group's mean, or else all animals', at the mean covariates.
     """

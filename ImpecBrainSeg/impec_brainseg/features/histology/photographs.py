@@ -1,4 +1,4 @@
-"""One photograph: reading it small, and telling its tissue from the glass."""
+"""One section's photograph: reading it downsampled, and segmenting its tissue from the slide's background."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,16 +11,16 @@ from ...errors import InputError
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array
 
-FAINTEST = 0.2  # Of the usual stain. White matter is pale in a Nissl stain, and must still count as tissue.
-SPECK = 0.03  # Of the largest piece's area: anything smaller is dirt.
+MIN_STAIN = 0.2  # Of the median stain. White matter is pale in a Nissl stain, and must still count as tissue.
+MIN_COMPONENT = 0.03  # Of the largest connected component's area: anything smaller is dirt.
 FEWEST_PIXELS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Photograph:
-    """Reduced by the whole factor `reduction`. `stain` is 0 on glass and about 1 in tissue; `outline` has no holes.
+    """Downsampled by `reduction`. `stain` is 0 on glass and about 1 in tissue; `outline` is the filled tissue mask.
 
-    A pixel is (x, y) in the file, from the top left pixel's centre. A spot is (x, y) millimetres from the tissue's.
+    A pixel is (x, y) in the file, from the top left pixel's centre. A spot is (x, y) millimetres from the centroid.
     """
 
     path: Path
@@ -70,7 +70,7 @@ def read_photograph(path: Path, file_pixel_mm: float, wanted_mm: float) -> Photo
     reduction = max(1, round(wanted_mm / file_pixel_mm))
     try:
         with Image.open(path) as image:
-            size, picture = image.size, _reduced(image, reduction)
+            size, picture = image.size, _downsampled(image, reduction)
     except Image.DecompressionBombError as error:
         raise InputError(f"{path.name} has too many pixels. Export it smaller, and give --pixel to match.") from error
     except (OSError, ValueError, SyntaxError) as error:
@@ -79,11 +79,11 @@ def read_photograph(path: Path, file_pixel_mm: float, wanted_mm: float) -> Photo
         raise InputError(
             f"{path.name} would be only {size[0] * file_pixel_mm:.2g} mm wide. Give --pixel in millimetres per pixel."
         )
-    stain, outline = _tissue(np.asarray(picture.convert("L"), np.float32))
+    stain, outline = _segment_tissue(np.asarray(picture.convert("L"), np.float32))
     return Photograph(path, size, reduction, file_pixel_mm, picture, stain, outline)
 
 
-def _reduced(image: Image.Image, reduction: int) -> Image.Image:
+def _downsampled(image: Image.Image, reduction: int) -> Image.Image:
     if image.mode[0] in "IF":  # Pillow would clip deep pixels at 255.
         deep = np.nan_to_num(np.asarray(image.convert("F").reduce(reduction)))
         return Image.fromarray((255 * (deep / (deep.max() or 1)).clip(0, 1)).astype(np.uint8)).convert("RGB")
@@ -93,29 +93,29 @@ def _reduced(image: Image.Image, reduction: int) -> Image.Image:
     return (image if image.mode in ("RGB", "L") else image.convert("RGB")).reduce(reduction).convert("RGB")
 
 
-def _glass(gray: Array) -> tuple[Array, float]:
-    """The background as a plane through the picture's edges, bright or dark, and the noise about it."""
+def _background_plane(gray: Array) -> tuple[Array, float]:
+    """A plane fitted robustly to the picture's edges, bright or dark, and the noise about it."""
     terms = np.stack([np.ones(gray.shape), *np.indices(gray.shape)], -1)
     edge = np.ones(gray.shape, bool)
     edge[2:-2, 2:-2] = False
     values = gray[edge]
-    off = np.abs(values - np.median(values))
+    residuals = np.abs(values - np.median(values))
     for _ in range(3):
-        clear = off <= 3 * np.median(off) + 1
-        plane = terms @ np.linalg.lstsq(terms[edge][clear], values[clear])[0]
-        off = np.abs(values - plane[edge])
-    return plane, 1.5 * float(np.median(off)) + 1
+        inliers = residuals <= 3 * np.median(residuals) + 1
+        plane = terms @ np.linalg.lstsq(terms[edge][inliers], values[inliers])[0]
+        residuals = np.abs(values - plane[edge])
+    return plane, 1.5 * float(np.median(residuals)) + 1
 
 
-def _tissue(gray: Array) -> tuple[Array, Array]:
-    glass, noise = _glass(gray)
-    stain = np.abs(gray - glass)
+def _segment_tissue(gray: Array) -> tuple[Array, Array]:
+    background, noise = _background_plane(gray)
+    stain = np.abs(gray - background)
     stained = stain > 5 * noise
     if stained.sum() < FEWEST_PIXELS:
         return np.zeros_like(gray), np.zeros_like(stained)
-    usual = np.median(stain[stained])
-    pieces, _ = ndimage.label(ndimage.binary_opening(stain > max(FAINTEST * usual, 4 * noise)))
-    areas = np.bincount(pieces.ravel())
+    median_stain = np.median(stain[stained])
+    components, _ = ndimage.label(ndimage.binary_opening(stain > max(MIN_STAIN * median_stain, 4 * noise)))
+    areas = np.bincount(components.ravel())
     areas[0] = 0
-    outline = ndimage.binary_fill_holes((areas > SPECK * areas.max())[pieces])
-    return (stain / usual * ndimage.binary_dilation(outline)).astype(np.float32), outline
+    outline = ndimage.binary_fill_holes((areas > MIN_COMPONENT * areas.max())[components])
+    return (stain / median_stain * ndimage.binary_dilation(outline)).astype(np.float32), outline

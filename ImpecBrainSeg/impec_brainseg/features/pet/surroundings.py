@@ -1,20 +1,20 @@
-"""Compartments outside the brain, whose signal spills into it: shells, each cut into sectors."""
+"""Extracerebral compartments that model spill-in: concentric shells, each cut into sectors."""
 
 import numpy as np
 
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid
 
-# The shells' outer edges, in widths of the blur. The last is deep enough to explain all that the others show.
+# The shells' outer edges, in FWHM. The last is thick enough to hold all the spill-in to the others.
 SHELLS = (0.7, 1.5, 3.0)
 SECTORS = 27  # Three to an axis, so that a hot gland or muscle is not spread round the head.
 OUTSIDE_COUNT = len(SHELLS) * SECTORS
-STEPS_PER_BLUR = 6  # Distances need be no finer than this.
+STEPS_PER_FWHM = 6  # Distances need be no finer than this.
 
 
 def surroundings(brain: Array, fine: Grid, fwhm_mm: float) -> Array:
     """For a mask on a grid in true millimetres: compartments from 1 to OUTSIDE_COUNT, shell by shell; 0 beyond."""
-    steps = np.maximum(fwhm_mm / STEPS_PER_BLUR // fine.spacing_mm, 1).astype(int)
+    steps = np.maximum(fwhm_mm / STEPS_PER_FWHM // fine.spacing_mm, 1).astype(int)
     coarse = brain[tuple(slice(step // 2, None, step) for step in steps)]
     spacing_mm = fine.spacing_mm * steps
     distance = ndimage.distance_transform_edt(~coarse, spacing_mm) - spacing_mm.min() / 2

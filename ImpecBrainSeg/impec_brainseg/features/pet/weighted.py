@@ -1,4 +1,4 @@
-"""Means that weigh each voxel by the share of a label in it."""
+"""Regional means, weighted by each label's partial-volume fraction in each voxel."""
 
 from collections.abc import Sequence
 
@@ -16,12 +16,12 @@ class WeightedMeans:
         self._box = grid.box_around(cells.numbers.grid.corners())
         part = grid.crop(self._box)
         fine = subdivided(part, cells.numbers.grid.spacing_mm.min() / SAMPLES_PER_VOXEL)
-        self._shares = footprints(labels_onto(cells.numbers, fine), len(cells), part)
+        self._fractions = footprints(labels_onto(cells.numbers, fine), len(cells), part)
         self._members = cells.members(targets)
 
     def __call__(self, frame: Array) -> Array:
         """Each target's mean, or NaN."""
         values = frame[self._box].ravel().astype(float)
         finite = np.isfinite(values)
-        sums, weights = (one @ self._shares @ self._members for one in (np.where(finite, values, 0), finite * 1.0))
+        sums, weights = (one @ self._fractions @ self._members for one in (np.where(finite, values, 0), finite * 1.0))
         return np.asarray(sums / np.where(weights > 0, weights, np.nan))

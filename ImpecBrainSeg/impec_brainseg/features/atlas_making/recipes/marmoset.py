@@ -74,7 +74,7 @@ def assemble(recipe: Fields, files: Mapping[str, Path], advance: Advance) -> Atl
     advance(0.6)
     types = np.where(inside, padded("types").array, 0)
     bulbs = _olfactory_bulbs(recipe, templates["T2w"], inside)
-    structures = _structures(types, inside, _carried(read("head_labels"), in_riken), grid)
+    structures = _structures(types, inside, _propagated_labels(read("head_labels"), in_riken), grid)
     structures[bulbs] = structure("bulb")
     gray = (types == _CORTEX_TYPE) | (types == _GRAY_TYPE) | bulbs | np.isin(structures, _MYELINATED)
     tissues = np.select([gray, types == _WHITE_TYPE, inside], [GM, WM, CSF]).astype(np.uint8)
@@ -138,16 +138,16 @@ def _with_head(brain: Volume, inside: Array, head: Volume, in_riken: Array) -> V
     return brain.with_array((np.clip(np.rint(image * BRAIN_MEDIAN), 1, 65535) * known).astype(np.uint16))
 
 
-def _carried(riken_labels: Volume, in_riken: Array) -> Array:
-    """RIKEN's structures by a smooth vote of both sides."""
+def _propagated_labels(riken_labels: Volume, in_riken: Array) -> Array:
+    """RIKEN's structures: the argmax of their Gaussian-smoothed, symmetrised masks."""
     carried = nearest(riken_labels, in_riken)
     best = np.full(carried.shape, 0.2, np.float32)
     winner = np.zeros(carried.shape, np.uint8)
     for name, numbers in _FREESURFER.items():
-        share = ndimage.gaussian_filter(np.isin(carried, numbers).astype(np.float32), 1.0)
-        share = (share + _mirrored(share)) / 2
-        winner[share > best] = structure(name)
-        best = np.maximum(best, share)
+        smoothed = ndimage.gaussian_filter(np.isin(carried, numbers).astype(np.float32), 1.0)
+        smoothed = (smoothed + _mirrored(smoothed)) / 2
+        winner[smoothed > best] = structure(name)
+        best = np.maximum(best, smoothed)
     return winner
 
 

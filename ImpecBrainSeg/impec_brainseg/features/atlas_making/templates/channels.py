@@ -36,7 +36,7 @@ class Channel:
             raise InputError(f"{self.path.name} does not cover the middle of {scan.name}. Align it to that scan first.")
 
     def carried(self, carriage: Carriage) -> Array:
-        """Tensors as their logarithms, in LPS. NaN where the file shows nothing."""
+        """Resampled; tensors are reoriented matrix logarithms in LPS, for a log-Euclidean mean. NaN for no data."""
         volume = self.read()
         if not self.convention:
             return carry_values(volume, np.isfinite(volume.array[0]), carriage)
