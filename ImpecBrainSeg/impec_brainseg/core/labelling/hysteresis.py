@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid, Volume
-from ...numerics.morphology import dilated
 from ...numerics.separable import blur
 
 # On a tissue's gain in probability, smoothed by one reference voxel. A sheet that thick with a gain of 1 reaches 0.4.
@@ -31,8 +31,7 @@ def accepted_changes(
         gains = np.zeros(mask.grid.shape, np.float32)
         gains.reshape(-1)[voxels] = posterior[changed] @ (groups == group) - (before[changed] == group)
         gains = blur(Volume(gains, Grid(gains.shape, np.eye(4))), oversampling).array
-        clusters = (gains > LOW_THRESHOLD) & dilated(
-            gains > HIGH_THRESHOLD, round(DILATION_VOXELS * oversampling.mean())
-        )
+        near = ndimage.binary_dilation(gains > HIGH_THRESHOLD, iterations=round(DILATION_VOXELS * oversampling.mean()))
+        clusters = (gains > LOW_THRESHOLD) & near
         accepted[changed] |= (after[changed] == group) & clusters.reshape(-1)[voxels]
     return np.asarray(accepted)

@@ -6,10 +6,9 @@ argmax alone would shrink a thin label by up to a fifth. So each smoothed mask g
 
 import numpy as np
 
+from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid, Volume, affine, move
 from ...numerics.mapping import SpatialMapping
-from ...numerics.morphology import label_boxes
-from ...numerics.patches import looked_up, value_counts
 from ...numerics.separable import regrid
 from .parcels import Parcels
 
@@ -33,12 +32,12 @@ def rounded(parcels: Parcels) -> Parcels:
     volume = parcels.volume
     count = int(volume.array.max()) + 1
     upsampled = volume.array.repeat(2, 0).repeat(2, 1).repeat(2, 2)
-    target_counts = value_counts(upsampled, count)
+    target_counts = 8 * np.bincount(volume.array.reshape(-1), minlength=count)
     (first, second), margin = _top_two(volume.array, count)
     contested = np.flatnonzero(margin < MAX_MARGIN)
     fine = first.copy()
     first, second, margin = (one.take(contested) for one in (first, second, margin))
-    settled = value_counts(fine, count) - np.bincount(first, minlength=count)
+    settled = np.bincount(fine.reshape(-1), minlength=count) - np.bincount(first, minlength=count)
     # The derivative of each label's voxel count by its bias, for damped Newton steps.
     close = margin < 0.2
     count_per_bias = (
@@ -51,8 +50,9 @@ def rounded(parcels: Parcels) -> Parcels:
             0.6 * (target_counts - settled - np.bincount(winner, minlength=count)) / count_per_bias, -0.1, 0.1
         )
     fine.reshape(-1)[contested] = winner
-    is_lost = value_counts(fine, count) < 0.8 * target_counts  # A label of a voxel or two has no shape to smooth.
-    fine = np.where(looked_up(is_lost, upsampled), upsampled, fine)
+    # A label of a voxel or two has no shape to smooth.
+    is_lost = np.bincount(fine.reshape(-1), minlength=count) < 0.8 * target_counts
+    fine = np.where(is_lost[upsampled], upsampled, fine)
     return Parcels(Volume(fine, _upsampled_grid(volume.grid)), parcels.indices)
 
 
@@ -63,7 +63,7 @@ def _upsampled_grid(grid: Grid) -> Grid:
 def _top_two(labels: Array, count: int) -> tuple[Array, Array]:
     """On the upsampled grid: the two labels whose smoothed masks are highest, and the margin between them."""
     whole = Volume(labels, Grid(labels.shape, np.eye(4)))
-    boxes = [tuple(slice(0, size) for size in labels.shape), *label_boxes(labels, count - 1)]
+    boxes = [tuple(slice(0, size) for size in labels.shape), *ndimage.find_objects(labels, count - 1)]
     best = np.zeros((2, *_upsampled_grid(whole.grid).shape), labels.dtype)
     highest = np.zeros(best.shape, np.float32)
     for index, box in enumerate(boxes):
