@@ -252,3 +252,14 @@ def test_python_runs_a_cohort_and_gets_each_scans_outcome_and_the_warnings(phant
     again = run("cohort", study / "scans.tsv", "-o", tmp_path / "out", "--atlas", "phantom", code=2).err
     assert f"warning: {warning}" in again
     assert "skipped: pass" in again
+
+
+def test_a_cohort_that_mixes_releases_says_so(phantom_file, tmp_path):
+    study, out = copies(phantom_file, tmp_path / "study", "a.nii.gz", "b.nii.gz"), tmp_path / "out"
+    first = cohort(study, out, atlas="phantom", jobs=2)
+    assert not first["warnings"]
+    record = json.loads((run_file := first["scans"][0]["result"]).read_text())
+    record["versions"]["impec-brainseg"] = "0.1.0"
+    run_file.write_text(json.dumps(record))
+    (warning,) = cohort(study, out, atlas="phantom")["warnings"]
+    assert "differ in release (0.1.0 in sub-a" in warning

@@ -22,6 +22,7 @@ from .images import ImagesPanel
 from .inputs import InputsPanel
 from .landmarks import LandmarksPanel
 from .lesion import LesionPanel
+from .longitudinal import LongitudinalPanel
 from .plan import PlanPanel
 from .results import ResultsPanel
 from .run import RunPanel
@@ -31,7 +32,6 @@ from .status import Status
 from .steps import Steps
 from .tasks import TaskChooser
 from .view import ViewPanel
-from .visits import VisitsPanel
 from .whereabouts import WhereaboutsPanel
 
 
@@ -87,7 +87,7 @@ class ModulePanel:
         self.images = ImagesPanel(session, tasks.add("Image statistics"))
         self.series = SeriesPanel(session, tasks.add("Time series"))
         self.cortex = CortexPanel(session, tasks.add("Cortical thickness"))
-        self.visits = VisitsPanel(session, tasks.add("Change over time", needs_result=False))
+        self.visits = LongitudinalPanel(session, tasks.add("Change over time", needs_result=False))
         self.frame = FramePanel(session, tasks.add("Stereotaxic frame"))
         self.ct = CtPanel(session, tasks.add("CT"))
         self.plan = PlanPanel(session, tasks.add("Needle or electrode"))

@@ -52,7 +52,7 @@ def cohort(
 
     Returns:
         "scans": a row for each, with its "scan", "file", "status", "verdict", "messages" and the path of its "result".
-        "warnings": what was passed over. "index": the path of the page that shows them all.
+        "warnings": what was passed over, and a mix of releases. "index": the path of the page that shows them all.
     """
     source, folder, chosen = Path(scans), Path(output), Options(**options)
     if longitudinal and not is_bids(source):
@@ -88,4 +88,11 @@ def cohort(
         longitudinal=source if longitudinal else None,
     )
     statuses = run_cohort(whole, tell, jobs=jobs, scheduler=scheduler)
+    if len(examples := {one.release: one.entry.name for one in statuses if one.release}) > 1:
+        named = ", ".join(f"{release} in {name}" for release, name in sorted(examples.items()))
+        warnings.append(
+            f"The results differ in release ({named}), and their volumes may too. "
+            "Segment all with one release, into a new folder."
+        )
+        announce(warnings[-1])
     return {"scans": list(map(row, statuses)), "warnings": warnings, "index": folder / INDEX}

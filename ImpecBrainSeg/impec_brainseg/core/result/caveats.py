@@ -56,7 +56,7 @@ class _Remarks:
 
 class Caveats:
     def __init__(self, files: ResultFiles) -> None:
-        self.files, self._record = files, files.record
+        self.files = files
 
     def touching(
         self, *, labels: Collection[LabelKey] = (), points: Array | None = None, parts: Collection[str] = ()
@@ -84,18 +84,7 @@ class Caveats:
 
     @cached_property
     def _general(self) -> list[Caveat]:
-        record, name = self._record, self.files.name
-        found = [Caveat(NOTE, text, part=INPUT) for text in record.warnings]
-        if record.quality.verdict == FAIL:
-            text = f"{name} failed its quality check, so this answer is probably wrong. See its report."
-            found.append(Caveat(VERDICT, text))
-        found += _of_verdict("The segmentation", record.quality.verdict, record.quality.reasons)
-        found += [Caveat(NOTE, text, part=EDITS) for text in edit_notes(record)]
-        for key in (key for key, entry in record.entries.items() if isinstance(entry, dict)):
-            remarks = record.entry(key, _Remarks) or _Remarks()
-            found += _of_verdict(f"The {key.upper()}", remarks.verdict, remarks.reasons, key)
-            found += [Caveat(NOTE, text, part=key) for text in remarks.warnings]
-        return found
+        return caveats_in(self.files.record, self.files.name)
 
     @cached_property
     def _of_places(self) -> list[Caveat]:
@@ -118,6 +107,21 @@ class Caveats:
                 found |= {(layer, index) for index in indices[indices > 0].tolist()}
                 points = points[:, indices == 0]
         return found
+
+
+def caveats_in(record: RunRecord, name: str) -> list[Caveat]:
+    """Those that need no file but run.json: all but the labels' and the places'."""
+    found = [Caveat(NOTE, text, part=INPUT) for text in record.warnings]
+    if record.quality.verdict == FAIL:
+        text = f"{name} failed its quality check, so this answer is probably wrong. See its report."
+        found.append(Caveat(VERDICT, text))
+    found += _of_verdict("The segmentation", record.quality.verdict, record.quality.reasons)
+    found += [Caveat(NOTE, text, part=EDITS) for text in edit_notes(record)]
+    for key in (key for key, entry in record.entries.items() if isinstance(entry, dict)):
+        remarks = record.entry(key, _Remarks) or _Remarks()
+        found += _of_verdict(f"The {key.upper()}", remarks.verdict, remarks.reasons, key)
+        found += [Caveat(NOTE, text, part=key) for text in remarks.warnings]
+    return found
 
 
 def _of_verdict(whose: str, verdict: str, reasons: Sequence[str], part: str = "") -> list[Caveat]:

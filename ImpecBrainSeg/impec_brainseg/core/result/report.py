@@ -128,7 +128,7 @@ def _methods(run: RunRecord) -> str:
         "The atlas's labels were carried to the scan's own voxels.",
     ]
     if run.input.mask:
-        sentences.append("The fit was pulled to the outline of a given brain mask, which the labels were made to fill.")
+        sentences.append("The fit was warped to the outline of a given brain mask, which the labels were made to fill.")
     if pairs := run.input.pairs:
         sentences.append(f"The fit was corrected locally with pairs of points ({len(pairs)}).")
     if run.input.also:

@@ -30,7 +30,7 @@ def main() -> None:
     jobs = [Job(**one | {"options": Options(**one["options"])}) for one in fields["jobs"]]
     try:
         if fields["animal_folder"]:
-            _follow(Task(jobs, fields["animal_folder"], fields["years"]), mark)
+            _measure_change(Task(jobs, fields["animal_folder"], fields["years"]), mark)
         else:
             subject = segment_any(_request(jobs[0]), atlas_store())
             write_result(_marked(subject, mark), Path(jobs[0].folder), overwrite=True)
@@ -51,10 +51,10 @@ def _marked(subject: Subject, mark: str, notes: Sequence[str] = ()) -> ResultFil
     return files.revised({THUMBNAIL: encoded(thumbnail(files, subject.atlas), "JPEG")}, record)
 
 
-def _follow(task: Task, mark: str) -> None:
+def _measure_change(task: Task, mark: str) -> None:
     folder = Path(task.animal_folder)
-    followed = fit_longitudinal([_request(job) for job in task.jobs], atlas_store(), silent)
-    for visit in followed.visits:
-        visit.files = _marked(visit, mark, followed.notes)
+    fitted = fit_longitudinal([_request(job) for job in task.jobs], atlas_store(), silent)
+    for visit in fitted.visits:
+        visit.files = _marked(visit, mark, fitted.notes)
     places = [Path(job.folder).relative_to(folder).as_posix() for job in task.jobs]
-    write_animal(animal_files(followed, change_rows(followed, task.years), places), folder, overwrite=True)
+    write_animal(animal_files(fitted, change_rows(fitted, task.years), places), folder, overwrite=True)

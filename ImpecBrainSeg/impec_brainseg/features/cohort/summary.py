@@ -12,6 +12,7 @@ import numpy as np
 from ...core.atlas.model import Atlas
 from ...core.drawing.markup import Html, bullets, page, picture, table, tag
 from ...core.labelling.volumes import ABSENT, PARTIAL
+from ...core.result.caveats import NOTE, caveats_in
 from ...core.result.folder import read_run
 from ...core.result.layout import REPORT, RUN, VOLUME_COLUMNS, VOLUMES
 from ...errors import InputError
@@ -44,14 +45,17 @@ class ScanStatus:
     verdict: str = "error"
     messages: tuple[str, ...] = ()
     atlas: str = ""
+    release: str = ""
 
     @classmethod
     def read(cls, entry: Entry, output: Path, state: str, message: str) -> "ScanStatus":
         if state not in (DONE, SKIPPED):
             return cls(entry, state, messages=(message,))
         run = read_run(output / entry.folder / f"{entry.name}_{RUN}")
-        messages = (*run.quality.reasons, *run.warnings)
-        return cls(entry, state, verdict=run.quality.verdict, messages=messages, atlas=run.atlas.title)
+        messages = (*run.quality.reasons, *(one.text for one in caveats_in(run, entry.name) if one.kind == NOTE))
+        return cls(
+            entry, state, verdict=run.quality.verdict, messages=messages, atlas=run.atlas.title, release=run.release
+        )
 
     def file(self, suffix: str) -> Path:
         return self.entry.folder / f"{self.entry.name}_{suffix}"

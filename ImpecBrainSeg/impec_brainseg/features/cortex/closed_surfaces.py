@@ -12,7 +12,7 @@ from ...numerics.meshes import averaging, borders, contour, edges_of, largest_pi
 from ...numerics.sampling import nearest, sample
 from ...numerics.separable import blur
 
-SHEETS = ("pial", "midthickness", "white", "inflated")
+SURFACE_KINDS = ("pial", "midthickness", "white", "inflated")
 # Fractions of the brain's size.
 SMOOTHING_SIGMA = 0.017
 HALF_THICKNESS = 0.04  # The mid-surface keeps this near the white, so that it enters a sulcus whose banks touch.
@@ -58,7 +58,7 @@ class Hemisphere:
         from_white, from_pial = self._depths_mm.array
         return np.asarray(np.minimum(from_pial, HALF_THICKNESS * self._size_mm) - from_white)
 
-    def sheet(self, kind: str) -> ClosedSurface | None:
+    def surface(self, kind: str) -> ClosedSurface | None:
         points, triangles = contour(
             blur(self._areas.with_array(self._level_set(kind)), SMOOTHING_SIGMA * self._size_mm), 0
         )

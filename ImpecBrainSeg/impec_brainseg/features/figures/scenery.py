@@ -47,7 +47,7 @@ class Scenery:
             self._shapes = Shapes(subject)
         self.sides = self._shapes.sides
         self.length_mm = float(self._shapes.grid.extent_mm.max() / subject.true_scale)
-        self._surface = cache(use_threads(None)(self._shapes.sheet))
+        self._surface = cache(use_threads(None)(self._shapes.surface))
         self._faces = cache(use_threads(None)(self._shapes.faces))
         self._deep = cache(self._deep_meshes)
 

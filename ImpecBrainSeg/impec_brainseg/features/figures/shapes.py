@@ -117,9 +117,9 @@ class Shapes:
         cortex = self._areas.with_array(self.cortex_of(side) > 0)
         return np.asarray(hull(cortex, 0.3 * self.subject.size_mm) & (self._areas.array == 0))
 
-    def sheet(self, side: str, kind: str) -> ClosedSurface | None:
+    def surface(self, side: str, kind: str) -> ClosedSurface | None:
         """In the scan's header frame. None for a side with no cortex."""
-        if not self.cortex_of(side).any() or not (found := self.hemisphere(side).sheet(kind)):
+        if not self.cortex_of(side).any() or not (found := self.hemisphere(side).surface(kind)):
             return None
         turn = nearest_turn(self.to_scan)
         return replace(

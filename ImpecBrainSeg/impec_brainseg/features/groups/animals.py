@@ -42,12 +42,14 @@ class StudySample:
 
 
 def choose_measure(design: Design, request: GroupRequest) -> str:
-    followed = [text for text in design.results if (path_from(design.path, text) / CHANGE_TABLE).is_file()]
-    measure = request.measure or (IMAGE if request.image_column else CHANGE if followed else VOLUME)
-    if measure == CHANGE and (others := [text for text in design.results if text not in followed]):
+    longitudinal = [text for text in design.results if (path_from(design.path, text) / CHANGE_TABLE).is_file()]
+    measure = request.measure or (IMAGE if request.image_column else CHANGE if longitudinal else VOLUME)
+    if measure == CHANGE and (others := [text for text in design.results if text not in longitudinal]):
         raise InputError(f"{others[0]} has no {CHANGE_TABLE}. For change, list folders that `longitudinal` wrote.")
-    if measure != CHANGE and followed:
-        raise InputError(f"{followed[0]} holds several visits. For {measure}, list its template or one of its visits.")
+    if measure != CHANGE and longitudinal:
+        raise InputError(
+            f"{longitudinal[0]} holds several visits. For {measure}, list its template or one of its visits."
+        )
     return measure
 
 
@@ -66,7 +68,7 @@ def read_sample(
         _check_result(name, subject.files.record, first.files.record, animals)
         image = path_from(design.path, design.filled(images)[number]) if images else None
         if measure == CHANGE:
-            animals.append(_followed(name, place, subject, mask))
+            animals.append(_over_time(name, place, subject, mask))
         else:
             animals.append(_seen_once(name, subject, _label_values(subject, place, measure, image), mask))
         advance((number + 1) / len(places))
@@ -92,7 +94,7 @@ def _seen_once(name: str, subject: Subject, values: Values, mask: Volume | None)
     )
 
 
-def _followed(name: str, folder: Path, template: Subject, mask: Volume | None) -> Animal:
+def _over_time(name: str, folder: Path, template: Subject, mask: Volume | None) -> Animal:
     values, visits, years = measures.changes(folder)
     if len(visits) < 2:
         raise InputError(f"{name} has fewer than two visits. Remove its row, or run `longitudinal` again.")

@@ -22,7 +22,7 @@ from .form import Form
 from .session import MOST_VISITS, Session
 
 
-class VisitsPanel:
+class LongitudinalPanel:
     """The chosen scan is the first visit. Each later one is kept in the settings."""
 
     def __init__(self, session: Session, form: Form) -> None:
