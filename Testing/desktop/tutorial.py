@@ -83,6 +83,15 @@ def segment(user, panel):
         assert not panel.landmarks.verdict.text
         user.click(panel.advanced.box)
         check_fit(user)
+    with user.step("the SimpleITK method, and Cancel"):
+        logic = slicer.util.getModuleWidget("ImpecBrainSeg").logic
+        user.choose(panel.run.method, "SimpleITK (the paper's)")
+        user.click(panel.run.apply)
+        user.wait_until(lambda: logic.progress[0] == "Registering")
+        assert logic.progress[1] < 0.2  # The fast method has done a third by then.
+        user.press(panel.status.cancel)
+        assert (logic.progress, panel.session.outputs) == (None, None)
+        user.choose(panel.run.method, "Fast")
     with user.step("Apply"):
         user.press(panel.run.apply)
         outputs = panel.session.outputs
@@ -287,6 +296,13 @@ def main(user):
     with user.step("the console"):
         outputs = ImpecBrainSegLogic().process(slicer.util.loadVolume(str(user.folder / "animal.nii.gz")))
         assert animal.cortex_dice(volume_of(outputs.labelmaps["areas"])) > 0.85
+        user.settle()
+    with user.step("a run that the console starts"):
+        ended, logic = [], ImpecBrainSegLogic()
+        logic.start(outputs.scan, finished=lambda *one: ended.append(one))
+        user.wait_until(lambda: ended)
+        assert ended == [(logic.outputs(outputs.scan), "")]
+        assert animal.cortex_dice(volume_of(ended[0][0].labelmaps["areas"])) > 0.85
         user.settle()
     with user.step("the module's self test"):
         ImpecBrainSegTest().runTest()
