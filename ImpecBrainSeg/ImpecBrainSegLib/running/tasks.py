@@ -14,7 +14,7 @@ from impec_brainseg.api.messages import progress_line
 from impec_brainseg.api.result import Result, files_of_result, unpacked
 from impec_brainseg.api.segmenting import segment
 from impec_brainseg.api.types import Progress
-from impec_brainseg.api.workfiles import write_file
+from impec_brainseg.api.workfiles import written_whole
 
 RESULT, TASK = "result", "task.pickle"
 REFUSED, INTERRUPTED = 2, 130  # exit codes
@@ -24,7 +24,8 @@ Task = Callable[[Path, Progress], object]
 
 def store_task(task: Task, folder: Path) -> None:
     """The folder is private to this user, and the same code reads it back."""
-    write_file(folder / TASK, pickle.dumps(task, pickle.HIGHEST_PROTOCOL))
+    with written_whole(folder / TASK) as path, path.open("wb") as stream:
+        pickle.dump(task, stream, pickle.HIGHEST_PROTOCOL)
 
 
 def run_task(folder: Path) -> int:

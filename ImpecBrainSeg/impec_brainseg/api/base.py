@@ -45,6 +45,7 @@ class _Labels(Mapping[str, "sitk.Image"]):
 class ResultBase:
     def __init__(self, subject: Subject) -> None:
         self._subject = subject
+        self._unheard: list[str] = []  # warnings on answers, for which no front end was listening
         self._tools: tuple[ResultFiles, dict[str, Any]] = subject.files, {}
 
     def __repr__(self) -> str:
@@ -74,7 +75,7 @@ class ResultBase:
     @property
     def warnings(self) -> list[str]:
         """What was repaired or assumed about the input, and what is to be said against the answers so far."""
-        return list(dict.fromkeys([*self._subject.caveats.notes, *self._subject.notes]))
+        return list(dict.fromkeys([*self._subject.caveats.notes, *self._unheard]))
 
     def save(self, folder: Place, overwrite: bool = False) -> Path:
         """Write the result, whole or not at all, and return the path of its run.json.
@@ -88,21 +89,19 @@ class ResultBase:
     @contextmanager
     def _asking(self) -> Iterator[Subject]:
         """Every question runs in this, so that its warnings reach whoever asked."""
-        subject, earlier = self._subject, self._subject.notes
-        subject.notes = fresh = list[str]()
-        self._pass_on(subject.caveats.touching(), earlier)
+        subject = self._subject
+        self._pass_on(subject.caveats.touching())
         try:
             with use_threads(None):
                 yield subject
         finally:
-            subject.notes = earlier
-        self._pass_on([Caveat(NOTE, text) for text in (*fresh, subject.missing_atlas) if text])
+            notes, subject.notes = subject.notes, []
+        self._pass_on(Caveat(NOTE, text) for text in (*notes, subject.missing_atlas) if text)
 
-    def _pass_on(self, caveats: Iterable[Caveat], kept: list[str] | None = None) -> None:
-        kept = self._subject.notes if kept is None else kept
+    def _pass_on(self, caveats: Iterable[Caveat]) -> None:
         for one in caveats:
-            if not announce(one.text, is_verdict=one.kind == VERDICT) and one.text not in kept:
-                kept.append(one.text)
+            if not announce(one.text, is_verdict=one.kind == VERDICT) and one.text not in self._unheard:
+                self._unheard.append(one.text)
 
     def _revise(self, files: ResultFiles, part: str) -> None:
         """Take files in which a part has changed, draw the report for them, and announce that part's warnings."""

@@ -67,4 +67,4 @@ def notes_on_edits(result: ResultBase, added: Mapping[str, Iterable[str]]) -> li
 
 def keep_notes_on_edits(result: ResultBase, added: Mapping[str, Iterable[str]]) -> None:
     """Put those of the added segments among the result's `warnings`."""
-    result._subject.notes += [note for note in notes_on_edits(result, added) if note not in result.warnings]
+    result._unheard += [note for note in notes_on_edits(result, added) if note not in result.warnings]

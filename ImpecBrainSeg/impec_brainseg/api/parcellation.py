@@ -15,7 +15,7 @@ from ..progress import Progress, silent
 from ..version import __version__
 from .base import Place
 from .messages import announce
-from .result import Result, load_result
+from .result import Result, load_result, snapshot
 
 _MOST_PARTS = 30
 
@@ -64,8 +64,8 @@ def parcellate(
         raise InputError(f"Give --parts and --max-parts from 2 to {_MOST_PARTS}, and --seed from 0 up.")
     if output is not None:
         check_output(Path(output), overwrite)
-    subjects = [(one if isinstance(one, Result) else load_result(one))._subject for one in given]
-    earlier, progress = [len(subject.notes) for subject in subjects], progress or silent
+    opened, progress = [one if isinstance(one, Result) else load_result(one) for one in given], progress or silent
+    subjects = [snapshot(one)._subject for one in opened]  # Their notes go into this record, not into the results.
     with use_threads(None):
         seeds = find_seeds(subjects[0], label, columns, is_shared=len(subjects) > 1)
         check_animals(subjects, seeds.layer)
@@ -95,7 +95,7 @@ def parcellate(
                     for caveat in one.caveats.touching(labels=own)
                 ),
                 *(one.missing_atlas for one in subjects if one.missing_atlas),
-                *(note for subject, old in zip(subjects, earlier, strict=True) for note in subject.notes[old:]),
+                *(note for subject in subjects for note in subject.notes),
                 *found.notes,
             ],
         }

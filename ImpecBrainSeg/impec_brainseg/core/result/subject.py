@@ -23,7 +23,7 @@ from .layout import ATLAS_LABELS, corrected_file
 class Subject:
     """A result carries its atlas's labels. Only one of format 1, or a flat map, needs the atlas itself.
 
-    `notes` gather what answers had to leave out.
+    `notes` gather what the answer in hand had to leave out, until the api passes them on.
     """
 
     def __init__(self, files: ResultFiles, store: Store, atlas: AtlasSource | None = None) -> None:
