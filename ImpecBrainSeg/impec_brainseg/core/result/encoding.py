@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from ...io.images import nifti
-from ...io.images.deflate import Packed, joined, packed_voxels
 from ...io.points.output import encode_markups, encode_points
 from ...io.tables import tsv
 from ...numerics.grid import Array, Volume, picked
@@ -33,8 +32,8 @@ def encode(run: Run) -> dict[str, bytes]:
         files = {layout.MASK: encoder.image(labelling.mask)}
         for name, layer in run.layers.items():
             files |= encoder.layer(name, layer.labels, layer.table)
-        for tissue, probability in labelling.probabilities.items():
-            files[layout.probability_file(tissue)] = encoder.image(probability)
+        images = thread_map(encoder.image, labelling.probabilities.values())
+        files.update(zip(map(layout.probability_file, labelling.probabilities), images, strict=True))
         if AREAS in run.layers:
             files[layout.CONFIDENCE] = encoder.image(area_confidence(atlas, labelling))
         return files
@@ -72,11 +71,10 @@ def _whole_corrected(run: Run, encoder: layout.Encoder) -> bytes:
     if not 0 < step < white / FEWEST_LEVELS:
         return encoder.image(run.corrected_in(whole))
 
-    def packed(slices: slice) -> Packed:
-        slab = run.corrected_in((slices, *whole[1:]))
-        return packed_voxels([slab.with_array(np.rint(slab.array / np.float32(step)).astype(np.int16))], slab.grid)
+    def in_steps(slices: slice) -> Array:
+        return np.rint(run.corrected_in((slices, *whole[1:])).array / np.float32(step))
 
-    return encoder.packed_image(joined(thread_map(packed, chunks(len(scan.array), 8))), np.int16, step)
+    return encoder.packed_image(map(in_steps, chunks(len(scan.array), 8)), np.int16, step)
 
 
 def _in_atlas(scan: Volume, mapping: SpatialMapping, atlas: Atlas) -> tuple[Volume, float]:

@@ -1,17 +1,20 @@
 """The names of a result's files, and how each is encoded."""
 
+from collections.abc import Iterable
+
 from numpy.typing import DTypeLike
 
 from ...io.images import nifti
-from ...io.images.deflate import Packed, gzipped, packed_voxels
+from ...io.images.compression import gzipped
 from ...io.images.nifti_header import Header
 from ...io.images.segmentations import encode_segmentation
 from ...io.names import alphanumeric
 from ...io.tables.label_tables import format_labels
 from ...io.transforms import composite
 from ...labels import Label
-from ...numerics.grid import Grid, Volume
+from ...numerics.grid import Array, Grid, Volume
 from ...numerics.mapping import SpatialMapping
+from ...numerics.threads import together
 
 RUN = "run.json"
 MASK = "desc-brain_mask.nii.gz"
@@ -81,17 +84,19 @@ class Encoder:
     def image(self, volume: Volume) -> bytes:
         return nifti.encode(volume, self._grid, nifti.Facts(self.header, self.description))
 
-    def packed_image(self, voxels: Packed, dtype: DTypeLike, slope: float = 1.0) -> bytes:
+    def packed_image(self, slabs: Iterable[Array], dtype: DTypeLike, slope: float = 1.0) -> bytes:
         return gzipped(
-            nifti.head(self._grid, (), dtype, nifti.Facts(self.header, self.description, slope=slope)), voxels
+            nifti.head(self._grid, (), dtype, nifti.Facts(self.header, self.description, slope=slope)), slabs, dtype
         )
 
     def layer(self, name: str, labels: Volume, table: tuple[Label, ...]) -> dict[str, bytes]:
-        voxels = packed_voxels([labels], self._grid)
+        image, segmentation = together(
+            lambda: self.image(labels), lambda: encode_segmentation(labels, self._grid, table)
+        )
         return {
-            labels_file(name): self.packed_image(voxels, labels.array.dtype),
+            labels_file(name): image,
             labels_file(name, ".tsv"): format_labels(table),
-            labels_file(name, ".seg.nrrd"): encode_segmentation(labels, self._grid, table, voxels),
+            labels_file(name, ".seg.nrrd"): segmentation,
         }
 
 

@@ -11,7 +11,7 @@ from ...core.result.overlap import averaged_onto
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.images import nifti
-from ...io.images.deflate import gzipped, packed_voxels
+from ...io.images.compression import gzipped, padded_slabs
 from ...io.images.opening import ImageSource, open_image
 from ...labels import Label, find_labels
 from ...numerics.grid import Volume, bounding_box
@@ -58,4 +58,4 @@ def all_probabilities(subject: Subject, layer: str) -> bytes:
 
     grid = brain.grid.crop(box)
     facts = nifti.Facts(description=subject.files.encoder.description)
-    return gzipped(nifti.head(grid, (len(table),), np.float32, facts), packed_voxels(frames(), grid))
+    return gzipped(nifti.head(grid, (len(table),), np.float32, facts), padded_slabs(frames(), grid), np.float32)

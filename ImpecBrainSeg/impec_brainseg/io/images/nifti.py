@@ -1,5 +1,9 @@
-"""Reading and writing the voxels of NIfTI and Analyze files."""
+"""Reading and writing the voxels of NIfTI and Analyze files.
 
+SimpleITK's reader would not do: it takes a truncated .nii.gz for a whole one.
+"""
+
+import gzip
 import math
 import zlib
 from collections.abc import Iterator
@@ -13,13 +17,13 @@ from numpy.typing import DTypeLike
 from ...errors import InputError
 from ...numerics.grid import Array, Box, Grid, Volume
 from . import nifti2_header, nifti_header
-from .deflate import gzipped, packed_voxels, stored_type
-from .inflate import MAGIC, Inflater
+from .compression import gzipped, padded_slabs, stored_type
 from .limits import check_size
 from .nifti_header import Header
 
 _TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 32: "c8", 64: "f8", 256: "i1", 512: "u2", 768: "u4", 1024: "i8"}
 _TYPES |= {1280: "u8", 1792: "c16"}
+_GZIP_MAGIC = b"\x1f\x8b"
 _FIRST_VOXEL = 352
 _SPACE_BITS, _TIME_BITS = 0b000111, 0b111000
 _READ_BYTES = 1 << 22
@@ -28,12 +32,13 @@ _READ_BYTES = 1 << 22
 @contextmanager
 def unpacked(stream: IO[bytes], name: str) -> Iterator[Any]:
     """A stream's content whether it is gzipped or not, whatever its name says."""
-    is_packed = stream.read(2) == MAGIC
+    is_packed = stream.read(2) == _GZIP_MAGIC
     stream.seek(0)
     try:
-        yield Inflater(stream) if is_packed else stream
-    except (EOFError, zlib.error) as error:
-        raise InputError(f"{name} is truncated or damaged ({error}). Copy or export it again.") from error
+        yield gzip.GzipFile(fileobj=stream, mode="rb") if is_packed else stream
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        cause = "it ends before its end mark" if isinstance(error, EOFError) else error
+        raise InputError(f"{name} is truncated or damaged ({cause}). Copy or export it again.") from error
 
 
 def read_header(stream: IO[bytes], name: str) -> Header:
@@ -114,8 +119,8 @@ def encode(volume: Volume, whole: Grid | None = None, facts: Facts | None = None
     """The .nii.gz of a volume, padded to the grid it was cut from. A leading axis becomes the fourth."""
     arrays = volume.array if volume.array.ndim == 4 else [volume.array]
     whole = whole or volume.grid
-    voxels = packed_voxels(map(volume.with_array, arrays), whole)
-    return gzipped(head(whole, volume.array.shape[:-3], volume.array.dtype, facts), voxels)
+    slabs, dtype = padded_slabs(map(volume.with_array, arrays), whole), volume.array.dtype
+    return gzipped(head(whole, volume.array.shape[:-3], dtype, facts), slabs, dtype)
 
 
 def head(whole: Grid, count: tuple[int, ...], dtype: DTypeLike, facts: Facts | None = None) -> bytes:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...labels import Table
 from ...numerics.grid import Array, Grid, Volume
-from .deflate import Packed, gzipped
+from .compression import gzipped, padded_slabs
 
 _TYPES = {1: "unsigned char", 2: "unsigned short", 4: "unsigned int"}
 
@@ -51,8 +51,8 @@ def _escaped(text: str) -> str:
     return text.replace("\\", "\\\\").replace("\n", "\\n")
 
 
-def encode_segmentation(labels: Volume, whole: Grid, table: Table, voxels: Packed) -> bytes:
-    """The file for a label map that was cut from `whole`, and packed as `voxels`. Segment IDs are the abbreviations."""
+def encode_segmentation(labels: Volume, whole: Grid, table: Table) -> bytes:
+    """The file for a label map that was cut from `whole`. Segment IDs are the abbreviations."""
     extent = " ".join(f"{along.start} {along.stop - 1}" for along in labels.box_in(whole)[::-1])
     lines = [
         "NRRD0004",
@@ -82,4 +82,4 @@ def encode_segmentation(labels: Volume, whole: Grid, table: Table, voxels: Packe
             "Tags": "|",
         }
         lines += [f"Segment{number}_{key}:={_escaped(value)}" for key, value in fields.items()]
-    return "\n".join([*lines, "", ""]).encode() + gzipped(b"", voxels)
+    return "\n".join([*lines, "", ""]).encode() + gzipped(b"", padded_slabs([labels], whole), labels.array.dtype)
