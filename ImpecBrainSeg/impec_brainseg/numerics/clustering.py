@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .deferred import distance, linalg
+from .deferred import distance, linalg, vq
 from .grid import Array
 
-_STARTS, _MOST_STEPS = 8, 50
+_STARTS = 8
 _LEAST_AFFINITY = 1e-3  # keeps the graph in one piece
 
 
@@ -24,28 +24,16 @@ def part_means(rows: Array, parts: Array) -> Array:
     return np.asarray(members.astype(rows.dtype) @ rows / members.sum(1)[:, None])
 
 
-def _k_means(rows: Array, count: int, random: np.random.Generator) -> tuple[float, Array]:
-    centres = rows[[random.integers(len(rows))]]
-    while len(centres) < count:
-        squares = distance.cdist(rows, centres, "sqeuclidean").min(1) + 1e-30
-        centres = np.vstack([centres, rows[random.choice(len(rows), p=squares / squares.sum())]])
-    parts = np.full(len(rows), -1)
-    for _ in range(_MOST_STEPS):
-        squares = distance.cdist(rows, centres, "sqeuclidean")
-        before, parts = parts, squares.argmin(1)
-        while not (sizes := np.bincount(parts, minlength=count)).all():
-            parts[np.argmax(np.where(sizes[parts] > 1, squares.min(1), -1))] = sizes.argmin()
-        if (parts == before).all():
-            break
-        centres = part_means(rows, parts)
-    return float(squares.min(1).sum()), parts
-
-
 def spectral_parts(vectors: Array, count: int, seed: int) -> Array:
+    """k-means on the normalised rows of the first `count` eigenvectors: the best of a few k-means++ starts."""
     rows = vectors[:, :count].astype(float)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-30
     random = np.random.default_rng(seed)
-    return min((_k_means(rows, count, random) for _ in range(_STARTS)), key=lambda found: found[0])[1]
+    starts = [vq.kmeans2(rows, count, iter=1, minit="++", seed=random)[0] for _ in range(_STARTS)]
+    # scipy drops a cluster that turns empty, so the starts compete too, and more clusters come before a better fit.
+    codebooks = [*starts, *(vq.kmeans(rows, start)[0] for start in starts)]
+    found = [vq.vq(rows, codebook) for codebook in codebooks]
+    return np.asarray(min(found, key=lambda one: (-len(np.unique(one[0])), np.sum(one[1] ** 2)))[0], np.intp)
 
 
 def adjusted_rand(first: Array, second: Array) -> float:

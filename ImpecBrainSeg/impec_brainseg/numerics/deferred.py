@@ -5,8 +5,8 @@ import sys
 from typing import TYPE_CHECKING, Any, TypeGuard
 
 __all__ = [
-    "csgraph", "distance", "linalg", "ndimage", "optimize", "rotations", "signal", "sitk", "sparse", "spatial",
-    "special", "stats",
+    "csgraph", "distance", "linalg", "ndimage", "optimize", "rotations", "signal", "sitk", "sparse",
+    "sparse_linalg", "spatial", "special", "stats", "vq",
 ]  # fmt: skip
 
 
@@ -23,7 +23,9 @@ class _Deferred:
 if TYPE_CHECKING:
     import SimpleITK as sitk
     from scipy import linalg, ndimage, optimize, signal, sparse, spatial, special, stats
+    from scipy.cluster import vq
     from scipy.sparse import csgraph
+    from scipy.sparse import linalg as sparse_linalg
     from scipy.spatial import distance
     from scipy.spatial import transform as rotations
 else:
@@ -36,9 +38,11 @@ else:
     rotations = _Deferred("scipy.spatial.transform")
     signal = _Deferred("scipy.signal")
     sparse = _Deferred("scipy.sparse")
+    sparse_linalg = _Deferred("scipy.sparse.linalg")
     spatial = _Deferred("scipy.spatial")
     special = _Deferred("scipy.special")
     stats = _Deferred("scipy.stats")
+    vq = _Deferred("scipy.cluster.vq")
 
 
 def is_itk_image(value: object) -> "TypeGuard[sitk.Image]":

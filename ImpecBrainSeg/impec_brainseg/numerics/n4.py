@@ -1,7 +1,7 @@
 """N4 (Tustison 2010) with ITK's defaults, on a small grid.
 
 ITK's own gives the same field, as a test checks. On a grid the spline's sums are separable, which makes this one some
-twenty times faster, and a run need not load ITK for it.
+twenty times faster.
 """
 
 from collections.abc import Sequence

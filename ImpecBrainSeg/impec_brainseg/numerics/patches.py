@@ -1,4 +1,4 @@
-"""Arrays of even patches, as label maps are: telling them from measurements, and going through them fast."""
+"""Telling piecewise-constant arrays, as label maps are, from measurements."""
 
 import numpy as np
 
@@ -28,21 +28,3 @@ def is_flat(array: Array, background: float, least_share: float = FLAT_SHARE) ->
         both = (lines[1:] != background) & (lines[:-1] != background)
         shares.append(np.count_nonzero(both & (lines[1:] == lines[:-1])) / (np.count_nonzero(both) or 1))
     return bool(min(shares) > least_share)
-
-
-def value_counts(array: Array, length: int) -> Array:
-    """`np.bincount` for a label map with values below `length`."""
-    return np.bincount(*runs(array), length).astype(np.intp)
-
-
-def runs(array: Array) -> tuple[Array, Array]:
-    """Along the flattened array, the value and the length of each run of equal values. A label map has few."""
-    flat = array.reshape(-1)
-    starts = np.flatnonzero(np.append(True, flat[1:] != flat[:-1])[: len(flat)])
-    return flat[starts], np.diff(starts, append=len(flat))
-
-
-def looked_up(table: Array, labels: Array) -> Array:
-    """`table[labels]`, several times faster for a label map."""
-    values, lengths = runs(labels)
-    return np.repeat(table[values], lengths).reshape(labels.shape)

@@ -1,9 +1,10 @@
-"""Blurring and resampling between parallel grids, as one small matrix product per axis."""
+"""Blurring and resampling between parallel grids, as one small matrix product per axis.
+
+`scipy.ndimage`'s Gaussian filter and affine transform take eight times as long, which would double `segment`.
+"""
 
 import math
 from collections.abc import Sequence
-from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -125,14 +126,3 @@ def coarsen(volume: Volume, resolution_mm: float, oversample: float = 1.0, more_
     # Interpolating onto a grid that is hardly coarser would blur unevenly and save nothing.
     target = volume.grid.with_spacing(np.where(wanted_mm > 1.25 * spacing_mm, wanted_mm, spacing_mm))
     return regrid(volume, target, np.hypot(sigma_to_reach(volume.grid, resolution_mm), more_sigma_mm))
-
-
-def normal_cdf(sigmas: ArrayLike) -> Any:
-    """What a blurred half-space holds that many sigmas inside its face."""
-    return np.vectorize(NormalDist().cdf, otypes=[float])(sigmas)
-
-
-def normal_ppf(shares: Array) -> Array:
-    """The inverse of `normal_cdf`."""
-    sigmas = np.linspace(-4, 4, 161)
-    return np.asarray(np.interp(shares, normal_cdf(sigmas), sigmas))

@@ -9,7 +9,6 @@ import numpy as np
 from ...io.points.landmarks import Landmark
 from ...labels import Label
 from ...numerics.grid import Array, Box, Grid, Volume, bounding_box
-from ...numerics.patches import looked_up
 
 TISSUES, STRUCTURES, AREAS, REGIONS = "tissues", "structures", "areas", "regions"
 """Layer names with a meaning: tissues get probability maps, and areas get scores."""
@@ -41,7 +40,7 @@ class Layer:
         wanted = np.zeros(max(label.index for label in self.table) + 1, bool)
         wanted[list(indices)] = True
         if not self.population:
-            return looked_up(wanted, self.labels.array[box])
+            return wanted[self.labels.array[box]]
         ranks = zip(self.population.labels, self.population.shares, strict=True)
         return np.asarray(sum(wanted[labels[box]] * shares[box] for labels, shares in ranks))
 
@@ -62,7 +61,7 @@ class Layer:
             max(label.index for label in self.table) + 1, np.min_scalar_type(max([1, *values.values()]))
         )
         by_index[list(values)] = list(values.values())
-        return looked_up(by_index, self.labels.array)
+        return by_index[self.labels.array]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,7 +4,6 @@ import numpy as np
 
 from ...errors import InputError
 from ...numerics.grid import move
-from ...numerics.patches import runs
 from .model import Atlas, Layer
 
 LARGEST_INDEX = 65535  # Slicer's colour tables hold a row for every index up to the largest.
@@ -26,7 +25,7 @@ def _check_layer(layer: Layer, place: str) -> None:
     listed = [label.index for label in layer.table]
     if max(*listed, layer.labels.array.max()) > LARGEST_INDEX:
         raise InputError(f"{place} has an index above {LARGEST_INDEX}. Renumber its labels.")
-    present = np.flatnonzero(np.bincount(runs(layer.labels.array)[0])[1:]) + 1
+    present = np.flatnonzero(np.bincount(layer.labels.array.reshape(-1))[1:]) + 1
     if layer.population:
         present = np.setdiff1d(np.union1d(present, layer.population.labels), [0])
     if not present.size:

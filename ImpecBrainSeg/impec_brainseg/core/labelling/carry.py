@@ -6,7 +6,6 @@ import numpy as np
 
 from ...numerics.grid import Array, Grid, Volume, affine, move
 from ...numerics.mapping import SpatialMapping
-from ...numerics.patches import value_counts
 from ...numerics.sampling import cell
 from ...numerics.threads import chunks, thread_map
 from .parcels import Parcels
@@ -26,7 +25,7 @@ def carry(parcels: Parcels, mapping: SpatialMapping, grid: Grid, in_atlas: Atlas
     carried = Volume(np.zeros(grid.shape, parcels.volume.array.dtype), grid)
     for rows, points in in_atlas:
         carried.array[rows] = vote(parcels, points)
-    counts = value_counts(carried.array, 1 + int(parcels.volume.array.max()))
+    counts = np.bincount(carried.array.reshape(-1), minlength=1 + int(parcels.volume.array.max()))
     for table in parcels.indices.values():
         _keep_small_labels(carried, parcels.volume, table[: len(counts)], mapping, counts)
     return Parcels(carried, parcels.indices)

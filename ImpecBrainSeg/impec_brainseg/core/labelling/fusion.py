@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid, Volume, mean_scale
-from ...numerics.morphology import dilated
 from ...numerics.sampling import sample
 from ...numerics.separable import blur, regrid
 from ...numerics.threads import chunks, thread_map
@@ -36,7 +36,7 @@ def fused(labelling: Labelling, fits: Sequence[Fit], presence: Presence) -> Parc
         chosen[rows] = np.concatenate(thread_map(elect, chunks(slab.size, 1 << 14))).reshape(slab.shape)
     carried = labelling.parcels.volume.array
     if presence.missing:
-        chosen *= dilated(carried > 0) & np.isin(chosen, source.volume.array[presence.mask.array])
+        chosen *= ndimage.binary_dilation(carried > 0) & np.isin(chosen, source.volume.array[presence.mask.array])
     for table in source.indices.values():  # No label that the first atlas placed is lost.
         lost = np.isin(table, np.setdiff1d(table[np.unique(carried)], table[np.unique(chosen)]))
         chosen = np.where(lost[carried], carried, chosen) if lost.any() else chosen

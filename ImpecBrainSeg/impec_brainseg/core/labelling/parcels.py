@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.grid import Array, Volume
-from ...numerics.patches import looked_up
 from ..atlas.model import Atlas
 
 
@@ -43,7 +42,7 @@ class Parcels:
         return Parcels(self.volume.with_array(self.volume.array * mask.array), self.indices)
 
     def layer(self, name: str) -> Volume:
-        return self.volume.with_array(looked_up(self.indices[name], self.volume.array))
+        return self.volume.with_array(self.indices[name][self.volume.array])
 
 
 def _ranks(codes: Array) -> Array:

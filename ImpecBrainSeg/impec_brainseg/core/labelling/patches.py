@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid, Volume
-from ...numerics.morphology import dilated
 from ...numerics.separable import blur
 
 # A tissue's gain in probability, blurred by a usual voxel. A sheet that thick, changed for certain, reaches 0.4.
@@ -24,6 +24,6 @@ def upheld(mask: Volume, own: Array, wanted: Array, posterior: Array, tissue_of_
         gains = np.zeros(mask.grid.shape, np.float32)
         gains.reshape(-1)[places] = posterior[changed] @ (groups == group) - (before[changed] == group)
         gains = blur(Volume(gains, Grid(gains.shape, np.eye(4))), fineness).array
-        patches = (gains > FRINGE) & dilated(gains > SEED, round(REACH * fineness.mean()))
+        patches = (gains > FRINGE) & ndimage.binary_dilation(gains > SEED, iterations=round(REACH * fineness.mean()))
         may[changed] |= (after[changed] == group) & patches.reshape(-1)[places]
     return np.asarray(may)

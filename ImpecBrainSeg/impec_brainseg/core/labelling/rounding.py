@@ -6,10 +6,9 @@ much as a fifth from a thin label. So each label's blur gets the handicap with w
 
 import numpy as np
 
+from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid, Volume, affine, move
 from ...numerics.mapping import SpatialMapping
-from ...numerics.morphology import label_boxes
-from ...numerics.patches import looked_up, value_counts
 from ...numerics.separable import regrid
 from .parcels import Parcels
 
@@ -33,12 +32,12 @@ def rounded(parcels: Parcels) -> Parcels:
     volume = parcels.volume
     count = int(volume.array.max()) + 1
     stepped = volume.array.repeat(2, 0).repeat(2, 1).repeat(2, 2)
-    wanted = value_counts(stepped, count)
+    wanted = 8 * np.bincount(volume.array.reshape(-1), minlength=count)
     (first, second), lead = _two_best(volume.array, count)
     contested = np.flatnonzero(lead < MOST_LEAD)
     fine = first.copy()
     first, second, lead = (one.take(contested) for one in (first, second, lead))
-    settled = value_counts(fine, count) - np.bincount(first, minlength=count)
+    settled = np.bincount(fine.reshape(-1), minlength=count) - np.bincount(first, minlength=count)
     # How many voxels change hands for each unit of handicap.
     close = lead < 0.2
     slope = (np.bincount(first[close], minlength=count) + np.bincount(second[close], minlength=count) + 8) / 0.4
@@ -47,8 +46,9 @@ def rounded(parcels: Parcels) -> Parcels:
         winner = np.where(lead + handicap.take(first) >= handicap.take(second), first, second)
         handicap += np.clip(0.6 * (wanted - settled - np.bincount(winner, minlength=count)) / slope, -0.1, 0.1)
     fine.reshape(-1)[contested] = winner
-    is_lost = value_counts(fine, count) < 0.8 * wanted  # A label of a voxel or two has no shape to round.
-    fine = np.where(looked_up(is_lost, stepped), stepped, fine)
+    # A label of a voxel or two has no shape to round.
+    is_lost = np.bincount(fine.reshape(-1), minlength=count) < 0.8 * wanted
+    fine = np.where(is_lost[stepped], stepped, fine)
     return Parcels(Volume(fine, _halved(volume.grid)), parcels.indices)
 
 
@@ -59,7 +59,7 @@ def _halved(grid: Grid) -> Grid:
 def _two_best(labels: Array, count: int) -> tuple[Array, Array]:
     """On the halved grid: the two labels whose blurs are highest, and by how much the first leads."""
     whole = Volume(labels, Grid(labels.shape, np.eye(4)))
-    boxes = [tuple(slice(0, size) for size in labels.shape), *label_boxes(labels, count - 1)]
+    boxes = [tuple(slice(0, size) for size in labels.shape), *ndimage.find_objects(labels, count - 1)]
     best = np.zeros((2, *_halved(whole.grid).shape), labels.dtype)
     highest = np.zeros(best.shape, np.float32)
     for index, box in enumerate(boxes):

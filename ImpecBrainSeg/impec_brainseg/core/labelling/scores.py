@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...labels import Label
+from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Box, Volume, move, picked
-from ...numerics.morphology import label_boxes
 from ...numerics.sampling import linear, scattered
 from ...numerics.separable import TRUNCATE_SIGMAS, apply_matrices
 from ...numerics.threads import thread_map
@@ -27,7 +27,7 @@ class Scores:
         grid, sigma_mm = layer.labels.grid, layer.sigma_mm(sigma_mm)
         self._layer = layer
         ranks = layer.population.labels if layer.population else layer.labels.array
-        self._boxes = label_boxes(ranks, max(one.index for one in layer.table))
+        self._boxes = [box and box[-3:] for box in ndimage.find_objects(ranks, max(one.index for one in layer.table))]
         lattice = grid.with_spacing(np.maximum(LATTICE * sigma_mm, grid.spacing_mm), sigma_mm)
         self._to_lattice = lattice.inverse
         to_grid = grid.inverse @ lattice.matrix

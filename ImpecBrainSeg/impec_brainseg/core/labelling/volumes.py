@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ...numerics.grid import Array, Grid, Volume
-from ...numerics.patches import value_counts
 from ..atlas.model import Atlas
 from ..registration.fit import Fit
 from .presence import Presence
@@ -31,10 +30,10 @@ def volume_rows(
     by_parcel: list[Array] = [
         np.bincount(parcel, weights, length) for weights in (None, ~present, unseen & present, in_void)
     ]
-    by_parcel.append(value_counts(labelling.parcels.volume.array, length))
+    by_parcel.append(np.bincount(labelling.parcels.volume.array.reshape(-1), minlength=length))
     voxel_mm3 = scan_grid.moved(fit.start.header_to_true).voxel_mm3
     gained = (
-        by_parcel[-1] - value_counts(labelling.carried.volume.array, length)
+        by_parcel[-1] - np.bincount(labelling.carried.volume.array.reshape(-1), minlength=length)
         if labelling.carried is not labelling.parcels
         else 0
     )

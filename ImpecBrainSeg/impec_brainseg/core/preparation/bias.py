@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...numerics import n4
+from ...numerics.deferred import ndimage
 from ...numerics.grid import Volume
-from ...numerics.morphology import eroded
 from ...numerics.sampling import sample
 from ...numerics.separable import regrid, sigma_to_reach
 
@@ -20,7 +20,7 @@ def estimate_bias(near: Volume, brain: Volume, size_mm: float, excluded: Volume 
     grid = around.with_spacing(spacing_mm)
     coarse = regrid(near, grid, 0.5 * sigma_to_reach(near.grid, spacing_mm))
     points = grid.points()
-    inside = eroded(sample(brain, points) > 0.5, outside=True) & near.grid.contains(points)
+    inside = ndimage.binary_erosion(sample(brain, points) > 0.5, border_value=1) & near.grid.contains(points)
     if excluded:
         inside &= sample(excluded, points) < 0.02
     inside &= coarse.array > 0.05 * np.median(coarse.array[inside]) if inside.any() else False

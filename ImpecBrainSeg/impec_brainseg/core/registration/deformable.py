@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid, Volume, mean_scale, move
 from ...numerics.mapping import SpatialMapping, from_voxels, least_jacobian, to_voxels
-from ...numerics.morphology import dilated
 from ...numerics.sampling import linear
 from ...numerics.separable import apply_matrices, axis_matrices, regrid
 from ...numerics.threads import thread_map
@@ -87,7 +87,7 @@ class _Climb:
         # Slopes need the scan one voxel beyond the mask.
         read = np.zeros(grid.shape, bool)
         read.reshape(-1)[self._measure.voxels] = True
-        self._read = np.flatnonzero(dilated(read))
+        self._read = np.flatnonzero(ndimage.binary_dilation(read))
 
     def step(self, longest_voxels: float) -> None:
         force = self._force()

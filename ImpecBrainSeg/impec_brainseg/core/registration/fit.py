@@ -7,9 +7,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...io.images.masks import Mask
+from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume, mean_scale, move
 from ...numerics.mapping import SpatialMapping, mean_jacobian
-from ...numerics.morphology import dilated, opened
 from ...numerics.sampling import nearest, resample, sample
 from ..atlas.model import Atlas
 from ..preparation.bias import corrected, estimate_bias
@@ -99,8 +99,8 @@ def _gaps(pair: Pair, templates: Templates, pose: Pose) -> Gaps | None:
     closer = fit_affine(replace(pair, excluded=_joined(gaps.excluded, pair.excluded)), pose.atlas_to_scan)
     gaps = find_gaps(pair.scan, templates, replace(pose, atlas_to_scan=closer))
     if gaps and pair.excluded:  # The user knows of a lesion that they have marked.
-        marked = dilated(resample(pair.excluded, gaps.empty.grid).array > 0.1, 2)
-        return replace(gaps, empty=gaps.empty.with_array(opened(gaps.empty.array & ~marked)))
+        marked = ndimage.binary_dilation(resample(pair.excluded, gaps.empty.grid).array > 0.1, iterations=2)
+        return replace(gaps, empty=gaps.empty.with_array(ndimage.binary_opening(gaps.empty.array & ~marked)))
     return gaps
 
 

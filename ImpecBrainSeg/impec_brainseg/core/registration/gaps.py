@@ -6,11 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from ...numerics.deferred import ndimage
+from ...numerics.deferred import ndimage, special
 from ...numerics.grid import Array, Volume, move
-from ...numerics.morphology import dilated, eroded, opened
 from ...numerics.sampling import nearest, sample
-from ...numerics.separable import coarsen, normal_cdf, regrid
+from ...numerics.separable import coarsen, regrid
 from ..atlas.model import TISSUES
 from .poses import Pose
 from .templates import Templates
@@ -42,7 +41,7 @@ class Expectation:
         points = to_scan(self.grid.points())
         self.seen = scan.grid.contains(points)
         self.brain = share > 0.5
-        self.deep = regrid(mask, self.grid, DEEP * size_mm, zero_outside=True).array > normal_cdf(1)
+        self.deep = regrid(mask, self.grid, DEEP * size_mm, zero_outside=True).array > special.ndtr(1)
         self.expected = np.where(share > 0.1, total / np.maximum(share, 0.1) / np.median(total[self.brain]), 1)
         values = sample(coarsen(scan, 1.5 * VOXEL * size_mm), points)
         gain = self._gain(values)
@@ -86,16 +85,18 @@ def find_gaps(scan: Volume, templates: Templates, pose: Pose) -> Gaps | None:
         kinds.append((both.like_medium(medium)[0], both.seen & (both.found > both.expected + 0.35 * (medium - 1))))
     empty = np.zeros(both.grid.shape, bool)
     for plain, doubtful in kinds:
-        seeds = _without_ventricles(opened(plain & both.deep), both, templates)
+        seeds = _without_ventricles(ndimage.binary_opening(plain & both.deep), both, templates)
         if seeds.any():
-            grown = ndimage.binary_dilation(seeds, iterations=round(REACH / VOXEL), mask=opened(doubtful) | seeds)
+            grown = ndimage.binary_dilation(
+                seeds, iterations=round(REACH / VOXEL), mask=ndimage.binary_opening(doubtful) | seeds
+            )
             empty |= grown
     # The air outside a tube is as dark as a bubble, and as little use.
-    bubbles = opened(dark) if medium > 2 * NO_SIGNAL else np.zeros_like(dark)
+    bubbles = ndimage.binary_opening(dark) if medium > 2 * NO_SIGNAL else np.zeros_like(dark)
     if not (empty.any() or bubbles.any()):
         return None
     grid = both.grid.moved(pose.atlas_to_scan)
-    return Gaps(Volume(empty, grid), Volume(dilated(empty | bubbles), grid))
+    return Gaps(Volume(empty, grid), Volume(ndimage.binary_dilation(empty | bubbles), grid))
 
 
 def _without_ventricles(seeds: Array, both: Expectation, templates: Templates) -> Array:
@@ -108,8 +109,8 @@ def _without_ventricles(seeds: Array, both: Expectation, templates: Templates) -
     if layer := templates.atlas.layers.get(TISSUES):
         fluid = [one.index for one in layer.table if one.abbreviation == "CSF"]
         in_fluid = np.isin(nearest(layer.labels, both.grid.points()), fluid) & both.deep
-        at_surface = np.bincount(parts[both.deep & ~eroded(both.deep)], minlength=count + 1)
-        at_fluid = np.bincount(parts[dilated(in_fluid)], minlength=count + 1)
+        at_surface = np.bincount(parts[both.deep & ~ndimage.binary_erosion(both.deep)], minlength=count + 1)
+        at_fluid = np.bincount(parts[ndimage.binary_dilation(in_fluid)], minlength=count + 1)
         kept &= (at_fluid == 0) | (at_surface > 0.1 * sizes)
     kept[0] = False
     return np.asarray(kept[parts])

@@ -4,8 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...numerics.deferred import special
 from ...numerics.grid import Array, Volume, affine, mean_scale
-from ...numerics.separable import normal_cdf, regrid
+from ...numerics.separable import regrid
 from .linear import RIGID, improve
 from .pair import VOXELS_ACROSS, NoOverlapError, Pair, PyramidLevel, Template
 
@@ -17,7 +18,7 @@ def rigid_onto(fixed: Volume, brain: Volume, moving: Volume) -> Array | None:
     """The matrix that moves an image onto `fixed`, in which `brain` is a mask on a parallel grid. None if none fits."""
     size_mm = brain.filled_mm3 ** (1 / 3)
     around = brain.grid.with_spacing(brain.grid.spacing_mm, 2 * RIM * size_mm)
-    compared = Volume(regrid(brain, around, RIM * size_mm, zero_outside=True).array > normal_cdf(-1), around)
+    compared = Volume(regrid(brain, around, RIM * size_mm, zero_outside=True).array > special.ndtr(-1), around)
     pair = Pair(Template(fixed, compared, size_mm), moving, signed=False)
     finest_mm = max(size_mm / VOXELS_ACROSS, mean_scale(moving.grid.matrix), mean_scale(brain.grid.matrix))
     weights = np.maximum(moving.array - moving.array.mean(), 0)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid, Volume, affine, move
-from ...numerics.morphology import eroded
 from ...numerics.sampling import resample
 from ...numerics.separable import blur, coarsen, regrid
 from ...numerics.threads import chunks, thread_map
@@ -92,7 +92,7 @@ class PoseSearch:
     def _bank(self, template: Template, centre: Array, rotations: Array, offsets_mm: Array) -> Array:
         """For each rotation, a row of unit length: the template's pattern at the offsets."""
         outline = template.compared
-        level = float(np.median(template.image.array[eroded(outline.array, 4)]))
+        level = float(np.median(template.image.array[ndimage.binary_erosion(outline.array, iterations=4)]))
         pattern = outline.with_array(
             _pattern(template.image, self._voxel_mm, 0.15 * level or 1.0).array * outline.array
         )

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ...numerics.deferred import special
 from ...numerics.grid import Volume
-from ...numerics.separable import coarsen, normal_cdf, regrid
+from ...numerics.separable import coarsen, regrid
 from ..atlas.model import Atlas
 from .pair import Template
 
@@ -51,7 +52,7 @@ class Templates:
     def _widened(self, rim: float, voxel_mm: float) -> Volume:
         mask, rim_mm = self.mask, rim * self.size_mm
         grid = mask.grid.with_spacing(np.maximum(mask.grid.spacing_mm, voxel_mm), 1.5 * rim_mm)
-        return Volume(regrid(mask, grid, rim_mm / 1.5, zero_outside=True).array > normal_cdf(-1.5), grid)
+        return Volume(regrid(mask, grid, rim_mm / 1.5, zero_outside=True).array > special.ndtr(-1.5), grid)
 
     @cached_property
     def brain(self) -> dict[str, Template]:

@@ -19,7 +19,6 @@ from ...io.transforms import composite
 from ...labels import Label
 from ...numerics.grid import Array, Grid, Volume
 from ...numerics.mapping import SpatialMapping
-from ...numerics.patches import value_counts
 from ...numerics.sampling import sample
 from ...numerics.threads import thread_map
 from .layout import (
@@ -102,7 +101,9 @@ class ResultFiles:
     def counts(self, layer: str) -> Array:
         """Each index's voxels in the brain's box."""
         length = max(label.index for label in self.table(layer)) + 1
-        counts: Array = self._once(f"{layer} counts", lambda: value_counts(self.labels(layer).array, length))
+        counts: Array = self._once(
+            f"{layer} counts", lambda: np.bincount(self.labels(layer).array.ravel(), minlength=length)
+        )
         return counts
 
     def table(self, layer: str) -> tuple[Label, ...]:

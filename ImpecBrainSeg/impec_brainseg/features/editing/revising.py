@@ -14,7 +14,6 @@ from ...core.result.subject import Subject
 from ...io.files import decode
 from ...io.tables import tsv
 from ...numerics.grid import Array, Volume, bounding_box
-from ...numerics.patches import value_counts
 
 EDITED = "edited"
 
@@ -101,7 +100,8 @@ def _volume_rows(
 ) -> list[dict[str, Any]]:
     """Counted from the unedited rows, so that an edit and its undoing leave the numbers as they were."""
     counts = {
-        name: value_counts(array, max(label.index for label in files.table(name)) + 1) for name, array in layers.items()
+        name: np.bincount(array.reshape(-1), minlength=max(label.index for label in files.table(name)) + 1)
+        for name, array in layers.items()
     }
     rows = []
     for row, first in zip(files.volumes, unedited, strict=True):

@@ -12,7 +12,6 @@ from ...errors import InputError
 from ...io.images.masks import Mask
 from ...labels import Label, label_columns
 from ...numerics.grid import Array, Grid, picked
-from ...numerics.patches import runs
 from ...numerics.separable import TRUNCATE_SIGMAS
 from ...numerics.threads import thread_map
 
@@ -63,7 +62,7 @@ def _labels_near(subject: Subject, layer: str, reached: Grid) -> list[Label]:
     if layer == TISSUES:
         return list(subject.files.table(layer))
     labels = subject.atlas_layer(layer).labels
-    present = set(runs(labels.array[labels.grid.box_around(reached.corners())])[0].tolist())
+    present = set(np.unique(labels.array[labels.grid.box_around(reached.corners())]).tolist())
     return [label for label in subject.files.table(layer) if label.index in present]
 
 

@@ -15,12 +15,12 @@ import numpy as np
 from ...core.atlas.model import AREAS, REGIONS, STRUCTURES, Atlas
 from ...core.registration.deformable import FIELD_MARGIN
 from ...core.registration.pair import FEWEST_VOXELS, MOST_VOXELS_ACROSS, VOXELS_ACROSS, NoOverlapError, Pair
-from ...numerics.deferred import ndimage
+from ...numerics.deferred import ndimage, special
 from ...numerics.flows import Flows, plain_amounts
 from ...numerics.grid import Array, Grid, Volume, affine, mean_scale, move, nearest_turn
 from ...numerics.rbf import GaussianRBFField, outer_products, times_symmetric
 from ...numerics.sampling import nearest, sample
-from ...numerics.separable import VOXEL_SIGMA, apply_matrices, axis_matrices, blur, normal_cdf, regrid
+from ...numerics.separable import VOXEL_SIGMA, apply_matrices, axis_matrices, blur, regrid
 from ...numerics.threads import chunks, thread_map
 from ...progress import Advance
 
@@ -99,7 +99,7 @@ class Alignment:
         finest_mm = max(mean_scale(one.pair.scan.grid.matrix) / mean_scale(one.pose) for one in visits)
         voxel_mm = float(np.clip(finest_mm, size_mm / MOST_VOXELS_ACROSS, size_mm / VOXELS_ACROSS))
         grid = brain.grid.with_spacing(voxel_mm, 3 * RIM * size_mm)
-        self._compared = Volume(regrid(brain, grid, RIM * size_mm, zero_outside=True).array > normal_cdf(-1), grid)
+        self._compared = Volume(regrid(brain, grid, RIM * size_mm, zero_outside=True).array > special.ndtr(-1), grid)
         self._nodes = grid.with_spacing(NODE * size_mm, FIELD_MARGIN * size_mm / 2)
         scans = zip(visits, _equally_blurred(visits), strict=True)
         self._states = [_State(one, scan, grid, self._nodes, size_mm) for one, scan in scans]

@@ -13,8 +13,9 @@ from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.frames import flip_ras_lps
 from ...labels import Label, find_labels, label_columns
+from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume, bounding_box, move
-from ...numerics.morphology import depths_mm, eroded
+from ...numerics.morphology import depths_mm
 from ...numerics.sampling import nearest
 from ...numerics.threads import thread_map
 from .coordinates import Frames
@@ -56,7 +57,7 @@ class Locator:
     def _surface(self) -> tuple[Array, Array]:
         """The brain's outermost voxels, and which of them only end it because the scan does."""
         brain = self._files.brain
-        outermost = (brain.array > 0) & ~eroded(brain.array)
+        outermost = (brain.array > 0) & ~ndimage.binary_erosion(brain.array)
         return self._true_points(brain.with_array(outermost)), self._subject.cut_faces.array[outermost]
 
     def _distances_mm(self, points: Array, point: Array) -> Array:

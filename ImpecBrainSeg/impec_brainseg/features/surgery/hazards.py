@@ -6,9 +6,9 @@ from ...core.atlas.model import TISSUES
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...labels import find_labels
-from ...numerics.deferred import ndimage, spatial
+from ...numerics.deferred import ndimage, spatial, special
 from ...numerics.grid import Array, Volume, bounding_box, move
-from ...numerics.separable import normal_cdf, regrid
+from ...numerics.separable import regrid
 
 VENTRICLES, SINUS = "the ventricles", "the midline sinus"
 # Parts of the brain's size.
@@ -59,7 +59,7 @@ def usual_hazards(subject: Subject, to_frame: Array) -> list[Hazard]:
     hazards = [Hazard(SINUS, move(to_frame, files.mapping.to_scan(crest)), SINUS_RADIUS * size_mm)]
     if fluid := [one.index for one in files.tables.get(TISSUES, ()) if one.abbreviation == "CSF"]:
         depth = regrid(files.brain, files.brain.grid, DEEP * size_mm / subject.true_scale / 2, zero_outside=True)
-        deep = np.isin(files.labels(TISSUES).array, fluid) & (depth.array > normal_cdf(2))
+        deep = np.isin(files.labels(TISSUES).array, fluid) & (depth.array > special.ndtr(2))
         if deep.any():
             hazards.insert(0, _of_mask(VENTRICLES, depth.with_array(deep), to_frame))
     return hazards

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....numerics.deferred import special
 from ....numerics.grid import Array, Volume, move
 from ....numerics.sampling import sample
-from ....numerics.separable import blur, normal_cdf, normal_ppf, regrid
+from ....numerics.separable import blur, regrid
 from ..pair import Pair, Template
 
 SHELLS = 6
@@ -39,7 +40,7 @@ class Rim:
         blurred = regrid(brain, grid, sigma_mm, zero_outside=True).array
         self._near = np.flatnonzero((blurred > 0.002) & (blurred < 0.998))
         self._height_mm = np.where(blurred > 0.5, np.float32(-3 * sigma_mm), np.float32(3 * sigma_mm))
-        self._height_mm.reshape(-1)[self._near] = -sigma_mm * normal_ppf(blurred.reshape(-1)[self._near])
+        self._height_mm.reshape(-1)[self._near] = -sigma_mm * special.ndtri(blurred.reshape(-1)[self._near])
 
     def interior(self, painted: Template | None = None) -> Template:
         deep = self._image.with_array(self._height_mm < -INTERIOR * self._size_mm)
@@ -75,8 +76,8 @@ class Rim:
         gain = in_scan[:2].sum() / in_template[:2].sum()
         if not gain > 0:
             return None
-        heights = normal_ppf(np.clip(1 - brain_share, 1e-4, 1 - 1e-4))
-        beyond = normal_cdf(heights[:, None] - np.arange(SHELLS) * shell_mm / sigma_mm)
+        heights = special.ndtri(np.clip(1 - brain_share, 1e-4, 1 - 1e-4))
+        beyond = special.ndtr(heights[:, None] - np.arange(SHELLS) * shell_mm / sigma_mm)
         equations = np.vstack([-np.diff(beyond, append=0), SMOOTHNESS * np.diff(np.eye(SHELLS), axis=0)])
         excess = np.append(in_scan / gain - in_template, np.zeros(SHELLS - 1))
         return np.asarray(np.maximum(np.linalg.lstsq(equations, excess, None)[0], 0))
