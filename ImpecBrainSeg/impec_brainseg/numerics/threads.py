@@ -3,16 +3,17 @@
 import ctypes
 import functools
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
-from contextvars import ContextVar
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .deferred import sitk
-from .thread_pool import NestedThreadPool
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -22,8 +23,8 @@ Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[tuple[int, Any
 
 MOST_BY_DEFAULT = 8  # The loops are bound by memory: more threads only queue for the GIL.
 
-_crew: ContextVar[NestedThreadPool | None] = ContextVar("crew", default=None)
-_count: ContextVar[int | None] = ContextVar("count", default=None)
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+_count: ContextVar[int] = ContextVar("count", default=0)
 
 
 def usable_cores() -> int:
@@ -72,12 +73,12 @@ def use_threads(count: int | None) -> Iterator[None]:
         yield
         return
     count = count or min(usable_cores(), MOST_BY_DEFAULT)
-    with _one_blas_thread(), closing(NestedThreadPool(count)) as crew:
-        tokens = _crew.set(crew if count > 1 else None), _count.set(count)
+    with _one_blas_thread(), ThreadPoolExecutor(max(count - 1, 1)) as pool:  # The caller is the last thread.
+        tokens = _pool.set(pool if count > 1 else None), _count.set(count)
         try:
             yield
         finally:
-            _crew.reset(tokens[0])
+            _pool.reset(tokens[0])
             _count.reset(tokens[1])
 
 
@@ -93,9 +94,39 @@ def itk_threads(count: int | None = None) -> Iterator[None]:
 
 
 def thread_map(function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
-    """`function` over `items`, in order. Calls may be nested."""
-    crew, items = _crew.get(), list(items)
-    return crew.map(function, items) if crew and len(items) > 1 else list(map(function, items))
+    """`function` over `items`, in order. Of several exceptions, an interrupt is raised, or else the first item's.
+
+    Calls may be nested, which would deadlock `Executor.map`: here the caller takes items too, and waits only for
+    those that another thread has begun.
+    """
+    pool, pending = _pool.get(), deque(enumerate(items))
+    if not pool or len(pending) < 2:
+        return [function(item) for _, item in pending]
+    values: dict[int, Value] = {}
+    errors: dict[int, BaseException] = {}
+
+    def work() -> None:
+        with suppress(IndexError):  # Another thread may take the last item between the test and the pop.
+            while pending and not errors:
+                number, item = pending.popleft()
+                try:
+                    values[number] = function(item)
+                except BaseException as error:
+                    errors[number] = error
+
+    # A cancelled task stays in the pool's queue until a thread is free, and must not keep the arrays alive.
+    held = [work]
+    helpers = min(_count.get(), len(pending)) - 1
+    futures = [pool.submit(copy_context().run, lambda: held[0]()) for _ in range(helpers)]
+    try:
+        work()
+    finally:
+        pending.clear()
+        wait([future for future in futures if not future.cancel()])
+        held.clear()
+    if errors:
+        raise errors[min(errors, key=lambda number: (isinstance(errors[number], Exception), number))]
+    return [values[number] for number in range(len(values))]
 
 
 def together(*tasks: Callable[[], Any]) -> list[Any]:
