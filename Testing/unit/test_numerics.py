@@ -10,10 +10,11 @@ from impec_brainseg.core.labelling.carry import vote_labels
 from impec_brainseg.core.registration.correlation import LocalCorrelation
 from impec_brainseg.core.registration.deformable import unfolded
 from impec_brainseg.core.registration.landmark_fit import fit_points
-from impec_brainseg.core.registration.search import ROTATIONS, spread_rotations
+from impec_brainseg.core.registration.search import ROTATIONS
 from impec_brainseg.numerics.grid import Grid, Volume, affine, move
 from impec_brainseg.numerics.mapping import SpatialMapping, jacobian, least_jacobian, to_voxels
 from impec_brainseg.numerics.rbf import outer_products
+from impec_brainseg.numerics.rotation_sampling import uniform_rotations
 from impec_brainseg.numerics.sampling import linear, linear_with_slope, scattered
 from impec_brainseg.numerics.separable import blur, regrid
 from impec_brainseg.numerics.threads import itk_threads
@@ -152,7 +153,7 @@ def test_a_landmark_fit_recovers_a_pose_and_never_mirrors(seed):
 
 def test_the_search_leaves_no_rotation_far_from_one_that_it_tries():
     others = Rotation.from_quat(np.random.default_rng(0).normal(size=(300, 4))).as_matrix()
-    traces = np.einsum("aij,bij->ab", others, spread_rotations(ROTATIONS)).max(1)
+    traces = np.einsum("aij,bij->ab", others, uniform_rotations(ROTATIONS)).max(1)
     assert np.degrees(np.arccos((traces.min() - 1) / 2)) < 16
 
 

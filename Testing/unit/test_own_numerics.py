@@ -1,4 +1,4 @@
-"""What we compute ourselves to save importing a library, beside that library."""
+"""What we compute ourselves although a library offers it, beside that library."""
 
 import subprocess
 import sys
@@ -8,10 +8,10 @@ import pytest
 import SimpleITK as sitk
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import linalg, ndimage, optimize
+from scipy import ndimage
 
 from impec_brainseg.io.transforms.hdf5 import decode_hdf5, encode_hdf5
-from impec_brainseg.numerics import descent, morphology, n4
+from impec_brainseg.numerics import morphology, n4
 from support.places import REPOSITORY
 
 
@@ -58,19 +58,3 @@ def test_the_commands_start_without_the_large_libraries():
     code = f"import sys, impec_brainseg.api.segmenting; print({large} & {{*sys.modules}})"
     folder = REPOSITORY / "ImpecBrainSeg"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=folder, text=True).strip() == "set()"
-
-
-@given(st.integers(0, 1000))
-def test_the_exponential_and_its_slope_are_scipys(seed):
-    matrix, direction = np.random.default_rng(seed).uniform(-1, 1, (2, 4, 4))
-    value, slope = linalg.expm_frechet(matrix, direction)
-    assert np.allclose(descent.exponential(matrix), value)
-    assert np.allclose(descent.exponential_slope(matrix, direction), slope)
-
-
-def test_descent_finds_the_bottom_of_a_bent_valley_and_keeps_within_reach():
-    def cost(place):
-        return optimize.rosen(place), optimize.rosen_der(place)
-
-    assert descent.descend(cost, 2, 200, 3)[0] == pytest.approx([1, 1], abs=0.03)
-    assert np.abs(descent.descend(cost, 2, 200, 0.5)[0]).max() <= 0.5

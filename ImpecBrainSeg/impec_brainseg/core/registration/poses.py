@@ -12,7 +12,8 @@ import numpy as np
 from ...numerics.grid import Array, Volume, affine, mean_scale, move, nearest_turn
 from ...numerics.separable import coarsen
 from ...numerics.threshold import tissue_threshold
-from .linear import AFFINE, RIGID, SIMILARITY, improve
+from .linear import optimise_pose
+from .optimiser import AFFINE, RIGID, SIMILARITY
 from .pair import VOXELS_ACROSS, NoOverlapError, Pair, PyramidLevel
 from .search import PoseSearch
 from .templates import WHOLE, Templates, TemplateVariant
@@ -67,7 +68,7 @@ class PoseFinder:
     def _improved(self, level: PyramidLevel, contrast: str, atlas_to_scan: Array, *freedoms: Array) -> Pose | None:
         with suppress(NoOverlapError):
             for freedom in freedoms:
-                atlas_to_scan, match = improve(level, atlas_to_scan, freedom, 12)
+                atlas_to_scan, match = optimise_pose(level, atlas_to_scan, freedom, 12)
             if SCALES[0] < mean_scale(atlas_to_scan) < SCALES[1]:
                 seen = level.share_seen(atlas_to_scan)
                 match *= min(1.0, seen / LEAST_SEEN)

@@ -7,7 +7,8 @@ import numpy as np
 from ...numerics.deferred import special
 from ...numerics.grid import Array, Volume, affine, mean_scale
 from ...numerics.separable import regrid
-from .linear import RIGID, improve
+from .linear import optimise_pose
+from .optimiser import RIGID
 from .pair import VOXELS_ACROSS, NoOverlapError, Pair, PyramidLevel, Template
 
 LEAST_MATCH = 0.25  # Unrelated images reach about 0.2.
@@ -32,7 +33,7 @@ def rigid_onto(fixed: Volume, brain: Volume, moving: Volume) -> Array | None:
         improved = []
         for pose, _ in found:
             with suppress(NoOverlapError):
-                pose, match = improve(level, pose, RIGID, 25)
+                pose, match = optimise_pose(level, pose, RIGID, 25)
                 improved.append((pose, match * min(1, level.share_seen(pose) / 0.2)))
         found = sorted(improved, key=lambda one: -one[1])[:keep]
         if voxel_mm == size_mm / 16 and not (found and found[0][1] > LEAST_MATCH):

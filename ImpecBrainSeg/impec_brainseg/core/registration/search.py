@@ -4,6 +4,7 @@ import numpy as np
 
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid, Volume, affine, move
+from ...numerics.rotation_sampling import uniform_rotations
 from ...numerics.sampling import resample
 from ...numerics.separable import blur, coarsen, regrid
 from ...numerics.threads import chunks, thread_map
@@ -14,17 +15,6 @@ VOXELS_ACROSS = 7.5  # Of the brain's size: 2.7 mm in a marmoset.
 ROTATIONS = 2400  # Any rotation is then within about 14 degrees of one, which moves the cortex by about a voxel.
 MOST_PLACES, PER_PLACE = 12_000, 3
 SAME_DEGREES = 25  # Poses nearer than this, and hardly a voxel, refine to the same one.
-
-
-def spread_rotations(count: int) -> Array:
-    """Evenly spread rotation matrices: a super-Fibonacci spiral (Alexa 2022)."""
-    steps = np.arange(count) + 0.5
-    radii = np.sqrt(steps / count), np.sqrt(1 - steps / count)
-    angles = 2 * np.pi * steps / np.sqrt(2), 2 * np.pi * steps / 1.533751168755204
-    parts = [radius * wave(angle) for radius, angle in zip(radii, angles, strict=True) for wave in (np.sin, np.cos)]
-    *vector, scalar = parts
-    crossing = np.cross(np.eye(3), np.transpose(vector)[:, None])
-    return np.asarray(np.eye(3) + 2 * scalar[:, None, None] * crossing + 2 * crossing @ crossing)
 
 
 def _pattern(image: Volume, voxel_mm: float, floor: float) -> Volume:
@@ -60,7 +50,7 @@ class PoseSearch:
         reach = int(np.percentile(np.linalg.norm(outline.T - centre, axis=1), 99) * scale / self._voxel_mm + 0.5)
         offsets = np.indices([2 * reach + 1] * 3).reshape(3, -1) - reach
         offsets = offsets[:, np.linalg.norm(offsets, axis=0) <= reach + 0.2]
-        rotations = spread_rotations(ROTATIONS)
+        rotations = uniform_rotations(ROTATIONS)
         bank = self._bank(template, centre, rotations, offsets * (self._voxel_mm / scale))
         padded = np.pad(self._pattern.array, reach)
         strides = np.array(padded.strides) // padded.itemsize

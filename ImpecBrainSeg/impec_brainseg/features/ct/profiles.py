@@ -8,16 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.registration.linear import AFFINE, RIGID
-from ...numerics.deferred import linalg, ndimage
-from ...numerics.grid import Array, Volume, affine, mean_scale, move
-from ...numerics.sampling import linear_with_slope, sample
+from ...core.registration.optimiser import AFFINE, RIGID, MetricTerm, optimise_linear
+from ...numerics.deferred import ndimage
+from ...numerics.grid import Array, Volume, mean_scale, move
+from ...numerics.sampling import sample
 
 REACH = (-0.05, 0.08)  # From the bone's inner face, in shares of the brain's size.
 SAMPLES, PADDING = 27, 12
 BLURS = (0.5, 0.7, 0.9)  # The scan's sigma in its own voxels; the one that fits best is used.
 FEWEST_RAYS = 100
-STEPS = 12
+ITERATIONS = 30
+STEP = 0.01  # Of the brain's size. It keeps the bone within its rays: further off, any flat region would fit well.
 GOOD_FIT = 0.85  # Of a ray's variance.
 
 
@@ -53,37 +54,39 @@ def refine(
     for sigma in BLURS:
         blurred = ndimage.gaussian_filter1d(tissues, sigma * voxel_mm / step_mm, axis=1, mode="nearest")[:, kept]
         model = np.linalg.qr(np.concatenate([np.ones_like(blurred[..., :1]), blurred], -1))[0]
-        fits.append((*_fit(scan, points, model, RIGID, normals), model))
+        fits.append((*_fit(scan, points, model, RIGID, normals, STEP * size_mm), model))
     change, explained, model = max(fits, key=lambda fit: float(np.median(fit[1])))
-    strain = _fit(scan, move(change, points), model, AFFINE, None)[0]
+    strain = _fit(scan, move(change, points), model, AFFINE, None, STEP * size_mm)[0]
     stretch = float(np.abs(np.linalg.svd(strain[:3, :3], compute_uv=False) - 1).max())
     return Refined(scan_to_ct @ np.linalg.inv(change), float(np.mean(explained > GOOD_FIT)), stretch)
 
 
-def _fit(scan: Volume, points: Array, model: Array, freedom: Array, normals: Array | None) -> tuple[Array, Array]:
+def _fit(
+    scan: Volume, points: Array, model: Array, freedom: Array, normals: Array | None, step_mm: float
+) -> tuple[Array, Array]:
     """The change that moves the rays to where the scan fits the model, and each ray's share of variance explained.
 
     With `normals`, all rays may also slide alike along themselves: dura and fluid widen the dark line inwards.
     """
-    centre = points.mean((1, 2))
-    generators = affine(np.eye(3), centre) @ freedom @ affine(np.eye(3), -centre)
-    motions = [move(generator, points) for generator in generators]
-    if normals is not None:
-        motions.append(np.broadcast_to(normals[..., None], points.shape))
-    motion = np.array(motions, np.float32)
-    amounts = np.zeros(len(motion))
-    to_index, array = scan.grid.inverse, np.ascontiguousarray(scan.array, np.float32)
-    for _ in range(STEPS):
-        change = linalg.expm(np.tensordot(amounts[: len(generators)], generators, 1))
-        now = move(change, points) + (0 if normals is None else amounts[-1] * motion[-1])
-        values, by_index = linear_with_slope(array, move(to_index, now).reshape(3, -1))
-        slope = (to_index[:3, :3].T.astype(np.float32) @ by_index).reshape(points.shape)
-        values = values.reshape(points.shape[1:])
-        columns = np.concatenate([values[..., None], np.einsum("parn,arn->rnp", motion, slope)], -1)
-        left = columns - model @ (model.transpose(0, 2, 1) @ columns)
-        misfit = np.mean(left[..., 0] ** 2, axis=1)
-        weights = 1 / np.sqrt(misfit + np.median(misfit) + 1e-12)  # Rays that the model does not suit count little.
-        rows = (left * weights[:, None, None]).reshape(-1, left.shape[-1]).astype(float)
-        normal = rows.T @ rows
-        amounts -= np.linalg.lstsq(normal[1:, 1:], normal[1:, 0])[0]
-    return change, 1 - (misfit + 1e-12) / (values.var(1) + 1e-12)
+    scan, rays = scan.with_array(np.ascontiguousarray(scan.array, np.float32)), points.shape[1:]
+    points, model = points.reshape(3, -1), model.astype(np.float32)
+    normals = None if normals is None else np.repeat(normals, rays[1], axis=1)
+
+    def residuals(values: Array) -> tuple[Array, Array]:
+        """What the model leaves of each ray's samples, and the mean square of that."""
+        values = values.reshape(rays)
+        left = values - np.einsum("rnk,rk->rn", model, np.einsum("rnk,rn->rk", model, values))
+        return left, np.mean(left**2, axis=1)
+
+    def metric(values: Array) -> tuple[float, Array]:
+        """Cauchy's loss, so that rays which the model does not suit count little."""
+        left, variances = residuals(values)
+        by_value = -2 * left / (variances + scale)[:, None]
+        return -float(np.log1p(variances / scale).mean(dtype=float)), by_value.reshape(-1)
+
+    scale = np.median(residuals(sample(scan, points))[1]) + np.float32(1e-12)
+    fit = optimise_linear(
+        [MetricTerm(scan, points, metric, normals)], np.eye(4), freedom, step_mm=step_mm, iterations=ITERATIONS
+    )
+    values = sample(scan, move(fit.fixed_to_moving, points if normals is None else points + fit.slide_mm * normals))
+    return fit.fixed_to_moving, 1 - (residuals(values)[1] + 1e-12) / (values.reshape(rays).var(1) + 1e-12)

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...numerics.deferred import ndimage, optimize, rotations
-from ...numerics.grid import Array, Volume, affine, move
-from ...numerics.sampling import linear_with_slope, sample
+from ...core.registration.optimiser import RIGID, MetricTerm, optimise_linear
+from ...numerics.deferred import ndimage
+from ...numerics.grid import Array, Volume, affine
+from ...numerics.rotation_sampling import uniform_rotations
+from ...numerics.sampling import sample
 from ...numerics.separable import blur, coarsen, regrid
 from .image import Levels, likely_levels
 
@@ -17,6 +19,7 @@ BLURS = (0.07, 0.03)
 TURNS = 1000  # Every pose is then within about 20 degrees of one that is tried.
 PLACES, STARTS, FINALISTS = 3, 6, 5
 POINTS = 600
+ITERATIONS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +85,7 @@ def _search(ct: Volume, levels: Levels, brain: Brain) -> Cavity:
 
     clouds = clouds_of(POINTS)
     rough, sharp = ([_blurred(one, share * size_mm) for one in (bone, soft)] for share in BLURS)
-    turns = rotations.Rotation.from_quat(np.random.default_rng(0).normal(size=(TURNS, 4))).as_matrix()
+    turns = uniform_rotations(TURNS)
     turned = [np.moveaxis(turns @ cloud[:, : POINTS // 5], 1, 0) for cloud in clouds]
     poses = []
     for place in _hollows(bone, soft, size_mm):
@@ -116,23 +119,10 @@ def _hollows(bone: Volume, soft: Volume, size_mm: float) -> list[Array]:
 
 def _climb(fields: list[Volume], clouds: list[Array], pose: Array) -> tuple[Array, float]:
     """The nearby pose at which the fields' means over their clouds have the highest sum."""
-    radius_mm = float(np.linalg.norm(clouds[0], axis=0).mean())
-    to_index = fields[0].grid.inverse
+    terms = [MetricTerm(field, cloud, _mean) for field, cloud in zip(fields, clouds, strict=True)]
+    fit = optimise_linear(terms, pose, RIGID, step_mm=2 * fields[0].grid.spacing_mm[0], iterations=ITERATIONS)
+    return fit.fixed_to_moving, fit.similarity
 
-    def moved(step: Array) -> Array:
-        return affine(
-            rotations.Rotation.from_rotvec(step[3:] / radius_mm).as_matrix() @ pose[:3, :3], pose[:3, 3] + step[:3]
-        )
 
-    def cost(step: Array) -> tuple[float, Array]:
-        total, slope, now = 0.0, np.zeros(6), moved(step)
-        for field, cloud in zip(fields, clouds, strict=True):
-            values, by_index = linear_with_slope(field.array, move(to_index @ now, cloud))
-            force = to_index[:3, :3].T @ by_index / len(values)
-            twist = now[:3, :3] @ cloud @ force.T / radius_mm
-            total += float(values.mean())
-            slope += np.concatenate([force.sum(1), (twist - twist.T)[[1, 2, 0], [2, 0, 1]]])
-        return -total, -slope
-
-    best = optimize.minimize(cost, np.zeros(6), jac=True, method="L-BFGS-B", options={"maxfun": 20, "ftol": 1e-5})
-    return moved(best.x), -float(best.fun)
+def _mean(values: Array) -> tuple[float, Array]:
+    return float(values.mean(dtype=float)), np.ones_like(values)

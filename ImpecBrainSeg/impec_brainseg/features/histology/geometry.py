@@ -66,9 +66,8 @@ class SectionPlacement:
         weights[0, 0] += 2 * midline_mm
         return replace(self, weights=weights)
 
-    def turned(self, angle: float) -> "SectionPlacement":
+    def turned(self, turn: Array) -> "SectionPlacement":
         """About the tissue's centre, and without its bend."""
-        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
         return SectionPlacement.flat(self.bumps, turn @ self.matrix, self.weights[:, 0])
 
     def across(self, spots: Array) -> Array:

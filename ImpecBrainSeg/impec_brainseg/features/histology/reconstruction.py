@@ -7,6 +7,7 @@ import numpy as np
 
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume
+from ...numerics.rotation_sampling import uniform_rotations
 from ...numerics.sampling import nearest
 from ...progress import Advance
 from .fitting import Samples, SectionLevel, usual_stretch
@@ -117,7 +118,7 @@ def _best(
 
 def _all_turns(placement: SectionPlacement, either_side: bool) -> list[SectionPlacement]:
     sides = [placement, placement.mirrored(placement.weights[0, 0])] if either_side else [placement]
-    return [side.turned(angle) for side in sides for angle in np.linspace(0, 2 * np.pi, 12, endpoint=False)]
+    return [side.turned(turn) for side in sides for turn in uniform_rotations(12, 2)]
 
 
 def _upright_cut(guide: Guide, along_mm: Array, middle_mm: float, stretch: float) -> Cut:

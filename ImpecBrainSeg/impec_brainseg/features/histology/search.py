@@ -8,18 +8,18 @@ import numpy as np
 from ...errors import InputError
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume, move
+from ...numerics.rotation_sampling import uniform_rotations
 from ...numerics.separable import blur
 from .geometry import RBFBasis, SectionPlacement
 from .guide import Guide
 from .photographs import Photograph
 
-ANGLES = np.linspace(0, 2 * np.pi, 72, endpoint=False)
+ROTATIONS = 72  # 5 degrees apart
 RADII = np.sqrt(np.linspace(0.02, 0.9, 14))  # In square roots of the area; each ring stands for as much of it.
 STRETCHES = np.geomspace(0.7, 1.6, 30)  # The guide's millimetres to one of the series'.
 BLUR = 0.02  # Of the brain's size.
 BEND_STEP = 0.17  # Of the brain's size: the finest bend of a section, 3.4 mm in a marmoset.
 OUTLINE_WEIGHT = 3.0  # Outlines all correlate highly, so their differences are small beside the stain's.
-_RING = RADII[:, None] * np.array([np.cos(ANGLES), np.sin(ANGLES)])[:, None]
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def _spectra(outline: Array, image: Array) -> Array:
     """Of the outline and of the pattern inside it, such that their products are correlations."""
     core = np.clip(4 * outline - 3, 0, 1)
     pattern = core * (image - (core * image).sum() / (core.sum() + 1e-6))
-    both = np.stack([outline - outline.mean(), pattern]).reshape(2, len(RADII), len(ANGLES))
+    both = np.stack([outline - outline.mean(), pattern]).reshape(2, len(RADII), ROTATIONS)
     return np.fft.rfft(both / (np.linalg.norm(both, axis=(1, 2), keepdims=True) + 1e-6)).astype(np.complex64)
 
 
@@ -52,16 +52,18 @@ class PlaneSearch:
         self._roots = np.sqrt(areas[self._planes])
         self._centres = np.array([np.mean(np.nonzero(guide.outline.array[k]), 1) for k in self._planes])
         self._points = move(grid.matrix, np.vstack([self._planes, self._centres.T]))
+        self._rotations = uniform_rotations(ROTATIONS, 2)
+        self._polar_grid = (RADII[:, None] * self._rotations[:, :, 0].T[:, None]).reshape(2, -1)
         self._guide_spectra = np.array(list(map(_spectra, self._rings(guide.outline), self._rings(guide.image))))
         self._spectra = []
         for one in photographs:
-            spots = one.area_mm2**0.5 * _RING.reshape(2, -1)
+            spots = one.area_mm2**0.5 * self._polar_grid
             self._spectra.append(_spectra(one.read(one.outline, spots, sigma_mm), one.read(one.stain, spots, sigma_mm)))
 
     def _rings(self, volume: Volume) -> list[Array]:
         planes = blur(volume, np.array([0, 1, 1]) * BLUR * self._guide.size_mm).array[self._planes]
         return [
-            ndimage.map_coordinates(plane, centre[:, None] + root * _RING[::-1].reshape(2, -1), order=1)
+            ndimage.map_coordinates(plane, centre[:, None] + root * self._polar_grid[::-1], order=1)
             for plane, centre, root in zip(planes, self._centres, self._roots, strict=True)
         ]
 
@@ -108,10 +110,10 @@ class PlaneSearch:
             outline, pattern = self._scores(section, mirror, slice(plane, plane + 1))[0]
             score = outline + line.sign * pattern
             is_peak = (score >= np.roll(score, 1)) & (score >= np.roll(score, -1))
-            peaks += [(score[turn], ANGLES[turn], mirror) for turn in np.flatnonzero(is_peak)]
+            peaks += [(score[turn], turn, mirror) for turn in np.flatnonzero(is_peak)]
         bumps = RBFBasis.over(self._photographs[section].box, BEND_STEP * self._guide.size_mm)
         placements = []
-        for _, angle, mirror in sorted(peaks, reverse=True)[:count]:
+        for _, turn, mirror in sorted(peaks, reverse=True)[:count]:
             unturned = SectionPlacement.flat(bumps, line.scale * np.diag([1, 1 - 2 * mirror]), self._points[::2, plane])
-            placements.append(unturned.turned(angle))
+            placements.append(unturned.turned(self._rotations[turn]))
         return placements

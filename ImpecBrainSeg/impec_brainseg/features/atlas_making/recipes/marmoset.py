@@ -6,7 +6,6 @@ What comes from RIKEN is averaged with its mirror image, because MBM's templates
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +14,14 @@ from ....core.atlas.manifest import Fields, parse_landmarks
 from ....core.atlas.model import AREAS, REGIONS, STRUCTURES, TISSUES, Atlas, Layer
 from ....core.registration.deformable import fit_field
 from ....core.registration.landmark_fit import fit_points
-from ....core.registration.linear import Solver, fit_affine
+from ....core.registration.linear import fit_affine
 from ....core.registration.pair import Pair, Template
 from ....io.files import read_text
 from ....io.frames import flip_ras_lps
 from ....io.images.opening import open_image
 from ....io.surfaces.gifti import decode_arrays
 from ....io.tables.workbooks import read_sheet
-from ....numerics.deferred import linalg, ndimage, optimize, spatial
-from ....numerics.descent import Cost
+from ....numerics.deferred import ndimage, spatial
 from ....numerics.grid import Array, Grid, Volume, affine
 from ....numerics.mapping import SpatialMapping
 from ....numerics.morphology import spread
@@ -117,15 +115,7 @@ def _register(recipe: Fields, brain: Volume, riken: Volume, advance: Advance) ->
     landmarks = np.array([landmark.position for landmark in parse_landmarks(recipe)])
     # Not the sample's landmarks: this version's labels are sealed, and another start would move some.
     start = fit_points(landmarks.T, flip_ras_lps(recipe.get("head_start", list)).T)
-    solver = Solver(linalg.expm, partial(linalg.expm_frechet, compute_expm=False), _by_lbfgs)
-    return fit_field(pair, fit_affine(pair, start, solver), advance)
-
-
-def _by_lbfgs(cost: Cost, count: int, iterations: int, reach: float) -> tuple[Array, float]:
-    options = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 1e-5}
-    bounds = [(-reach, reach)] * count
-    best = optimize.minimize(cost, np.zeros(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return best.x, float(best.fun)
+    return fit_field(pair, fit_affine(pair, start), advance)
 
 
 def _with_head(brain: Volume, inside: Array, head: Volume, in_riken: Array) -> Volume:
