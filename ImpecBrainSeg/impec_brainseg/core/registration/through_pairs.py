@@ -1,4 +1,4 @@
-"""Bending a finished mapping so that it passes through pairs of points."""
+"""Warping a finished mapping so that it passes through pairs of points."""
 
 from collections.abc import Sequence
 
@@ -7,18 +7,18 @@ import numpy as np
 from ...errors import InputError
 from ...io.points.pairs import PointPair
 from ...numerics.deferred import distance
-from ...numerics.grid import Array, Volume, move
-from ...numerics.mapping import SpatialMapping, least_jacobian, to_voxels
+from ...numerics.grid import Array, move
+from ...numerics.mapping import SpatialMapping
 from ...numerics.sampling import sample
 from ..atlas.model import Atlas
+from .rbf_warp import warp_to_targets
 
-LEAST_REACH = 0.25  # Of the brain's size: about 5 mm in a marmoset. Nothing further from a pair moves.
-REACH_PER_MOVE = 4.0  # A longer move spreads further, or it would crush what lies ahead.
+LEAST_SUPPORT = 0.25  # Of the brain's size: about 5 mm in a marmoset. Nothing further from a pair moves.
+SUPPORT_PER_MOVE = 4.0  # A longer move spreads further, or it would compress what lies ahead.
 LONGEST_MOVE = 0.25  # Of the brain's size. A fit that is further off needs landmarks.
 FURTHEST_OUTSIDE = 0.08  # of the brain's size
-STEP = 0.05  # Of the reach. A bump this low cannot fold.
-TOLERANCE = 0.0005  # of the brain's size
-MOST_STEPS = 80
+MIN_JACOBIAN = 0.01  # The user's word outranks anything short of a fold.
+MOST_ITERATIONS = 80
 
 
 def anchored(mapping: SpatialMapping, pairs: Sequence[PointPair], atlas: Atlas) -> tuple[PointPair, ...]:
@@ -33,41 +33,29 @@ def anchored(mapping: SpatialMapping, pairs: Sequence[PointPair], atlas: Atlas) 
 
 
 def through_pairs(mapping: SpatialMapping, pairs: Sequence[PointPair], atlas: Atlas) -> SpatialMapping:
-    """Small bumps, one after another, carry each atlas point to its target. `mapping` ends in the header's frame."""
+    """The mapping that takes each pair's atlas point to its target. `mapping` ends in the header's frame."""
     if not pairs:
         return mapping
     sources = np.array([pair.source for pair in pairs]).T
     targets = move(np.linalg.inv(mapping.atlas_to_scan), np.array([pair.target for pair in pairs]).T)
-    field = mapping.forward.with_array(mapping.forward.array.copy())
-    moves_mm = np.linalg.norm(targets - sources - sample(field, sources), axis=0)
+    moves_mm = np.linalg.norm(targets - sources - sample(mapping.forward, sources), axis=0)
     _check(pairs, moves_mm, atlas)
-    reach_mm = max(LEAST_REACH * atlas.size_mm, REACH_PER_MOVE * moves_mm.max())
-    nodes, free = field.grid.points(), free_nodes(field)
-    for _ in range(MOST_STEPS):
-        now = sources + sample(field, sources)
-        if np.linalg.norm(targets - now, axis=0).max() < TOLERANCE * atlas.size_mm:
-            if least_jacobian(to_voxels(field)).min() > min(least_jacobian(to_voxels(mapping.forward)).min(), 0) - 1e-6:
-                return SpatialMapping.from_forward(mapping.atlas_to_scan, field)
-            break
-        weights = np.linalg.solve(_bumps(now, now, reach_mm) + 1e-4 * np.eye(len(pairs)), (targets - now).T)
-        step = (_bumps((nodes + field.array).reshape(3, -1), now, reach_mm) @ weights).T.reshape(nodes.shape) * free
-        field.array[...] += step * min(1, STEP * reach_mm / max(np.linalg.norm(step, axis=0).max(), 1e-9))
-    raise InputError(
-        f"The pairs ({', '.join(pair.name for pair in pairs)}) cannot be met without folding the brain. "
-        "Remove those that cross or contradict each other."
+    field, is_met = warp_to_targets(
+        mapping.forward,
+        sources,
+        lambda now: targets - now,
+        size_mm=atlas.size_mm,
+        support_mm=max(LEAST_SUPPORT * atlas.size_mm, SUPPORT_PER_MOVE * moves_mm.max()),
+        interpolate=True,
+        min_jacobian=MIN_JACOBIAN,
+        iterations=MOST_ITERATIONS,
     )
-
-
-def free_nodes(field: Volume) -> Array:
-    """How freely each node may move: not at all on the grid's faces, where a mapping's fields are zero."""
-    k, j, i = (np.minimum(np.minimum(np.arange(n), np.arange(n)[::-1]) / 3, 1) for n in field.grid.shape)
-    return np.asarray(k[:, None, None] * j[:, None] * i, np.float32)
-
-
-def _bumps(points: Array, centres: Array, reach_mm: float) -> Array:
-    """Wendland's function, which is smooth, and zero beyond its reach."""
-    share = np.minimum(distance.cdist(points.T, centres.T) / reach_mm, 1)
-    return np.asarray((1 - share) ** 4 * (4 * share + 1))
+    if not is_met:
+        raise InputError(
+            f"The pairs ({', '.join(pair.name for pair in pairs)}) cannot be met without folding the brain. "
+            "Remove those that cross or contradict each other."
+        )
+    return SpatialMapping.from_forward(mapping.atlas_to_scan, field)
 
 
 def _check(pairs: Sequence[PointPair], moves_mm: Array, atlas: Atlas) -> None:

@@ -1,4 +1,4 @@
-"""Pulling a finished mapping to the outline of a user's brain mask."""
+"""Warping a finished mapping to the outline of a user's brain mask."""
 
 import numpy as np
 
@@ -6,15 +6,16 @@ from ...errors import InputError
 from ...io.images.masks import Mask
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid, Volume, move
-from ...numerics.mapping import SpatialMapping, least_jacobian, to_voxels
-from ...numerics.sampling import linear_with_slope, nearest, sample
-from .through_pairs import free_nodes
+from ...numerics.mapping import SpatialMapping
+from ...numerics.sampling import linear_with_slope, nearest
+from .rbf_warp import warp_to_targets
 
 LEAST_DICE = 0.75  # A head's mask, or one hemisphere's, overlaps the brain less.
-SIGMA = 0.05  # Of the brain's size. At twice this, a pull on the surface drags the deep nuclei along.
-STEPS = 16
-STEP = 0.3  # of a sigma
-LEAST_JACOBIAN = 0.15
+# Of the brain's size, and like a Gaussian with a sigma of 0.05. At twice this, the surface drags the deep nuclei along.
+SUPPORT = 0.19
+LONGEST_RESIDUAL = 0.015  # Of the brain's size. A distant part of the outline would otherwise rule its neighbours.
+MIN_JACOBIAN = 0.15
+ITERATIONS = 16
 
 
 def mask_on_scan(mask: Mask, present: Volume, mapping: SpatialMapping, scan_grid: Grid) -> Volume:
@@ -33,45 +34,37 @@ def mask_on_scan(mask: Mask, present: Volume, mapping: SpatialMapping, scan_grid
 
 
 def to_outline(mapping: SpatialMapping, mask: Volume, present: Volume, size_mm: float) -> SpatialMapping:
-    """`mask` is from `mask_on_scan`. Steps that would crush a place are left out there."""
-    # The outlines of holes, such as ventricles that were left out, must not attract the surface.
-    solid, spacing_mm = ndimage.binary_fill_holes(mask.array), mask.grid.spacing_mm
-    outside_mm = ndimage.distance_transform_edt(~solid, spacing_mm) - ndimage.distance_transform_edt(solid, spacing_mm)
-    outside_mm = (outside_mm - np.sign(outside_mm) * spacing_mm.min() / 2).astype(np.float32)
-    to_index = mask.grid.inverse @ mapping.atlas_to_scan
-    surface, field = _faces(present), mapping.forward
-    node_of = np.rint(move(field.grid.inverse, surface)).astype(np.intp)
-    places = np.ravel_multi_index(tuple(node_of), field.grid.shape, mode="clip")
-    floor = np.minimum(LEAST_JACOBIAN, least_jacobian(to_voxels(field)) / 2)
+    """Moves the atlas's surface down the signed distance to the outline of `mask`, which is from `mask_on_scan`."""
+    distance_mm, to_index = _signed_distance_mm(mask), mask.grid.inverse @ mapping.atlas_to_scan
+    longest_mm = LONGEST_RESIDUAL * size_mm
 
-    sigma_mm = SIGMA * size_mm
-
-    def smoothed(values: Array) -> Array:
-        sums = np.bincount(places, values, field.grid.size).reshape(field.grid.shape)
-        return np.asarray(ndimage.gaussian_filter(sums, sigma_mm / field.grid.spacing_mm, mode="constant"))
-
-    for _ in range(STEPS):
-        now = surface + sample(field, surface)
+    def residuals(now: Array) -> Array:
         seen = mask.grid.contains(move(mapping.atlas_to_scan, now))
-        distance, slope = linear_with_slope(outside_mm, move(to_index, now).astype(np.float32))
-        slope = to_index[:3, :3].T @ slope
-        steepness = np.maximum(np.linalg.norm(slope, axis=0), 0.3 * np.median(np.linalg.norm(slope, axis=0)) + 1e-9)
-        pull = -np.clip(distance / steepness, -STEP * sigma_mm, STEP * sigma_mm) * slope / steepness * seen
-        weight = smoothed(seen.astype(float))
-        step = np.stack([smoothed(along) for along in pull]) / (weight + 0.1 * weight.max() + 1e-12)
-        field = _stepped(field, step * free_nodes(field), floor)
+        outside_mm, gradient = linear_with_slope(distance_mm, move(to_index, now).astype(np.float32))
+        gradient = to_index[:3, :3].T @ gradient
+        norms = np.linalg.norm(gradient, axis=0)
+        norms = np.maximum(norms, 0.3 * np.median(norms) + 1e-9)
+        wanted = -np.clip(outside_mm / norms, -longest_mm, longest_mm) * gradient / norms
+        return np.where(seen, wanted, np.nan)
+
+    field, _ = warp_to_targets(
+        mapping.forward,
+        _faces(present),
+        residuals,
+        size_mm=size_mm,
+        support_mm=SUPPORT * size_mm,
+        interpolate=False,
+        min_jacobian=MIN_JACOBIAN,
+        iterations=ITERATIONS,
+    )
     return SpatialMapping.from_forward(mapping.atlas_to_scan, field)
 
 
-def _stepped(field: Volume, step: Array, floor: Array) -> Volume:
-    for _ in range(6):
-        moved = field.with_array((field.array + step).astype(np.float32))
-        crushed = least_jacobian(to_voxels(moved)) < floor
-        if not crushed.any():
-            return moved
-        near = ndimage.binary_dilation(np.pad(crushed, (0, 1)), np.ones((3, 3, 3)), iterations=2)
-        step = step * (1 - ndimage.gaussian_filter(near.astype(float), 1))
-    return field
+def _signed_distance_mm(mask: Volume) -> Array:
+    """Positive outside. Holes are filled: their outlines, as of ventricles left out, must not attract the surface."""
+    solid, spacing_mm = ndimage.binary_fill_holes(mask.array), mask.grid.spacing_mm
+    outside_mm = ndimage.distance_transform_edt(~solid, spacing_mm) - ndimage.distance_transform_edt(solid, spacing_mm)
+    return np.asarray(outside_mm - np.sign(outside_mm) * spacing_mm.min() / 2, np.float32)
 
 
 def _faces(mask: Volume) -> Array:
