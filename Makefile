@@ -10,7 +10,7 @@ test test-long test-oldest: export OPENBLAS_NUM_THREADS = 1
 test test-long test-oldest: export MALLOC_MMAP_MAX_ = 0
 test test-long test-oldest: export MALLOC_TRIM_THRESHOLD_ = 1000000000
 
-test: .venv/ready
+test: .venv/ready .venv-ants/ready
 	.venv/bin/python -m pytest -n 2 --dist loadfile -m "not long"
 
 test-long: .venv/ready
@@ -46,6 +46,12 @@ pictures:
 .venv/ready: WHAT = '.[dev]'
 .venv-bench/ready: WHAT = '.[bench,surfaces]'
 .venv-oldest/ready: WHAT = '.[test,surfaces]' -c .ci/oldest.txt
+
+# antspyx holds numpy and scipy back, so the tests run it in an environment of its own.
+.venv-ants/ready:
+	$(PYTHON) -m venv .venv-ants
+	.venv-ants/bin/python -m pip install --quiet antspyx
+	touch $@
 
 %/ready: pyproject.toml .ci/oldest.txt
 	$(PYTHON) -m venv $*

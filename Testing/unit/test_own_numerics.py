@@ -1,8 +1,10 @@
 """What we compute ourselves although a library offers it, beside that library."""
 
+import io
 import subprocess
 import sys
 
+import h5py
 import numpy as np
 import pytest
 import SimpleITK as sitk
@@ -39,7 +41,7 @@ def test_depth_is_measured_to_the_array_s_edge_too_and_in_millimetres():
 
 
 @given(st.integers(0, 1000))
-def test_a_transform_file_reads_back_and_a_damaged_one_is_left_to_itk(seed):
+def test_a_transform_file_reads_back_also_in_h5py_and_a_damaged_one_is_left_to_itk(seed):
     random = np.random.default_rng(seed)
     tree = {
         "group": {
@@ -50,6 +52,10 @@ def test_a_transform_file_reads_back_and_a_damaged_one_is_left_to_itk(seed):
     }
     data = encode_hdf5(tree)
     np.testing.assert_equal(decode_hdf5(data), tree)
+    with h5py.File(io.BytesIO(data)) as file:
+        theirs = {name: dataset[:] for name, dataset in file["group"].items()}
+    np.testing.assert_equal(theirs | {"text": theirs["text"][0].decode()}, tree["group"])
+    assert (theirs["single"].dtype, theirs["double"].dtype) == ("f4", "f8")
     assert decode_hdf5(data[: random.integers(len(data))]) is None
 
 

@@ -1,7 +1,8 @@
 """Writing and reading back the little of HDF5 that ITK's transform files use: groups, lists of floats, and texts.
 
 SimpleITK's writer stores float32 fields at twice their size, works only on files, and crashes the process when the
-disk is full. Slicer has no h5py. The layout is that of the HDF5 File Format Specification, version 2.
+disk is full. Its reader needs a scratch copy, so a query would fail there too. Slicer has no h5py. The layout is that
+of the HDF5 File Format Specification, version 2.
 """
 
 import struct
