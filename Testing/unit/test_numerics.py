@@ -15,7 +15,7 @@ from impec_brainseg.numerics.grid import Grid, Volume, affine, move
 from impec_brainseg.numerics.mapping import SpatialMapping, jacobian, least_jacobian, to_voxels
 from impec_brainseg.numerics.rbf import outer_products
 from impec_brainseg.numerics.rotation_sampling import uniform_rotations
-from impec_brainseg.numerics.sampling import linear, linear_with_slope, scattered
+from impec_brainseg.numerics.sampling import linear, linear_with_gradient, scattered
 from impec_brainseg.numerics.separable import blur, regrid
 from impec_brainseg.numerics.threads import itk_threads
 
@@ -36,7 +36,7 @@ def test_a_grid_puts_voxels_where_itk_does(seed):
 
 
 @given(seeds)
-def test_interpolation_and_its_slope_agree_with_scipy(seed):
+def test_interpolation_and_its_gradient_agree_with_scipy(seed):
     rng = np.random.default_rng(seed)
     array, index = (
         rng.normal(size=(5, 6, 7)).astype(np.float32),
@@ -47,8 +47,8 @@ def test_interpolation_and_its_slope_agree_with_scipy(seed):
         return ndimage.map_coordinates(array.astype(float), at, order=1, mode="nearest")
 
     assert np.allclose(linear(array, index), reference(index), atol=1e-4)
-    slopes = [(reference(index + step[:, None]) - reference(index)) / 0.01 for step in 0.01 * np.eye(3)]
-    assert np.allclose(linear_with_slope(array, index.astype(np.float32))[1], slopes, atol=1e-3)
+    gradients = [(reference(index + step[:, None]) - reference(index)) / 0.01 for step in 0.01 * np.eye(3)]
+    assert np.allclose(linear_with_gradient(array, index.astype(np.float32))[1], gradients, atol=1e-3)
 
 
 def test_blur_agrees_with_scipy_inside():
@@ -77,13 +77,13 @@ def test_scattering_is_the_transpose_of_interpolation(seed):
     )
 
 
-def test_a_window_s_curvature_is_what_least_squares_leave_of_the_slopes():
+def test_a_window_s_hessian_is_what_least_squares_leave_of_the_image_gradients():
     rng = np.random.default_rng(2)
-    fixed, slopes = rng.normal(size=(5, 5, 5)), rng.normal(size=(3, 27)).astype("f4")
-    measure = LocalCorrelation(fixed, np.pad(np.ones((3, 3, 3), bool), 1), True, variance_floor=1e-9)
-    design = np.stack([np.ones(27), fixed.reshape(-1)[measure.voxels]], 1)
-    left = slopes.T - design @ np.linalg.lstsq(design, slopes.T)[0]
-    assert np.allclose(measure.unexplained(slopes)[:, 13], np.sum(outer_products(left.T), 1), atol=1e-3)
+    fixed, gradients = rng.normal(size=(5, 5, 5)), rng.normal(size=(3, 27)).astype("f4")
+    metric = LocalCorrelation(fixed, np.pad(np.ones((3, 3, 3), bool), 1), True, variance_floor=1e-9)
+    design = np.stack([np.ones(27), fixed.reshape(-1)[metric.voxels]], 1)
+    left = gradients.T - design @ np.linalg.lstsq(design, gradients.T)[0]
+    assert np.allclose(metric.residual_products(gradients)[:, 13], np.sum(outer_products(left.T), 1), atol=1e-3)
 
 
 @given(seeds)
@@ -104,16 +104,16 @@ def test_a_cell_s_least_jacobian_is_that_of_its_worst_corner(seed):
 
 
 @pytest.mark.parametrize("signed", [True, False])
-def test_the_correlations_gradient_is_its_true_slope(signed):
+def test_the_correlations_gradient_agrees_with_finite_differences(signed):
     rng = np.random.default_rng(1)
     fixed = rng.normal(size=(8, 8, 8))
-    measure = LocalCorrelation(fixed, np.pad(np.ones((6, 6, 6), bool), 1), signed)
+    metric = LocalCorrelation(fixed, np.pad(np.ones((6, 6, 6), bool), 1), signed)
     moving, direction = (
-        (fixed.reshape(-1)[measure.voxels] + rng.normal(size=216)).astype("f4"),
+        (fixed.reshape(-1)[metric.voxels] + rng.normal(size=216)).astype("f4"),
         rng.normal(size=216).astype("f4"),
     )
-    slope = (measure(moving + 0.01 * direction)[0] - measure(moving - 0.01 * direction)[0]) / 0.02 * 216
-    assert measure(moving)[1] @ direction == pytest.approx(slope, rel=0.02)
+    derivative = (metric(moving + 0.01 * direction)[0] - metric(moving - 0.01 * direction)[0]) / 0.02 * 216
+    assert metric(moving)[1] @ direction == pytest.approx(derivative, rel=0.02)
 
 
 @given(seeds)

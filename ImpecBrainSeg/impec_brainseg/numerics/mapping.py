@@ -45,17 +45,17 @@ class SpatialMapping:
         return SpatialMapping(matrix @ self.atlas_to_scan, self.forward, self.backward)
 
 
-def _turned(matrix: Array, vectors: Array) -> Array:
+def _transformed(matrix: Array, vectors: Array) -> Array:
     return (matrix[:3, :3].astype(np.float32) @ vectors.reshape(3, -1)).reshape(vectors.shape)
 
 
 def to_voxels(field: Volume) -> Array:
     """A field of millimetres as steps along its grid's axes."""
-    return _turned(field.grid.inverse, field.array)
+    return _transformed(field.grid.inverse, field.array)
 
 
 def from_voxels(steps: Array, grid: Grid) -> Volume:
-    return Volume(_turned(grid.matrix, steps), grid)
+    return Volume(_transformed(grid.matrix, steps), grid)
 
 
 def invert(field: Volume) -> Volume:
@@ -66,15 +66,15 @@ def invert(field: Volume) -> Volume:
     steps = to_voxels(field)
     nodes = np.indices(field.grid.shape, dtype=np.float32).reshape(3, -1)
     inverse = -steps.reshape(3, -1)
-    unsettled = np.arange(field.grid.size)
+    active = np.arange(field.grid.size)
     for iteration in range(INVERSE_ITERATIONS):
-        guess = inverse.take(unsettled, 1)
-        error = guess + linear(steps, nodes.take(unsettled, 1) + guess)
+        guess = inverse.take(active, 1)
+        error = guess + linear(steps, nodes.take(active, 1) + guess)
         # Full steps diverge where the field more than doubles a length; the nodes that remain are those.
         for along, better in zip(inverse, guess - (0.9 if iteration < 6 else 0.4) * error, strict=True):
-            along[unsettled] = better
-        unsettled = unsettled[np.abs(error).max(0) > INVERSE_TOLERANCE]
-        if not unsettled.size:
+            along[active] = better
+        active = active[np.abs(error).max(0) > INVERSE_TOLERANCE]
+        if not active.size:
             break
     return from_voxels(inverse.reshape(steps.shape), field.grid)
 
@@ -96,7 +96,7 @@ def mean_jacobian(field: Volume, target: Grid) -> Volume:
     low, high = (
         axis_matrices(field.grid, Grid(target.shape, target.matrix @ affine(np.eye(3), half))) for half in (-0.5, 0.5)
     )
-    steps = _turned(target.inverse, field.array)
+    steps = _transformed(target.inverse, field.array)
 
     def in_slab(slices: slice) -> Array:
         columns = []

@@ -25,8 +25,8 @@ def log_bias(values: Array, inside: Array, iterations: Sequence[int]) -> Array:
         weights = apply_small([np.square(one).T for one in splines], inside.astype(float))
         residual = np.zeros(values.shape)
         for _ in range(count):
-            evened = logs - field[inside]
-            residual[inside] = evened - _sharpened(evened)
+            corrected = logs - field[inside]
+            residual[inside] = corrected - _sharpened(corrected)
             field += apply_small(splines, apply_small(to_controls, residual) / np.where(weights > 0, weights, 1))
     return field
 

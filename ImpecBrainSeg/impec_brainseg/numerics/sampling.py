@@ -55,18 +55,18 @@ def linear(array: Array, index: Array) -> Array:
     return values.reshape(array.shape[:-3] + index.shape[1:])
 
 
-def linear_with_slope(array: Array, index: Array) -> tuple[Array, Array]:
-    """Trilinear values of a float32 array at (3, N) indices, and their exact (3, N) derivatives."""
+def linear_with_gradient(array: Array, index: Array) -> tuple[Array, Array]:
+    """Trilinear values of a float32 array at (3, N) indices, and their exact (3, N) gradient by the index."""
     first, (along_k, along_j, along_i), offsets = cell(array.shape, index)
     flat = array.reshape(-1)
     corners = [flat[offset:].take(first, mode="clip") for offset in offsets]
-    slope_i = _halve(_halve([corners[n + 1] - corners[n] for n in (0, 2, 4, 6)], along_j), along_k)[0]
+    by_i = _halve(_halve([corners[n + 1] - corners[n] for n in (0, 2, 4, 6)], along_j), along_k)[0]
     edges = _halve(corners, along_i)
-    slope_j = _between(edges[1] - edges[0], edges[3] - edges[2], along_k)
+    by_j = _between(edges[1] - edges[0], edges[3] - edges[2], along_k)
     low, high = _halve(edges, along_j)
-    slope = np.stack([high - low, slope_j, slope_i])
-    slope *= (index > 0) & (index < np.array(array.shape, np.float32)[:, None] - 1)
-    return _between(low, high, along_k), slope
+    gradient = np.stack([high - low, by_j, by_i])
+    gradient *= (index > 0) & (index < np.array(array.shape, np.float32)[:, None] - 1)
+    return _between(low, high, along_k), gradient
 
 
 def scattered(values: Array, index: Array, shape: tuple[int, ...]) -> Array:

@@ -28,10 +28,10 @@ def _axis_matrix(count: int, positions: Array, sigma: float, zero_outside: bool)
         positions = np.clip(positions, 0, count - 1)
     matrix = np.maximum(1 - np.abs(positions[:, None] - index), 0)
     if sigma > 0.05:
-        reach = np.ceil(TRUNCATE_SIGMAS * sigma)
+        radius = np.ceil(TRUNCATE_SIGMAS * sigma)
         offsets = (index[:, None] - index).astype(float)
-        kernel = np.where(np.abs(offsets) <= reach, np.exp(-0.5 * (offsets / sigma) ** 2), 0)
-        whole = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2).sum()
+        kernel = np.where(np.abs(offsets) <= radius, np.exp(-0.5 * (offsets / sigma) ** 2), 0)
+        whole = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2).sum()
         matrix = matrix @ (kernel / (whole if zero_outside else kernel.sum(1, keepdims=True)))
     matrix[matrix < 1e-7] = 0  # Products of tiny weights turn denormal, which is a hundred times slower.
     return matrix.astype(np.float32)

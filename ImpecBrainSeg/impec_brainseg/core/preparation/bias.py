@@ -14,7 +14,7 @@ FEWEST_VOXELS = 100
 
 
 def estimate_bias(near: Volume, brain: Volume, size_mm: float, excluded: Volume | None = None) -> Volume:
-    """The factor that evens out a scan, on a coarse grid parallel to it. `brain` is a mask in the scan's frame."""
+    """The reciprocal of a scan's bias field, on a coarse grid parallel to it. `brain` is a mask in the scan's frame."""
     spacing_mm = np.maximum(size_mm / VOXELS_ACROSS, near.grid.spacing_mm)
     around = near.grid.crop(near.grid.box_around(brain.filled_points(every=7)))
     grid = around.with_spacing(spacing_mm)

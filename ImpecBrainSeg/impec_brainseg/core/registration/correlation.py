@@ -1,4 +1,4 @@
-"""Local correlation between a fixed template and a moving scan, with its exact derivative."""
+"""Local normalised cross-correlation (ANTs' CC) of a fixed template and a moving scan, with its exact gradient."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ class LocalCorrelation:
     """The mean correlation in 3 x 3 x 3 windows, over a mask that keeps off the grid's faces.
 
     Values go in and come out as vectors over the mask's voxels. Voxels outside the mask enter no window. The
-    measure is squared unless `signed`, so that it also suits contrasts that are reversed in places.
+    correlation is squared. If `signed`, a negative one counts as 0; if not, contrast may be reversed in places.
     """
 
     def __init__(self, fixed: Array, mask: Array, signed: bool, variance_floor: float = VARIANCE_FLOOR) -> None:
@@ -27,9 +27,9 @@ class LocalCorrelation:
         self._signed, self._floor = signed, np.float32(variance_floor)
         values = fixed.reshape(-1)[self.voxels].astype(np.float32)
         self._fixed = (values - values.mean()) / (values.std() + np.float32(1e-12))
-        self._share = 1 / self._window_sums(np.ones_like(self._fixed))
-        self._fixed_mean = self._window_sums(self._fixed) * self._share
-        variance = self._window_sums(self._fixed**2) * self._share - self._fixed_mean**2
+        self._inverse_count = 1 / self._window_sums(np.ones_like(self._fixed))
+        self._fixed_mean = self._window_sums(self._fixed) * self._inverse_count
+        variance = self._window_sums(self._fixed**2) * self._inverse_count - self._fixed_mean**2
         self._fixed_variance = np.maximum(variance, 0) + self._floor
 
     def _window_sums(self, values: Array) -> Array:
@@ -47,27 +47,28 @@ class LocalCorrelation:
 
     def _moments(self, moving: Array) -> tuple[Array, Array, Array]:
         sums = self._each_summed((moving, moving * moving, moving * self._fixed))
-        mean, square, product = (total * self._share for total in sums)
+        mean, square, product = (total * self._inverse_count for total in sums)
         variance = np.maximum(square - mean * mean, 0) + self._floor
         return mean, variance, product - mean * self._fixed_mean
 
-    def unexplained(self, vectors: Array) -> Array:
-        """The outer products of (3, N) vectors, summed in each window once the template and an offset are taken out."""
+    def residual_products(self, vectors: Array) -> Array:
+        """The outer products of (3, N) vectors, summed in each window once regressed on the template and an offset."""
         terms = [*vectors, *(vectors * self._fixed), *outer_products(vectors)]
-        means = np.stack(self._each_summed(terms)) * self._share
+        means = np.stack(self._each_summed(terms)) * self._inverse_count
         with_fixed = (means[3:6] - means[:3] * self._fixed_mean) / np.sqrt(self._fixed_variance)
-        return np.asarray((means[6:] - outer_products(means[:3]) - outer_products(with_fixed)) / self._share)
+        return np.asarray((means[6:] - outer_products(means[:3]) - outer_products(with_fixed)) / self._inverse_count)
 
-    def misfit(self, moving: Array, sharpness: float) -> tuple[Array, Array, Array]:
-        """What the template leaves unexplained, in its units; each window's weight; and the match's slope by value.
+    def regression(self, moving: Array, emphasis: float) -> tuple[Array, Array, Array]:
+        """The scan's residual on the template, in its units; each window's weight; and the gradient by each value.
 
-        The first and last are summed over the windows round each voxel. Those that match well weigh more.
+        The first and last are summed over the windows round each voxel. A window with correlation r has a weight in
+        1 / (1 - `emphasis` r^2), so those that match well weigh more.
         """
         mean, variance, covariance = self._moments(moving)
         if self._signed:
             covariance = np.maximum(covariance, 0)
         gain = covariance / self._fixed_variance
-        by_value = gain * self._share / (variance - np.float32(sharpness) * gain * covariance)
+        by_value = gain * self._inverse_count / (variance - np.float32(emphasis) * gain * covariance)
         weight, by_square = by_value * gain, by_value * covariance / variance
         terms = (
             by_value,
@@ -89,12 +90,12 @@ class LocalCorrelation:
         return covariance / np.sqrt(variance * self._fixed_variance)
 
     def __call__(self, moving: Array) -> tuple[float, Array]:
-        """The measure, and the derivative of its sum over the mask by each moving value."""
+        """The metric, and the gradient of its sum over the mask by each moving value."""
         mean, variance, covariance = self._moments(moving)
         norm = 1 / np.sqrt(variance * self._fixed_variance)
         correlation = covariance * norm
         strength = np.maximum(correlation, 0) if self._signed else correlation
-        by_product = 2 * strength * norm * self._share
+        by_product = 2 * strength * norm * self._inverse_count
         by_square = by_product * covariance / variance
         by_mean = by_square * mean - by_product * self._fixed_mean
         product, square, rest = self._each_summed((by_product, by_square, by_mean))

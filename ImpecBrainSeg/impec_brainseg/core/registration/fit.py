@@ -70,7 +70,7 @@ class Fit:
 def prepare(
     scan: Volume, start: Start, templates: Templates, *, lesion: Volume | None = None, bias_correction: bool = True
 ) -> Prepared:
-    """The scan round the brain, evened out, beside the template and the measure that suit it."""
+    """The scan round the brain, bias-corrected, with the template and the metric that suit it."""
     atlas, pose = templates.atlas, start.pose.atlas_to_scan
     if templates.variant != start.pose.variant:
         templates = Templates(atlas, start.pose.variant)
@@ -93,7 +93,7 @@ def prepare(
 
 
 def _gaps(pair: Pair, templates: Templates, pose: Pose) -> Gaps | None:
-    """A gap pulls the first pose, so it is looked for again once that has been fitted without it."""
+    """A gap biases the first pose, so it is looked for again once that has been fitted without it."""
     if not (gaps := find_gaps(pair.scan, templates, pose)):
         return None
     closer = fit_affine(replace(pair, excluded=_joined(gaps.excluded, pair.excluded)), pose.atlas_to_scan)

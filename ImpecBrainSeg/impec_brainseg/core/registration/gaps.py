@@ -50,7 +50,7 @@ class Expectation:
         )
 
     def _gain(self, values: Array) -> Array:
-        """The coil's shading as a robust quadratic, which cannot bend into a gap as N4's splines do."""
+        """The bias field as a robust quadratic, which cannot bend into a gap as N4's splines do."""
         used = np.flatnonzero(self.deep & self.seen & (self.expected > 0.5))[::7]
         if len(used) < 100 or not np.median(values.flat[used]) > 0:
             return np.ones_like(values)
@@ -64,8 +64,8 @@ class Expectation:
             solution = np.linalg.solve(
                 design.T * weights @ design + ridge + 1e-6 * np.eye(7), design.T * weights @ ratios
             )
-            misfit = ratios - design @ solution
-            weights = 1 / (1 + (misfit / (2 * np.median(np.abs(misfit)) + 0.02)) ** 2) ** 2
+            residuals = ratios - design @ solution
+            weights = 1 / (1 + (residuals / (2 * np.median(np.abs(residuals)) + 0.02)) ** 2) ** 2
         return np.asarray(np.exp(sum(term * np.float32(one) for term, one in zip(terms, solution, strict=True))))
 
     def like_medium(self, medium: float) -> tuple[Array, Array]:

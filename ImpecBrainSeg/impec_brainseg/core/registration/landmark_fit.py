@@ -16,11 +16,11 @@ _MIRROR = np.diag([-1.0, 1, 1])
 
 
 def fit_points(atlas_points: Array, scan_points: Array, scaled: bool = False) -> Array:
-    """The least-squares pose that takes (3, N) atlas points to scan points. It never mirrors."""
+    """The least-squares pose (Umeyama's) that takes (3, N) atlas points to scan points. It never mirrors."""
     source, target = (points - points.mean(1, keepdims=True) for points in (atlas_points, scan_points))
-    left, strengths, right = np.linalg.svd(target @ source.T)
+    left, singular_values, right = np.linalg.svd(target @ source.T)
     signs = np.array([1, 1, np.sign(np.linalg.det(left @ right))])
-    linear = left * signs @ right * (strengths @ signs / np.sum(source**2) if scaled else 1)
+    linear = left * signs @ right * (singular_values @ signs / np.sum(source**2) if scaled else 1)
     return affine(linear, scan_points.mean(1) - linear @ atlas_points.mean(1))
 
 

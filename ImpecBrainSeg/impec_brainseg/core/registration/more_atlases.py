@@ -15,7 +15,7 @@ from .templates import Templates
 
 
 def fit_further(inputs: Inputs, first: Fit, advance: Advance) -> list[Fit]:
-    """Each finds its own pose, on the scan as the first fit evened it out."""
+    """Each finds its own pose, on the scan with the first fit's bias correction."""
     fits = []
     for atlas in inputs.more_atlases:
         templates, scan = Templates(atlas, first.start.pose.variant), first.prepared.pair.scan

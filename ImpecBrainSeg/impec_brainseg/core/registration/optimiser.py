@@ -7,7 +7,7 @@ import numpy as np
 
 from ...numerics.deferred import linalg, optimize
 from ...numerics.grid import Array, Volume, affine, move
-from ...numerics.sampling import linear_with_slope
+from ...numerics.sampling import linear_with_gradient
 
 PARAMETER_BOUND = 4.0  # In steps. Beyond it the image's gradient says nothing, and the start is to blame.
 COST_TOLERANCE = 1e-5  # Metrics are of order 1, and summed in float32.
@@ -114,7 +114,7 @@ class _Sampler:
         """The similarity, and its gradient by the 4 x 4 `change` and by the slide."""
         points = self._points if self._normals is None else self._points + np.float32(slide) * self._normals
         to_index = (self._unit_to_index @ change)[:3].astype(np.float32)
-        values, image_gradient = linear_with_slope(self._term.moving.array, to_index @ points)
+        values, image_gradient = linear_with_gradient(self._term.moving.array, to_index @ points)
         similarity, by_value = self._term.metric(values)
         by_index = image_gradient * by_value
         by_slide = 0.0 if self._normals is None else float(np.vdot(by_index, to_index @ self._normals))

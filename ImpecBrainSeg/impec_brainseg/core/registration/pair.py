@@ -1,4 +1,4 @@
-"""What is to be registered, and how it looks at one resolution."""
+"""A fixed template and a moving scan, and one level of their image pyramid."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -14,14 +14,14 @@ VOXELS_ACROSS = 57  # The usual working voxel is this part of the brain's size: 
 MOST_VOXELS_ACROSS = 72  # Finer scans are registered finer, up to here; beyond it time grows and Dice does not.
 SCAN_MARGIN = 0.25  # Of the brain's size: how far round the starting pose the scan is kept.
 FEWEST_VOXELS = 50
-LIKE_SCAN = 1.8  # The template is blurred to this many times a voxel's own blur, since the scan is softened too.
-# Blurs in the scan's own voxels. Without one, interpolation's smoothing pulls the fit between them. The atlases'
+TEMPLATE_BLUR = 1.8  # The template is blurred to this many times a voxel's own blur, since the scan is smoothed too.
+# Sigmas in the scan's own voxels. Without one, interpolation's smoothing biases the fit to half voxels. The atlases'
 # recipes use the first, so their versions rest on it. The second goes with a template blurred to match.
-SOFTEN, MATCHED_SOFTEN = 0.42, 0.55
+PRESMOOTHING, MATCHED_PRESMOOTHING = 0.42, 0.55
 
 
-class Measure(Protocol):
-    """Compares values at the flat indices `voxels` with a template's. Returns the match, and its slope by each."""
+class ImageMetric(Protocol):
+    """Compares values at the flat indices `voxels` with a template's. Returns the similarity, and its gradient."""
 
     voxels: Array
 
@@ -34,7 +34,7 @@ class NoOverlapError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """The fixed side: an image, and where it is compared with the scan. `size_mm` is the brain volume's cube root."""
+    """The fixed image, and in `compared` the metric's mask. `size_mm` is the brain volume's cube root."""
 
     image: Volume
     compared: Volume
@@ -59,13 +59,15 @@ class Pair:
     scan_sigma_mm: Array | float = 0.0
     has_bright_rim: bool = False
     has_moved: bool = False
-    soften: float = SOFTEN
+    presmoothing: float = PRESMOOTHING
 
     def seen_from(self, atlas_to_scan: Array) -> "Pair":
         """The pair that knows how blurred the scan is along each of the template's axes, in the atlas's millimetres."""
         axes = self.template.image.grid.matrix[:3, :3] / self.template.image.grid.spacing_mm
         steps = axes.T @ np.linalg.inv(atlas_to_scan[:3, :3]) @ self.scan.grid.matrix[:3, :3]
-        return replace(self, scan_sigma_mm=VOXEL_SIGMA * np.linalg.norm(steps, axis=1), soften=MATCHED_SOFTEN)
+        return replace(
+            self, scan_sigma_mm=VOXEL_SIGMA * np.linalg.norm(steps, axis=1), presmoothing=MATCHED_PRESMOOTHING
+        )
 
     def sees(self, scan_points: Array) -> Array:
         seen = self.scan.grid.contains(scan_points)
@@ -102,19 +104,19 @@ class PyramidLevel:
         self.pair, self._variance_floor = pair, variance_floor
         self.grid = template.grid(spacing_mm)
         sigma_mm = sigma_to_reach(
-            template.image.grid, np.maximum(spacing_mm, LIKE_SCAN * pair.scan_sigma_mm / VOXEL_SIGMA)
+            template.image.grid, np.maximum(spacing_mm, TEMPLATE_BLUR * pair.scan_sigma_mm / VOXEL_SIGMA)
         )
         self.fixed = regrid(template.image, self.grid, sigma_mm).array
         self._compared = regrid(template.compared, self.grid, zero_outside=True).array > 0.5
-        soften_mm = pair.soften * np.minimum(pair.scan.grid.spacing_mm, 1.5 * spacing_mm * scale)
-        self.scan = coarsen(pair.scan, spacing_mm * scale, oversample=2, more_sigma_mm=soften_mm)
+        presmoothing_mm = pair.presmoothing * np.minimum(pair.scan.grid.spacing_mm, 1.5 * spacing_mm * scale)
+        self.scan = coarsen(pair.scan, spacing_mm * scale, oversample=2, more_sigma_mm=presmoothing_mm)
         self._excluded = None
         if pair.excluded:  # Blurred as the scan is, so that it covers all that the lesion bleeds into.
             around = pair.excluded.grid.with_spacing(spacing_mm * scale / 2, 2 * spacing_mm * scale)
             self._excluded = regrid(pair.excluded, around, 0.6 * spacing_mm * scale, zero_outside=True)
 
-    def compare(self, scan_points: Array) -> tuple[Measure, Array]:
-        """The measure for the grid's voxels lying at `scan_points`, and the scan scaled for it."""
+    def compare(self, scan_points: Array) -> tuple[ImageMetric, Array]:
+        """The metric for the grid's voxels lying at `scan_points`, and the scan scaled for it."""
         mask = self._compared & self.pair.scan.grid.contains(scan_points)
         if self._excluded:
             mask[mask] = sample(self._excluded, picked(scan_points, mask)) < 0.02
@@ -132,7 +134,7 @@ class PyramidLevel:
 
     def correlations(self, scan_points: Array) -> tuple[Array, Array]:
         """The grid's flat indices that can be compared, and the local correlation at each."""
-        measure, moving = self.compare(scan_points)
-        values = sample(self.scan.with_array(moving), scan_points.reshape(3, -1)[:, measure.voxels])
-        assert isinstance(measure, LocalCorrelation)
-        return measure.voxels, measure.correlations(values)
+        metric, moving = self.compare(scan_points)
+        values = sample(self.scan.with_array(moving), scan_points.reshape(3, -1)[:, metric.voxels])
+        assert isinstance(metric, LocalCorrelation)
+        return metric.voxels, metric.correlations(values)

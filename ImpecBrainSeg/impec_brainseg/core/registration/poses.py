@@ -25,7 +25,7 @@ FAIR_MATCH = 0.33  # Wrong poses seldom reach this.
 UNSIGNED_GAIN = 0.04  # Counting negative correlations adds less than this by chance.
 STRIPPED_VOLUME = 1.9  # With less tissue than this many brains, a scan probably has no skull.
 LEAST_SEEN = 0.35  # A pose with less of the brain in the scan than this is marked down: small parts match by chance.
-HOP = 0.12  # of the brain's size
+RESTART_SHIFT = 0.12  # of the brain's size
 SCALES = (0.55, 1.6)  # How much smaller or larger than the atlas's a brain may be.
 
 
@@ -65,10 +65,10 @@ class PoseFinder:
         other._templates, other._brain_levels, other._found = Templates(self._templates.atlas, variant), {}, {}
         return other
 
-    def _improved(self, level: PyramidLevel, contrast: str, atlas_to_scan: Array, *freedoms: Array) -> Pose | None:
+    def _optimised(self, level: PyramidLevel, contrast: str, atlas_to_scan: Array, *groups: Array) -> Pose | None:
         with suppress(NoOverlapError):
-            for freedom in freedoms:
-                atlas_to_scan, match = optimise_pose(level, atlas_to_scan, freedom, 12)
+            for group in groups:
+                atlas_to_scan, match = optimise_pose(level, atlas_to_scan, group, 12)
             if SCALES[0] < mean_scale(atlas_to_scan) < SCALES[1]:
                 seen = level.share_seen(atlas_to_scan)
                 match *= min(1.0, seen / LEAST_SEEN)
@@ -83,8 +83,8 @@ class PoseFinder:
                 for name in self._contrasts
             }
         levels = self._brain_levels[signed]
-        best = best_of(self._improved(levels[name], name, atlas_to_scan, RIGID, SIMILARITY) for name in levels)
-        return best and self._improved(levels[best.contrast], best.contrast, best.atlas_to_scan, AFFINE)
+        best = best_of(self._optimised(levels[name], name, atlas_to_scan, RIGID, SIMILARITY) for name in levels)
+        return best and self._optimised(levels[best.contrast], best.contrast, best.atlas_to_scan, AFFINE)
 
     @cached_property
     def _search(self) -> PoseSearch:
@@ -95,7 +95,7 @@ class PoseFinder:
             template = self._templates.around(stripped, contrast)
             level = PyramidLevel(Pair(template, self.scan, self._excluded), 1.5 * self._fine_mm)
             poses = self._search.poses(template, CANDIDATES, scale)
-            self._found[key] = [self._improved(level, contrast, pose, SIMILARITY) for pose in poses]
+            self._found[key] = [self._optimised(level, contrast, pose, SIMILARITY) for pose in poses]
         return self._found[key]
 
     def _finalists(self, stripped: bool, scale: float) -> Iterator[Array]:
@@ -133,12 +133,12 @@ class PoseFinder:
                 break
         return best
 
-    def _hopped(self, pose: Pose) -> Pose:
-        """The best pose a few millimetres away. A near miss holds on to the scalp, or to the skull."""
-        turn = nearest_turn(pose.atlas_to_scan)
+    def _restarted(self, pose: Pose) -> Pose:
+        """The best of restarts a few millimetres away. The scalp and the skull make local optima."""
+        rotation = nearest_turn(pose.atlas_to_scan)
         centre = self._templates.brain[pose.contrast].compared.grid.centre
-        places = move(pose.atlas_to_scan, centre) + HOP * self._size_mm * np.vstack([turn.T, -turn.T])
-        best = best_of(self.refined(affine(turn, place - turn @ centre)) for place in places)
+        places = move(pose.atlas_to_scan, centre) + RESTART_SHIFT * self._size_mm * np.vstack([rotation.T, -rotation.T])
+        best = best_of(self.refined(affine(rotation, place - rotation @ centre)) for place in places)
         return best if best and best.match > pose.match else pose
 
     def best(self, given: Sequence[Array] = ()) -> Pose | None:
@@ -146,7 +146,7 @@ class PoseFinder:
         if not given and (certain := self._at_first_try()):
             return certain
         best = None
-        hopped_from = None
+        restarted_from = None
         tried = list[Array]()
         for number, group in enumerate(itertools.chain([given] if given else [], self.searches())):
             for atlas_to_scan in group:
@@ -154,8 +154,8 @@ class PoseFinder:
                 if best and best.match > CERTAIN_MATCH:
                     return best
             tried += group
-            if best and best.match <= SURE_MATCH and best is not hopped_from:
-                best = hopped_from = self._hopped(best)
+            if best and best.match <= SURE_MATCH and best is not restarted_from:
+                best = restarted_from = self._restarted(best)
             if number and best and best.match > (FAIR_MATCH if given else SURE_MATCH):
                 break
         if best and best.match > SURE_MATCH:

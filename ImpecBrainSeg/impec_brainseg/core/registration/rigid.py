@@ -30,12 +30,12 @@ def rigid_onto(fixed: Volume, brain: Volume, moving: Volume) -> Array | None:
     found: list[tuple[Array, float]] = [(start, 0.0) for start in starts]
     for voxel_mm, keep in ((size_mm / 10, 4), (size_mm / 16, 2), (size_mm / 28, 1), (finest_mm, 1)):
         level = PyramidLevel(pair, max(voxel_mm, finest_mm))
-        improved = []
+        optimised = []
         for pose, _ in found:
             with suppress(NoOverlapError):
                 pose, match = optimise_pose(level, pose, RIGID, 25)
-                improved.append((pose, match * min(1, level.share_seen(pose) / 0.2)))
-        found = sorted(improved, key=lambda one: -one[1])[:keep]
+                optimised.append((pose, match * min(1, level.share_seen(pose) / 0.2)))
+        found = sorted(optimised, key=lambda one: -one[1])[:keep]
         if voxel_mm == size_mm / 16 and not (found and found[0][1] > LEAST_MATCH):
             return None
     return np.linalg.inv(found[0][0]) if found else None

@@ -17,8 +17,8 @@ MOST_PLACES, PER_PLACE = 12_000, 3
 SAME_DEGREES = 25  # Poses nearer than this, and hardly a voxel, refine to the same one.
 
 
-def _pattern(image: Volume, voxel_mm: float, floor: float) -> Volume:
-    """Light and dark at the search's scale, with the same strength everywhere, whatever the coil and the contrast."""
+def _band_passed(image: Volume, voxel_mm: float, floor: float) -> Volume:
+    """The logarithm's difference of Gaussians, with one local contrast, whatever the coil and the weighting."""
     logarithm = image.with_array(np.log(np.maximum(image.array, 0) / np.float32(floor) + 1))
     detail = blur(logarithm, 0.35 * voxel_mm).array - blur(logarithm, 1.0 * voxel_mm).array
     return image.with_array(detail / np.sqrt(blur(image.with_array(detail**2), 0.7 * voxel_mm).array + 0.02**2))
@@ -37,7 +37,7 @@ class PoseSearch:
         shape = np.ceil(np.ptp(corners, axis=1) / self._voxel_mm).astype(int) + 1
         grid = Grid(tuple(shape.tolist()), affine(np.eye(3) * self._voxel_mm, corners.min(1)))
         level = float(np.median(fine.array[tissue.array])) if tissue.array.any() else 1.0
-        self._pattern = resample(_pattern(fine, self._voxel_mm, 0.15 * level), grid)
+        self._band_passed = resample(_band_passed(fine, self._voxel_mm, 0.15 * level), grid)
         solid = resample(blur(tissue, 0.15 * size_mm), grid).array  # A brain's centre has tissue all round it.
         places = np.flatnonzero(solid > 0.75 * solid.max())
         brightness = resample(blur(fine, 0.15 * size_mm), grid).array.reshape(-1)[places]
@@ -47,14 +47,14 @@ class PoseSearch:
         """The best distinct poses, best first. Scores do not compare across templates, so each gets its own list."""
         outline = template.compared.filled_points()
         centre = outline.mean(1)
-        reach = int(np.percentile(np.linalg.norm(outline.T - centre, axis=1), 99) * scale / self._voxel_mm + 0.5)
-        offsets = np.indices([2 * reach + 1] * 3).reshape(3, -1) - reach
-        offsets = offsets[:, np.linalg.norm(offsets, axis=0) <= reach + 0.2]
+        radius = int(np.percentile(np.linalg.norm(outline.T - centre, axis=1), 99) * scale / self._voxel_mm + 0.5)
+        offsets = np.indices([2 * radius + 1] * 3).reshape(3, -1) - radius
+        offsets = offsets[:, np.linalg.norm(offsets, axis=0) <= radius + 0.2]
         rotations = uniform_rotations(ROTATIONS)
-        bank = self._bank(template, centre, rotations, offsets * (self._voxel_mm / scale))
-        padded = np.pad(self._pattern.array, reach)
+        bank = self._filter_bank(template, centre, rotations, offsets * (self._voxel_mm / scale))
+        padded = np.pad(self._band_passed.array, radius)
         strides = np.array(padded.strides) // padded.itemsize
-        places = strides @ (self._places + reach)
+        places = strides @ (self._places + radius)
         steps = strides @ offsets
 
         def best_at(part: slice) -> tuple[Array, Array]:
@@ -66,35 +66,37 @@ class PoseSearch:
                 scores[rows, best[-1]] = -np.inf
             return np.stack(best, 1), np.stack(highest, 1)
 
-        turns, scores = map(np.concatenate, zip(*thread_map(best_at, chunks(len(places), 128)), strict=True))
+        winners, scores = map(np.concatenate, zip(*thread_map(best_at, chunks(len(places), 128)), strict=True))
         kept: list[tuple[Array, Array]] = []
         least_trace = 1 + 2 * np.cos(np.radians(SAME_DEGREES))
         same_mm = 1.5 * self._voxel_mm
         for entry in np.argsort(-scores.reshape(-1), kind="stable"):
-            turn = rotations[turns.flat[entry]]
-            at = move(self._pattern.grid.matrix, self._places[:, entry // PER_PLACE])
-            if all(np.sum(turn * other) < least_trace or np.linalg.norm(at - there) > same_mm for other, there in kept):
-                kept.append((turn, at))
+            rotation = rotations[winners.flat[entry]]
+            at = move(self._band_passed.grid.matrix, self._places[:, entry // PER_PLACE])
+            if all(
+                np.sum(rotation * other) < least_trace or np.linalg.norm(at - there) > same_mm for other, there in kept
+            ):
+                kept.append((rotation, at))
                 if len(kept) == count:
                     break
-        return [affine(scale * turn, at - scale * turn @ centre) for turn, at in kept]
+        return [affine(scale * rotation, at - scale * rotation @ centre) for rotation, at in kept]
 
-    def _bank(self, template: Template, centre: Array, rotations: Array, offsets_mm: Array) -> Array:
+    def _filter_bank(self, template: Template, centre: Array, rotations: Array, offsets_mm: Array) -> Array:
         """For each rotation, a row of unit length: the template's pattern at the offsets."""
         outline = template.compared
         level = float(np.median(template.image.array[ndimage.binary_erosion(outline.array, iterations=4)]))
         pattern = outline.with_array(
-            _pattern(template.image, self._voxel_mm, 0.15 * level or 1.0).array * outline.array
+            _band_passed(template.image, self._voxel_mm, 0.15 * level or 1.0).array * outline.array
         )
         # The pattern is smooth, so the nearest voxel of a finer copy does as well as interpolation, in far less time.
         finer = regrid(pattern, outline.grid.with_spacing(outline.grid.spacing_mm / 2, self._voxel_mm), 0, True)
         to_index, shape = affine(np.eye(3), 0.5) @ finer.grid.inverse, finer.grid.shape
-        turns = (to_index[:3, :3] @ rotations.transpose(0, 2, 1)).astype(np.float32)
+        rotated = (to_index[:3, :3] @ rotations.transpose(0, 2, 1)).astype(np.float32)
         middle = move(to_index, centre).astype(np.float32)[:, None]
         last = np.array(shape, np.int32)[:, None] - 1
 
         def rows(part: slice) -> Array:
-            index = (turns[part] @ offsets_mm.astype(np.float32) + middle).astype(np.int32)
+            index = (rotated[part] @ offsets_mm.astype(np.float32) + middle).astype(np.int32)
             np.minimum(np.maximum(index, 0, out=index), last, out=index)
             block = finer.array.reshape(-1).take((index[:, 0] * shape[1] + index[:, 1]) * shape[2] + index[:, 2])
             return np.asarray(block / np.sqrt(np.einsum("ro,ro->r", block, block) + 1e-12)[:, None])

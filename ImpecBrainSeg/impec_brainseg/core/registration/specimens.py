@@ -16,7 +16,7 @@ from .templates import WHOLE, TemplateVariant, one_side
 BRIGHT, LIKE_TISSUE = 2.0, 1.1  # Saline and thick agar, against the brain. The true level is measured once it is found.
 EVEN_SHARE = 0.1  # Of all tissue. In a head or a brain, half of this is as even as a fluid.
 HALF_VOLUME = 0.8  # Of the brain's. With less tissue than this, it may be one hemisphere.
-CONVINCING = 0.55  # No look reaches this match on the tube, or on the wrong half.
+CONVINCING = 0.55  # No template variant reaches this match on the tube, or on the wrong half.
 DOUBTFUL = 0.47
 DARK = 0.25  # Of the brain's intensity: air, oil, or a stripped scan's zeros.
 # Of the brain's intensity: the most that a dark medium's 15th and 85th percentile differ. A dim head's differ more.
@@ -25,7 +25,7 @@ OTHER_SIDE = 0.15  # The other hemisphere is missing if less than this share of 
 
 
 def find_pose(finder: PoseFinder, atlas: Atlas, given: Sequence[Array], side: str) -> Pose | None:
-    """The looks that the scan hints at are tried first, then the head, then the rest. `side` is a hint too."""
+    """The variants that the scan hints at are tried first, then the head, then the rest. `side` is a hint too."""
     even_share, tissue_mm3 = _hints(finder.scan, atlas.size_mm)
     media = [BRIGHT, LIKE_TISSUE] if even_share > EVEN_SHARE else []
     halves = [
@@ -75,7 +75,7 @@ def medium_round(scan: Volume, atlas: Atlas, pose: Pose) -> float | None:
 
 
 def settled(finder: PoseFinder, scan: Volume, atlas: Atlas, pose: Pose) -> tuple[Pose, float | None]:
-    """The pose with the look that the scan shows there, and the medium. Half a template fits a whole brain too."""
+    """The pose with the variant that the scan shows there, and the medium. Half a template fits a whole brain too."""
     medium = medium_round(scan, atlas, pose)
     side = "" if medium is None else _only_side(scan, atlas, pose, medium)
     variant = TemplateVariant(medium if medium and medium > DARK else 0.0, side)

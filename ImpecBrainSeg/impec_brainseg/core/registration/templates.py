@@ -12,8 +12,8 @@ from ..atlas.model import Atlas
 from .pair import Template
 
 # These are parts of the brain's size.
-BRAIN_RIM = 0.015  # The dark rim that shows the fit where the brain ends. A wider one would chase the skull.
-MEDIUM_RIM = 0.05  # A medium is even, so more of it can be compared, which holds the surface better.
+BRAIN_RIM = 0.015  # The dark rim that shows the fit where the brain ends. A wider one is matched to the skull.
+MEDIUM_RIM = 0.05  # A medium is even, so more of it can be compared, which constrains the surface better.
 HEAD_RIM = 0.17  # About 3.5 mm in a marmoset: a coarse brain has too little contrast to be found without it.
 
 

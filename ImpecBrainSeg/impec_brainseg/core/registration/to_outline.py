@@ -7,7 +7,7 @@ from ...io.images.masks import Mask
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid, Volume, move
 from ...numerics.mapping import SpatialMapping
-from ...numerics.sampling import linear_with_slope, nearest
+from ...numerics.sampling import linear_with_gradient, nearest
 from .rbf_warp import warp_to_targets
 
 LEAST_DICE = 0.75  # A head's mask, or one hemisphere's, overlaps the brain less.
@@ -40,7 +40,7 @@ def to_outline(mapping: SpatialMapping, mask: Volume, present: Volume, size_mm: 
 
     def residuals(now: Array) -> Array:
         seen = mask.grid.contains(move(mapping.atlas_to_scan, now))
-        outside_mm, gradient = linear_with_slope(distance_mm, move(to_index, now).astype(np.float32))
+        outside_mm, gradient = linear_with_gradient(distance_mm, move(to_index, now).astype(np.float32))
         gradient = to_index[:3, :3].T @ gradient
         norms = np.linalg.norm(gradient, axis=0)
         norms = np.maximum(norms, 0.3 * np.median(norms) + 1e-9)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...core.registration.deformable import Pass, fit_field
+from ...core.registration.deformable import GreedyLevel, fit_field
 from ...core.registration.landmark_fit import fit_points
-from ...core.registration.pair import Measure, Pair, PyramidLevel, Template
+from ...core.registration.pair import ImageMetric, Pair, PyramidLevel, Template
 from ...errors import InputError
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume, affine, move
@@ -14,10 +14,14 @@ from ...progress import Advance, silent
 
 CODE_LENGTH = 6  # Each label is a random unit vector this long, so a hundred labels cost six channels.
 # Labels hold no noise, so the field may be far less smooth than for images.
-PASSES = (Pass(4, 30, 2.0, 0.6, 0.5), Pass(2, 40, 2.0, 0.6, 0.5), Pass(1, 10, 3.0, 0.7, 0.3))
+GREEDY_LEVELS = (
+    GreedyLevel(4, 30, 2.0, 0.6, 0.5),
+    GreedyLevel(2, 40, 2.0, 0.6, 0.5),
+    GreedyLevel(1, 10, 3.0, 0.7, 0.3),
+)
 
 
-class _Difference:
+class _MeanSquares:
     def __init__(self, fixed: Array, mask: Array) -> None:
         self.voxels: Array = np.flatnonzero(mask)
         self._fixed = fixed.reshape(len(fixed), -1)[:, self.voxels]
@@ -28,8 +32,8 @@ class _Difference:
 
 
 class _LabelLevel(PyramidLevel):
-    def compare(self, scan_points: Array) -> tuple[Measure, Array]:
-        return _Difference(self.fixed, self._compared), self.scan.array
+    def compare(self, scan_points: Array) -> tuple[ImageMetric, Array]:
+        return _MeanSquares(self.fixed, self._compared), self.scan.array
 
 
 def _channels(brain: Volume, shared: Volume, codes: Array, voxel_mm: float) -> Volume:
@@ -77,5 +81,9 @@ def register_labels(
     fixed, moving = (_channels(brain, one, codes, size_mm / 72) for brain, one in zip(brains, labels, strict=True))
     near = coarsen(fixed.with_array(fixed.array[0]), size_mm / 72, more_sigma_mm=size_mm / 40)
     return fit_field(
-        Pair(Template(fixed, near.with_array(near.array > 0.05), size_mm), moving), pose, advance, PASSES, _LabelLevel
+        Pair(Template(fixed, near.with_array(near.array > 0.05), size_mm), moving),
+        pose,
+        advance,
+        GREEDY_LEVELS,
+        _LabelLevel,
     )

@@ -13,7 +13,7 @@ from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume, mean_scale, move
 from ...numerics.sampling import sample
 
-REACH = (-0.05, 0.08)  # From the bone's inner face, in shares of the brain's size.
+RAY_SPAN = (-0.05, 0.08)  # From the bone's inner face, in shares of the brain's size.
 SAMPLES, PADDING = 27, 12
 BLURS = (0.5, 0.7, 0.9)  # The scan's sigma in its own voxels; the one that fits best is used.
 FEWEST_RAYS = 100
@@ -23,7 +23,7 @@ GOOD_FIT = 0.85  # Of a ray's variance.
 
 
 @dataclass(frozen=True, eq=False)
-class Refined:
+class ProfileFit:
     """`match` is the share of rays that the model explains; `stretch` the largest strain of an affine fit."""
 
     scan_to_ct: Array
@@ -33,10 +33,10 @@ class Refined:
 
 def refine(
     scan: Volume, density: Volume, scan_to_ct: Array, faces: Array, normals: Array, bone: float, size_mm: float
-) -> Refined | None:
+) -> ProfileFit | None:
     """`faces` are points on the bone's inner face, in the scan under this pose. `bone` is where bone begins."""
-    step_mm = (REACH[1] - REACH[0]) * size_mm / (SAMPLES - 1)
-    along_mm = REACH[0] * size_mm + step_mm * np.arange(-PADDING, SAMPLES + PADDING)
+    step_mm = (RAY_SPAN[1] - RAY_SPAN[0]) * size_mm / (SAMPLES - 1)
+    along_mm = RAY_SPAN[0] * size_mm + step_mm * np.arange(-PADDING, SAMPLES + PADDING)
     points = faces[:, :, None] + normals[:, :, None] * along_mm
     kept = slice(PADDING, -PADDING)
     seen = scan.grid.contains(points[..., kept]).all(1)
@@ -58,11 +58,11 @@ def refine(
     change, explained, model = max(fits, key=lambda fit: float(np.median(fit[1])))
     strain = _fit(scan, move(change, points), model, AFFINE, None, STEP * size_mm)[0]
     stretch = float(np.abs(np.linalg.svd(strain[:3, :3], compute_uv=False) - 1).max())
-    return Refined(scan_to_ct @ np.linalg.inv(change), float(np.mean(explained > GOOD_FIT)), stretch)
+    return ProfileFit(scan_to_ct @ np.linalg.inv(change), float(np.mean(explained > GOOD_FIT)), stretch)
 
 
 def _fit(
-    scan: Volume, points: Array, model: Array, freedom: Array, normals: Array | None, step_mm: float
+    scan: Volume, points: Array, model: Array, group: Array, normals: Array | None, step_mm: float
 ) -> tuple[Array, Array]:
     """The change that moves the rays to where the scan fits the model, and each ray's share of variance explained.
 
@@ -86,7 +86,7 @@ def _fit(
 
     scale = np.median(residuals(sample(scan, points))[1]) + np.float32(1e-12)
     fit = optimise_linear(
-        [MetricTerm(scan, points, metric, normals)], np.eye(4), freedom, step_mm=step_mm, iterations=ITERATIONS
+        [MetricTerm(scan, points, metric, normals)], np.eye(4), group, step_mm=step_mm, iterations=ITERATIONS
     )
     values = sample(scan, move(fit.fixed_to_moving, points if normals is None else points + fit.slide_mm * normals))
     return fit.fixed_to_moving, 1 - (residuals(values)[1] + 1e-12) / (values.reshape(rays).var(1) + 1e-12)

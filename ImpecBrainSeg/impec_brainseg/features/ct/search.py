@@ -16,7 +16,7 @@ from .image import Levels, likely_levels
 VOXEL = 1 / 36
 WALL = 0.025  # How far outside the brain the bone is looked for.
 BLURS = (0.07, 0.03)
-TURNS = 1000  # Every pose is then within about 20 degrees of one that is tried.
+ROTATIONS = 1000  # Every pose is then within 20 degrees of one that is tried.
 PLACES, STARTS, FINALISTS = 3, 6, 5
 POINTS = 600
 ITERATIONS = 20
@@ -48,8 +48,10 @@ class Brain:
 
     def normals(self, points: Array) -> Array:
         steps = np.eye(3)[:, :, None] * self.size_mm / 30
-        slope = np.stack([sample(self.distance, points + one) - sample(self.distance, points - one) for one in steps])
-        return np.asarray(slope / np.maximum(np.linalg.norm(slope, axis=0), 1e-6))
+        gradient = np.stack(
+            [sample(self.distance, points + one) - sample(self.distance, points - one) for one in steps]
+        )
+        return np.asarray(gradient / np.maximum(np.linalg.norm(gradient, axis=0), 1e-6))
 
     def surface(self, count: int) -> tuple[Array, Array]:
         """Points on it, and their outward normals."""
@@ -66,7 +68,7 @@ class Cavity:
 
 
 def find_cavity(ct: Volume, brain: Brain) -> Cavity | None:
-    """The best of all places and turns, or None if the image has no contrast to go by."""
+    """The best of all places and rotations, or None if the image has no contrast to go by."""
     coarse = coarsen(ct, VOXEL * brain.size_mm)
     found = [_search(coarse, levels, brain) for levels in likely_levels(coarse)]
     return max(found, key=lambda cavity: cavity.score, default=None)
@@ -85,21 +87,21 @@ def _search(ct: Volume, levels: Levels, brain: Brain) -> Cavity:
 
     clouds = clouds_of(POINTS)
     rough, sharp = ([_blurred(one, share * size_mm) for one in (bone, soft)] for share in BLURS)
-    turns = uniform_rotations(TURNS)
-    turned = [np.moveaxis(turns @ cloud[:, : POINTS // 5], 1, 0) for cloud in clouds]
+    rotations = uniform_rotations(ROTATIONS)
+    rotated = [np.moveaxis(rotations @ cloud[:, : POINTS // 5], 1, 0) for cloud in clouds]
     poses = []
     for place in _hollows(bone, soft, size_mm):
-        scores = sum(sample(one, at + place[:, None, None]).mean(1) for one, at in zip(rough, turned, strict=True))
-        poses += [_climb(rough, clouds, affine(turns[best], place)) for best in np.argsort(-scores)[:STARTS]]
-    poses = [_climb(sharp, clouds, pose) for pose, _ in sorted(poses, key=lambda one: -one[1])[:FINALISTS]]
+        scores = sum(sample(one, at + place[:, None, None]).mean(1) for one, at in zip(rough, rotated, strict=True))
+        poses += [_optimised(rough, clouds, affine(rotations[best], place)) for best in np.argsort(-scores)[:STARTS]]
+    poses = [_optimised(sharp, clouds, pose) for pose, _ in sorted(poses, key=lambda one: -one[1])[:FINALISTS]]
     # A brain is nearly an ellipsoid, so the likeliest mistake is half a turn about one of its axes.
     best = max(poses, key=lambda one: one[1])[0]
     for axis in np.linalg.eigh(np.cov(inside))[1].T:
         flipped = best @ affine(2 * np.outer(axis, axis) - np.eye(3))
-        poses.append(_climb(sharp, clouds, _climb(rough, clouds, flipped)[0]))
+        poses.append(_optimised(sharp, clouds, _optimised(rough, clouds, flipped)[0]))
     pose, score = max(poses, key=lambda one: one[1])
     # A few points leave it half a degree off, and the fit to the intensities keeps some of its start's error.
-    pose, _ = _climb(sharp, clouds_of(20 * POINTS), pose)
+    pose, _ = _optimised(sharp, clouds_of(20 * POINTS), pose)
     return Cavity(pose @ affine(np.eye(3), -centre), levels, score)
 
 
@@ -117,7 +119,7 @@ def _hollows(bone: Volume, soft: Volume, size_mm: float) -> list[Array]:
     return list(peaks.filled_points().T[np.argsort(-score[peaks.array])[:PLACES]])
 
 
-def _climb(fields: list[Volume], clouds: list[Array], pose: Array) -> tuple[Array, float]:
+def _optimised(fields: list[Volume], clouds: list[Array], pose: Array) -> tuple[Array, float]:
     """The nearby pose at which the fields' means over their clouds have the highest sum."""
     terms = [MetricTerm(field, cloud, _mean) for field, cloud in zip(fields, clouds, strict=True)]
     fit = optimise_linear(terms, pose, RIGID, step_mm=2 * fields[0].grid.spacing_mm[0], iterations=ITERATIONS)

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.atlas.model import FA, Atlas
-from ...core.registration.deformable import PASSES, fit_field
+from ...core.registration.contrast_synthesis import with_synthetic_template
+from ...core.registration.deformable import GREEDY_LEVELS, fit_field
 from ...core.registration.fit import Prepared
 from ...core.registration.linear import fit_affine
-from ...core.registration.mimic import mimicking
 from ...core.registration.pair import Pair
 from ...core.registration.start import Start
 from ...numerics.grid import Array, Volume, move
@@ -21,8 +21,8 @@ def with_anisotropy(prepared: Prepared, start: Start, anisotropy: Volume) -> Pre
     """`anisotropy` lies in the header's frame."""
     first, mask, pose = prepared.pair, prepared.templates.mask, start.pose.atlas_to_scan
     level = np.median(sample(first.scan, move(pose, mask.filled_points(every=29))))
-    trust = np.clip(first.scan.array / np.float32(FAINT * level or 1), 0, 1)
-    scan = first.scan.with_array(resample(anisotropy.moved(start.header_to_true), first.scan.grid).array * trust)
+    weight = np.clip(first.scan.array / np.float32(FAINT * level or 1), 0, 1)
+    scan = first.scan.with_array(resample(anisotropy.moved(start.header_to_true), first.scan.grid).array * weight)
     pair = replace(first, scan=scan, signed=True)
     image = _template(prepared.templates.atlas, first, pair, pose)
     # Nothing predicts the FA of the tissues round the brain.
@@ -37,5 +37,5 @@ def own_anisotropy(atlas: Atlas) -> Volume | None:
 def _template(atlas: Atlas, first: Pair, pair: Pair, pose: Array) -> Array:
     if own := own_anisotropy(atlas):
         return own.array[atlas.mask.box_in(atlas.grid)].astype(np.float32)
-    rough = fit_field(first, fit_affine(first, pose), passes=PASSES[:2])
-    return mimicking(pair, atlas, rough).template.image.array
+    rough = fit_field(first, fit_affine(first, pose), levels=GREEDY_LEVELS[:2])
+    return with_synthetic_template(pair, atlas, rough).template.image.array

@@ -11,7 +11,7 @@ INVERSE_ITERATIONS = 12
 
 @dataclass(frozen=True, eq=False)
 class RBFBasis:
-    """Smooth functions over one or two axes: a constant, a slope along each, and a lattice of Gaussians."""
+    """Smooth functions over one or two axes: a constant, a linear term for each, and a lattice of Gaussian RBFs."""
 
     knots: tuple[Array, ...]
     step_mm: float
@@ -29,31 +29,31 @@ class RBFBasis:
 
     def at(self, points: Array) -> Array:
         """(count, N) values at (axes, N) points."""
-        bumps = ones = np.ones((1, points.shape[1]), np.float32)
+        rbfs = ones = np.ones((1, points.shape[1]), np.float32)
         for along, knots in zip(points, self.knots, strict=True):
             # The floor keeps products from turning denormal, which is slow.
-            bells = np.exp(-np.minimum(np.square((along - knots[:, None]) / self.step_mm, dtype=np.float32), 12))
-            bumps = (bumps[:, None] * bells).reshape(-1, points.shape[1])
-        return np.vstack([ones, points, bumps], dtype=np.float32)
+            gaussians = np.exp(-np.minimum(np.square((along - knots[:, None]) / self.step_mm, dtype=np.float32), 12))
+            rbfs = (rbfs[:, None] * gaussians).reshape(-1, points.shape[1])
+        return np.vstack([ones, points, rbfs], dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)
 class SectionPlacement:
-    """Takes a photograph's spots to the guide's (x, z). `weights` are (2, bumps): a shift, a matrix and a bend."""
+    """Takes a photograph's spots to the guide's (x, z). `coefficients` are (2, basis): affine, then RBFs."""
 
-    bumps: RBFBasis
-    weights: Array
+    basis: RBFBasis
+    coefficients: Array
 
     @classmethod
-    def flat(cls, bumps: RBFBasis, matrix: Array, shift: Array) -> "SectionPlacement":
-        return cls(bumps, np.column_stack([shift, matrix, np.zeros((2, bumps.count - 3))]))
+    def linear(cls, basis: RBFBasis, matrix: Array, shift: Array) -> "SectionPlacement":
+        return cls(basis, np.column_stack([shift, matrix, np.zeros((2, basis.count - 3))]))
 
     @property
     def matrix(self) -> Array:
-        return self.weights[:, 1:3]
+        return self.coefficients[:, 1:3]
 
     @property
-    def turn(self) -> Array:
+    def rotation(self) -> Array:
         return nearest_turn(self.matrix)
 
     @property
@@ -62,24 +62,24 @@ class SectionPlacement:
         return bool(np.linalg.det(self.matrix) < 0)
 
     def mirrored(self, midline_mm: float) -> "SectionPlacement":
-        weights = self.weights * [[-1], [1]]
-        weights[0, 0] += 2 * midline_mm
-        return replace(self, weights=weights)
+        coefficients = self.coefficients * [[-1], [1]]
+        coefficients[0, 0] += 2 * midline_mm
+        return replace(self, coefficients=coefficients)
 
-    def turned(self, turn: Array) -> "SectionPlacement":
-        """About the tissue's centre, and without its bend."""
-        return SectionPlacement.flat(self.bumps, turn @ self.matrix, self.weights[:, 0])
+    def rotated(self, rotation: Array) -> "SectionPlacement":
+        """About the tissue's centre, and without its RBF deformation."""
+        return SectionPlacement.linear(self.basis, rotation @ self.matrix, self.coefficients[:, 0])
 
     def across(self, spots: Array) -> Array:
-        return self.weights @ self.bumps.at(spots)
+        return self.coefficients @ self.basis.at(spots)
 
     def spots(self, across: Array) -> Array:
         """The inverse of `across`."""
         inverse = np.linalg.pinv(self.matrix)
-        spots = inverse @ (across - self.weights[:, :1])
+        spots = inverse @ (across - self.coefficients[:, :1])
         for _ in range(INVERSE_ITERATIONS):
             error = self.across(spots) - across
-            if np.abs(error).max() < 0.005 * self.bumps.step_mm:
+            if np.abs(error).max() < 0.005 * self.basis.step_mm:
                 break
             spots -= 0.9 * inverse @ error
         return spots
@@ -89,16 +89,16 @@ class SectionPlacement:
 class Cut:
     """The guide's y as a smooth function of (x, z) and of the distance along the series: nearly a stack of planes.
 
-    `weights` are (along's bumps, across's bumps).
+    `coefficients` are (along's basis, across's basis).
     """
 
     along: RBFBasis
     across: RBFBasis
-    weights: Array
+    coefficients: Array
 
-    def shares(self, along_mm: float) -> Array:
+    def along_basis(self, along_mm: float) -> Array:
         return self.along.at(np.array([[along_mm]]))[:, 0].astype(float)
 
     def points(self, along_mm: float, across: Array) -> Array:
         """(3, N) points in the guide."""
-        return np.stack([across[0], self.shares(along_mm) @ self.weights @ self.across.at(across), across[1]])
+        return np.stack([across[0], self.along_basis(along_mm) @ self.coefficients @ self.across.at(across), across[1]])

@@ -1,4 +1,4 @@
-"""From photographs to their places in the guide: search, fit, try other turns and flips, and fit finely."""
+"""From photographs to their places in the guide: search, fit, try other rotations and flips, and fit finely."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from ...numerics.grid import Array, Volume
 from ...numerics.rotation_sampling import uniform_rotations
 from ...numerics.sampling import nearest
 from ...progress import Advance
-from .fitting import Samples, SectionLevel, usual_stretch
+from .fitting import SectionLevel, SectionSamples, usual_stretch
 from .geometry import Cut, RBFBasis, SectionPlacement
 from .guide import Guide
 from .photographs import Photograph
@@ -18,9 +18,9 @@ from .search import PlaneSearch
 from .series import Slot
 
 # The blur as a part of the brain's size, the steps taken at it, and what is then tried again.
-LEVELS = ((0.035, 8, "turns"), (0.022, 6, "flips"), (0.015, 4, "flips"), (0.01, 5, ""))
+LEVELS = ((0.035, 8, "rotations"), (0.022, 6, "flips"), (0.015, 4, "flips"), (0.01, 5, ""))
 CUT_STEP = 0.22  # Of the brain's size: the finest warp across the sections.
-SUSPECT = 1.5  # Times the usual misfit. A tear moves the centre and misleads the search, so all turns are then tried.
+SUSPECT = 1.5  # Times the usual cost. A tear moves the centre and misleads the search, so all rotations are tried.
 SMALL = 0.2  # Of the brain's size squared: a smaller section has too little inside to be fitted without its edge.
 MOST_LOST = 0.04  # A section that lacks more of its tissue is torn.
 CLEARLY = 1.2  # One side up is believed if the other costs this many times as much,
@@ -76,28 +76,28 @@ def reconstruct(
     search = PlaneSearch(guide, photos, (False, True) if mirror is None else (mirror,))
     line = search.line(along_mm)
     starts = [search.placements(n, line.middle_mm + line.stretch * at, line, 4) for n, at in enumerate(along_mm)]
-    placements, known = [turns[0] for turns in starts], [mirror is None] * len(photos)
+    placements, known = [rotations[0] for rotations in starts], [mirror is None] * len(photos)
     torn = [False] * len(photos)
     cut = _upright_cut(guide, along_mm, line.middle_mm, line.stretch)
     for number, (sigma, steps, retry) in enumerate(LEVELS):
-        level = SectionLevel(guide, _painted(guide, photos, along_mm, placements, cut), sigma * guide.size_mm)
+        level = SectionLevel(guide, _predicted_stain(guide, photos, along_mm, placements, cut), sigma * guide.size_mm)
         samples = list(map(level.samples, photos, along_mm, placements, torn))
         for step in range(steps):
             advance((number + step / steps) / len(LEVELS))
             if step % 3 == 0:
                 level.calibrate(samples, placements, cut)
-            placements, cut = level.improve(samples, placements, cut)
+            placements, cut = level.joint_step(samples, placements, cut)
         stretch = usual_stretch(placements)
         costs = [level.cost(a, b, cut, stretch) / len(a.stain) for a, b in zip(samples, placements, strict=True)]
         for n, one in enumerate(samples):
             if number < 2 and costs[n] > SUSPECT * np.median(costs) and photos[n].area_mm2 > SMALL * guide.size_mm**2:
                 inner = level.samples(photos[n], one.along_mm, placements[n], True)
-                turns = [placements[n], *_all_turns(starts[n][0], mirror is None)]
-                best = _best(level, inner, turns, cut, stretch, 12)
+                rotations = [placements[n], *_all_rotations(starts[n][0], mirror is None)]
+                best = _best(level, inner, rotations, cut, stretch, 12)
                 if _lost_and_extra(guide, photos[n], one.along_mm, best, cut)[0] > MOST_LOST:
                     placements[n], torn[n] = best, True
                     continue
-            if retry == "turns" or (retry and mirror is None):
+            if retry == "rotations" or (retry and mirror is None):
                 placements[n] = _best(level, one, [placements[n], *starts[n][1:]], cut, stretch, 5)
             elif retry:
                 placements[n], known[n] = _side_up(level, guide, one, placements[n], cut, stretch, bool(mirror))
@@ -110,24 +110,29 @@ def reconstruct(
 
 
 def _best(
-    level: SectionLevel, samples: Samples, starts: Sequence[SectionPlacement], cut: Cut, stretch: Array, steps: int
+    level: SectionLevel,
+    samples: SectionSamples,
+    starts: Sequence[SectionPlacement],
+    cut: Cut,
+    stretch: Array,
+    steps: int,
 ) -> SectionPlacement:
-    fitted = [level.improve_one(samples, start, cut, stretch, steps) for start in starts]
+    fitted = [level.optimise_section(samples, start, cut, stretch, steps) for start in starts]
     return min(fitted, key=lambda one: level.cost(samples, one, cut, stretch))
 
 
-def _all_turns(placement: SectionPlacement, either_side: bool) -> list[SectionPlacement]:
-    sides = [placement, placement.mirrored(placement.weights[0, 0])] if either_side else [placement]
-    return [side.turned(turn) for side in sides for turn in uniform_rotations(12, 2)]
+def _all_rotations(placement: SectionPlacement, either_side: bool) -> list[SectionPlacement]:
+    sides = [placement, placement.mirrored(placement.coefficients[0, 0])] if either_side else [placement]
+    return [side.rotated(rotation) for side in sides for rotation in uniform_rotations(12, 2)]
 
 
 def _upright_cut(guide: Guide, along_mm: Array, middle_mm: float, stretch: float) -> Cut:
     corners, step_mm = guide.brain.filled_points(every=11)[::2], CUT_STEP * guide.size_mm
     along = RBFBasis.over(along_mm[None, [0, -1]], step_mm)
     across = RBFBasis.over(np.stack([corners.min(1), corners.max(1)], 1), step_mm)
-    weights = np.zeros((along.count, across.count))
-    weights[:2, 0] = middle_mm, stretch
-    return Cut(along, across, weights)
+    coefficients = np.zeros((along.count, across.count))
+    coefficients[:2, 0] = middle_mm, stretch
+    return Cut(along, across, coefficients)
 
 
 def _tissue_spots(photograph: Photograph) -> tuple[Array, Array]:
@@ -136,7 +141,7 @@ def _tissue_spots(photograph: Photograph) -> tuple[Array, Array]:
     return photograph.spots(index), photograph.stain[tuple(index)]
 
 
-def _painted(
+def _predicted_stain(
     guide: Guide, photographs: Sequence[Photograph], along_mm: Array, placements: Sequence[SectionPlacement], cut: Cut
 ) -> Volume:
     spots, stains = zip(*map(_tissue_spots, photographs), strict=True)
@@ -147,7 +152,7 @@ def _painted(
 def _side_up(
     level: SectionLevel,
     guide: Guide,
-    samples: Samples,
+    samples: SectionSamples,
     placement: SectionPlacement,
     cut: Cut,
     stretch: Array,
@@ -155,8 +160,8 @@ def _side_up(
 ) -> tuple[SectionPlacement, bool]:
     """The section as it lies or flipped, and whether that is known. In doubt it lies as the others are said to."""
     both = [
-        level.improve_one(samples, placement, cut, stretch, 2),
-        level.improve_one(samples, placement.mirrored(guide.brain.grid.centre[0]), cut, stretch, 6),
+        level.optimise_section(samples, placement, cut, stretch, 2),
+        level.optimise_section(samples, placement.mirrored(guide.brain.grid.centre[0]), cut, stretch, 6),
     ]
     costs = [level.cost(samples, one, cut, stretch) for one in both]
     if max(costs) > max(CLEARLY * min(costs), min(costs) + CLEAR_COST):

@@ -1,4 +1,4 @@
-"""A first guess: every section against every coronal plane of the guide, at every turn, in polar coordinates."""
+"""A first guess: every section against every coronal plane of the guide, at every rotation, in polar coordinates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,12 +18,12 @@ ROTATIONS = 72  # 5 degrees apart
 RADII = np.sqrt(np.linspace(0.02, 0.9, 14))  # In square roots of the area; each ring stands for as much of it.
 STRETCHES = np.geomspace(0.7, 1.6, 30)  # The guide's millimetres to one of the series'.
 BLUR = 0.02  # Of the brain's size.
-BEND_STEP = 0.17  # Of the brain's size: the finest bend of a section, 3.4 mm in a marmoset.
+RBF_SPACING = 0.17  # Of the brain's size: the finest deformation of a section, 3.4 mm in a marmoset.
 OUTLINE_WEIGHT = 3.0  # Outlines all correlate highly, so their differences are small beside the stain's.
 
 
 @dataclass(frozen=True)
-class Line:
+class SeriesLine:
     """A section's y is `middle_mm + stretch * along_mm`. `lead` is by how much this beats the other direction."""
 
     middle_mm: float
@@ -68,11 +68,11 @@ class PlaneSearch:
         ]
 
     def _scores(self, section: int, mirror: bool, planes: slice = slice(None)) -> Array:
-        """(planes, outline and pattern, turns)."""
+        """(planes, outline and pattern, rotations)."""
         own = self._spectra[section] if mirror else self._spectra[section].conj()
         return np.fft.irfft((self._guide_spectra[planes] * own).sum(2)) * [[OUTLINE_WEIGHT], [1]]
 
-    def line(self, along_mm: Array) -> Line:
+    def line(self, along_mm: Array) -> SeriesLine:
         """The straight run through the guide along which shapes and sizes agree best."""
         count, step_mm, y_mm = len(along_mm), self._guide.brain.grid.spacing_mm[0], self._points[1]
         best = np.full((2, count, len(y_mm)), -np.inf)
@@ -88,10 +88,12 @@ class PlaneSearch:
             planes = np.searchsorted(y_mm, wanted - step_mm / 2).clip(0, len(y_mm) - 1)
             sizes = np.log(self._roots[planes] * step_mm / roots_mm)
             scales = np.median(sizes, 1)
-            misfit = OUTLINE_WEIGHT * np.minimum(np.abs(sizes - scales[:, None]), 0.5)
-            misfit += np.abs(wanted - y_mm[planes]) > 3 * step_mm
+            penalty = OUTLINE_WEIGHT * np.minimum(np.abs(sizes - scales[:, None]), 0.5)
+            penalty += np.abs(wanted - y_mm[planes]) > 3 * step_mm
             # Tissue shrinks much alike in all directions, which holds a short series.
-            totals = (best[:, np.arange(count), planes] - misfit) @ weights - 0.5 * (scales - np.log(abs(stretch))) ** 2
+            totals = (best[:, np.arange(count), planes] - penalty) @ weights - 0.5 * (
+                scales - np.log(abs(stretch))
+            ) ** 2
             sign, middle = np.unravel_index(totals.argmax(), totals.shape)
             found.append((totals.max(), y_mm[middle], stretch, np.exp(scales[middle]), 1 - 2 * sign))
         total, middle_mm, stretch, scale, sign = max(found)
@@ -101,19 +103,21 @@ class PlaneSearch:
                 "per pixel, that the background is clear, and that the atlas is this species'."
             )
         lead = total - max(one[0] for one in found if one[2] * stretch < 0)
-        return Line(float(middle_mm), float(stretch), float(scale), int(sign), float(lead))
+        return SeriesLine(float(middle_mm), float(stretch), float(scale), int(sign), float(lead))
 
-    def placements(self, section: int, y_mm: float, line: Line, count: int) -> list[SectionPlacement]:
-        """The likeliest turns of a section on the plane at `y_mm`, best first."""
+    def placements(self, section: int, y_mm: float, line: SeriesLine, count: int) -> list[SectionPlacement]:
+        """The likeliest rotations of a section on the plane at `y_mm`, best first."""
         plane, peaks = int(np.abs(self._points[1] - y_mm).argmin()), []
         for mirror in self._mirrors:
             outline, pattern = self._scores(section, mirror, slice(plane, plane + 1))[0]
             score = outline + line.sign * pattern
             is_peak = (score >= np.roll(score, 1)) & (score >= np.roll(score, -1))
-            peaks += [(score[turn], turn, mirror) for turn in np.flatnonzero(is_peak)]
-        bumps = RBFBasis.over(self._photographs[section].box, BEND_STEP * self._guide.size_mm)
+            peaks += [(score[number], number, mirror) for number in np.flatnonzero(is_peak)]
+        basis = RBFBasis.over(self._photographs[section].box, RBF_SPACING * self._guide.size_mm)
         placements = []
-        for _, turn, mirror in sorted(peaks, reverse=True)[:count]:
-            unturned = SectionPlacement.flat(bumps, line.scale * np.diag([1, 1 - 2 * mirror]), self._points[::2, plane])
-            placements.append(unturned.turned(self._rotations[turn]))
+        for _, number, mirror in sorted(peaks, reverse=True)[:count]:
+            unrotated = SectionPlacement.linear(
+                basis, line.scale * np.diag([1, 1 - 2 * mirror]), self._points[::2, plane]
+            )
+            placements.append(unrotated.rotated(self._rotations[number]))
         return placements

@@ -1,8 +1,8 @@
 """Registering an animal's visits to their own mean, after Ashburner and Ridgway 2013.
 
-Scans of one animal differ by noise, shading and a little shape, so squared differences use all that they hold. A prior
-that keeps the noise out would also halve a real loss. So the swelling or shrinking of whole labels is tested first, and
-what stands out is taken at its full size. Bumps, whose priors widen where the data ask for it, explain the rest.
+Scans of one animal differ by noise, bias and a little shape, so squared differences use all that they hold. A prior
+that keeps the noise out would also halve a real loss. So per-label volume modes are fitted first, by forward selection,
+which does not shrink them. Gaussian RBFs, whose prior variances adapt to the data, then fit the smooth residual field.
 """
 
 import math
@@ -16,33 +16,33 @@ from ...core.atlas.model import AREAS, REGIONS, STRUCTURES, Atlas
 from ...core.registration.deformable import FIELD_MARGIN
 from ...core.registration.pair import FEWEST_VOXELS, MOST_VOXELS_ACROSS, VOXELS_ACROSS, NoOverlapError, Pair
 from ...numerics.deferred import ndimage, special
-from ...numerics.flows import Flows, plain_amounts
 from ...numerics.grid import Array, Grid, Volume, affine, mean_scale, move, nearest_turn
 from ...numerics.rbf import GaussianRBFField, outer_products, times_symmetric
 from ...numerics.sampling import nearest, sample
 from ...numerics.separable import VOXEL_SIGMA, apply_matrices, axis_matrices, blur, regrid
 from ...numerics.threads import chunks, thread_map
+from ...numerics.volume_modes import VolumeModes, forward_selection
 from ...progress import Advance
 
 # Lengths are parts of the brain's size.
-SIZES = ((math.inf, 0.05), (0.2, 0.001), (0.1, 0.001), (0.045, 0.001))  # a sigma, and the first prior's deviation
-REACHES = (math.inf, 0.07)
-LEAST_Z = 3.8
-LEAST_AREA = 0.003  # Of the brain's volume. A smaller area's change is left to the bumps.
-NARROWEST = 0.1  # Of the first prior, where nothing has changed.
-WIDENING = 5.0  # A bump's prior variance, against the mean square of its own and its neighbours' heights.
-NEIGHBOURS = 0.6  # a sigma, in bumps
+SCALES = ((math.inf, 0.05), (0.2, 0.001), (0.1, 0.001), (0.045, 0.001))  # an RBF's sigma, and its first prior SD
+SCREENING_LENGTHS = (math.inf, 0.07)  # A label that grows displaces all else, or compresses its neighbours.
+LEAST_Z = 3.8  # Noise seldom takes one of a few hundred modes this far.
+LEAST_AREA = 0.003  # Of the brain's volume. A smaller area's change is left to the RBFs.
+LEAST_PRIOR_SD = 0.1  # Of the first one, where nothing has changed.
+PRIOR_GAIN = 5.0  # A coefficient's prior variance, against the mean square of itself and its neighbours.
+NEIGHBOURS = 0.6  # a sigma, in RBFs
 RIM = 0.02  # Beyond this the head may change as it likes.
-SHADING = 0.08
-SETTLING = (0.05, 0.025, 0)  # The further blur in each of the first rounds.
-ROUNDS = 4
-NODE = 1 / 30
+BIAS_SIGMA = 0.08  # of the bias field between visits
+COARSE_SIGMAS = (0.05, 0.025, 0)  # The further blur in each of the first iterations.
+ITERATIONS = 4  # with the volume modes
+NODE_SPACING = 1 / 30
 FEW_LABELS = 60
-SLOPE_SIGMA = 0.012
-FLAT = 1.0
-STEPS = 12
-LEAST_NOISE = 0.025  # Of the median. In cleaner scans, what is left of shading would pass for change.
-SOFTEN = 0.42  # in voxels, against the pull of interpolation
+GRADIENT_SIGMA = 0.012
+FLAT = 1.0  # Times the structure tensor's 10th percentile: a weaker gradient is damped.
+CG_ITERATIONS = 12
+LEAST_NOISE = 0.025  # Of the median. In cleaner scans, what is left of the bias would pass for change.
+PRESMOOTHING = 0.42  # In voxels. Without it, interpolation's smoothing biases the fit to half voxels.
 OUTLIER = 5.0  # Deviations of the blurred difference, beyond which it is a lesion or an artefact, not a movement.
 
 
@@ -55,7 +55,7 @@ class Visit:
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class VisitDeformation:
     """A visit against the mean: `field` displaces, then `pose` places. `unlike` is where it looks different.
 
     `linear` is the affine nearest to both together, and `bend_mm` what that leaves over.
@@ -72,7 +72,7 @@ class Shape:
 
 
 def mean_stretch(poses: Sequence[Array]) -> Array:
-    """The mean of affine poses without their turns and shifts: from the atlas to the animal's own space."""
+    """The mean of affine poses without their rotations and translations: from the atlas to the animal's own space."""
     return affine(np.mean([nearest_turn(pose).T @ pose[:3, :3] for pose in poses], axis=0))
 
 
@@ -90,7 +90,7 @@ def changeable_parts(atlas: Atlas, in_atlas: Array, grid: Grid) -> list[Volume]:
     return masks
 
 
-class Alignment:
+class GroupwiseRegistration:
     """`brain` is a mask in the animal's own space. All visits are treated alike."""
 
     def __init__(self, visits: Sequence[Visit], brain: Volume) -> None:
@@ -100,42 +100,42 @@ class Alignment:
         voxel_mm = float(np.clip(finest_mm, size_mm / MOST_VOXELS_ACROSS, size_mm / VOXELS_ACROSS))
         grid = brain.grid.with_spacing(voxel_mm, 3 * RIM * size_mm)
         self._compared = Volume(regrid(brain, grid, RIM * size_mm, zero_outside=True).array > special.ndtr(-1), grid)
-        self._nodes = grid.with_spacing(NODE * size_mm, FIELD_MARGIN * size_mm / 2)
+        self._nodes = grid.with_spacing(NODE_SPACING * size_mm, FIELD_MARGIN * size_mm / 2)
         scans = zip(visits, _equally_blurred(visits), strict=True)
-        self._states = [_State(one, scan, grid, self._nodes, size_mm) for one, scan in scans]
+        self._states = [_VisitState(one, scan, grid, self._nodes, size_mm) for one, scan in scans]
 
-    def settle(self, advance: Advance) -> None:
-        for number, blur_share in enumerate(SETTLING, 1):
-            self._round(blur_share, None)
-            advance(number / len(SETTLING))
+    def align_coarsely(self, advance: Advance) -> None:
+        for number, blur_share in enumerate(COARSE_SIGMAS, 1):
+            self._iterate(blur_share, None)
+            advance(number / len(COARSE_SIGMAS))
 
     def measure_change(self, parts: Sequence[Volume]) -> None:
         """`parts` lie on grids parallel to the brain's."""
         near = regrid(self._compared, self._nodes, zero_outside=True).array > 0.2
-        flows = Flows(parts, [reach * self._size_mm for reach in REACHES], Volume(near, self._nodes))
-        for _ in range(ROUNDS):
-            self._round(0, flows)
+        modes = VolumeModes(parts, [length * self._size_mm for length in SCREENING_LENGTHS], Volume(near, self._nodes))
+        for _ in range(ITERATIONS):
+            self._iterate(0, modes)
 
-    def shapes(self) -> list[Shape]:
+    def shapes(self) -> list[VisitDeformation]:
         return [one.shape(self._brain) for one in self._states]
 
-    def _round(self, blur_share: float, flows: Flows | None) -> None:
+    def _iterate(self, blur_share: float, modes: VolumeModes | None) -> None:
         states = self._states
-        look = partial(_State.look, compared=self._compared.array, blur_mm=blur_share * self._size_mm)
-        images = thread_map(look, states)
+        resample = partial(_VisitState.resampled, compared=self._compared.array, blur_mm=blur_share * self._size_mm)
+        images = thread_map(resample, states)
         seen = np.sum([one.weight for one in states], axis=0)
         total = sum(image * one.weight for image, one in zip(images, states, strict=True))
         mean = np.where(seen > 0, total / np.maximum(seen, 1), sum(images) / len(images))
-        reference = _Reference(self._compared.with_array(mean), np.asarray(seen > 1.5), self._size_mm)
-        thread_map(partial(_State.improve, reference=reference, flows=flows), states)
-        heights = sum(one.bumps.heights for one in states) / len(states)
-        swelling = sum(one.swelling for one in states) / len(states)
+        reference = _MeanImage(self._compared.with_array(mean), np.asarray(seen > 1.5), self._size_mm)
+        thread_map(partial(_VisitState.update, reference=reference, modes=modes), states)
+        coefficients = sum(one.rbf.coefficients for one in states) / len(states)
+        mode_field = sum(one.mode_field for one in states) / len(states)
         for one in states:
-            one.bumps.heights -= heights
-            one.swelling -= swelling
+            one.rbf.coefficients -= coefficients
+            one.mode_field -= mode_field
 
 
-def mean_scan(visits: Sequence[Visit], shapes: Sequence[Shape], brain: Volume) -> Volume:
+def mean_scan(visits: Sequence[Visit], shapes: Sequence[VisitDeformation], brain: Volume) -> Volume:
     """In the animal's own space, with a median of 1000 in the brain. Each scan is resampled once."""
     size_mm = brain.filled_mm3 ** (1 / 3)
     voxel_mm = min(mean_scale(one.pair.scan.grid.matrix) for one in visits)
@@ -145,9 +145,8 @@ def mean_scan(visits: Sequence[Visit], shapes: Sequence[Shape], brain: Volume) -
     for visit, shape in zip(visits, shapes, strict=True):
         points = move(shape.pose, grid.points() + regrid(shape.field, grid).array)
         values, seen = sample(visit.pair.scan, points), visit.pair.scan.grid.contains(points)
-        weight = np.where(
-            visit.pair.sees(points), np.float32(1), np.float32(0.01) * seen
-        )  # A lesion shows only if all have it.
+        # A lesion shows only if all have it.
+        weight = np.where(visit.pair.sees(points), np.float32(1), np.float32(0.01) * seen)
         total += weight * values * (1000 / np.median(values[inside & seen]))
         count += weight
     return Volume(total / np.maximum(count, 1e-6), grid)
@@ -161,58 +160,58 @@ def _equally_blurred(visits: Sequence[Visit]) -> list[Volume]:
         lengths = np.linalg.norm(own, axis=0)
         coarsest = np.max([np.linalg.norm((own / lengths).T @ other, axis=1) for other in steps], axis=0) / lengths
         own_variance = VOXEL_SIGMA**2 + 1 / 6  # in voxels, with that of linear interpolation
-        sigmas = np.sqrt((own_variance + SOFTEN**2) * coarsest**2 - own_variance)
+        sigmas = np.sqrt((own_variance + PRESMOOTHING**2) * coarsest**2 - own_variance)
         scans.append(blur(visit.pair.scan, sigmas * visit.pair.scan.grid.spacing_mm))
     return scans
 
 
-class _Reference:
+class _MeanImage:
     def __init__(self, mean: Volume, shared: Array, size_mm: float) -> None:
         self.image, self.shared, self.size_mm = mean, shared, size_mm
-        raw, slopes = (_slopes(one) for one in (mean, blur(mean, SLOPE_SIGMA * size_mm)))
-        # A curve of the intensities changes contrast, and second derivatives change sharpness. Both are fitted by
-        # the smoothed terms, whose noise is not the residual's.
-        self.terms = _looks(mean.array)
-        self.guides = _looks(blur(mean, 2 * SLOPE_SIGMA * size_mm).array)
-        # Along a border the slope is only noise, which would slide the cortex. Each keeps its neighbours' direction.
-        tensor = blur(mean.with_array(np.stack(outer_products(slopes))), 0.03 * size_mm).array
+        raw, smooth = (_image_gradient(one) for one in (mean, blur(mean, GRADIENT_SIGMA * size_mm)))
+        # A curve of the intensities changes contrast, and second derivatives change sharpness. The smoothed terms
+        # are instrumental variables for both, since their noise is not the residual's.
+        self.terms = _appearance_terms(mean.array)
+        self.instruments = _appearance_terms(blur(mean, 2 * GRADIENT_SIGMA * size_mm).array)
+        # Along a border the gradient is only noise, which would slide the cortex. The structure tensor projects it out.
+        tensor = blur(mean.with_array(np.stack(outer_products(smooth))), 0.03 * size_mm).array
         strength = tensor[:3].sum(0)
         floor = FLAT * np.percentile(strength[shared][::7], 10) + 1e-12 if shared.any() else 1
-        self.slopes = times_symmetric(tensor, slopes) / (strength + np.float32(floor))
-        # The image changes by its raw slope, so the cost curves that much more than the tamed slopes say.
-        products = np.stack([(self.slopes * one).sum(0) for one in (raw, self.slopes)])
+        self.image_gradient = times_symmetric(tensor, smooth) / (strength + np.float32(floor))
+        # The image changes by its raw gradient, so the Hessian is that much larger than the filtered one says.
+        products = np.stack([(self.image_gradient * one).sum(0) for one in (raw, self.image_gradient)])
         mixed, own = blur(mean.with_array(products), 0.02 * size_mm).array
-        self.stiffening = np.clip(mixed / (own + np.float32(1e-12)), 1, 20)
+        self.hessian_factor = np.clip(mixed / (own + np.float32(1e-12)), 1, 20)
 
 
-def _looks(image: Array) -> Array:
-    bends = [np.roll(image, 1, axis) + np.roll(image, -1, axis) - 2 * image for axis in range(3)]
-    return np.stack([np.ones_like(image), image, image * image, *bends])
+def _appearance_terms(image: Array) -> Array:
+    second_differences = [np.roll(image, 1, axis) + np.roll(image, -1, axis) - 2 * image for axis in range(3)]
+    return np.stack([np.ones_like(image), image, image * image, *second_differences])
 
 
-def _slopes(image: Volume) -> Array:
+def _image_gradient(image: Volume) -> Array:
     by_index = np.array(np.gradient(image.array))
     return np.asarray(np.tensordot(image.grid.inverse[:3, :3].T.astype(np.float32), by_index, 1))
 
 
-class _State:
-    """One visit's shape, shading and outliers so far."""
+class _VisitState:
+    """One visit's deformation, bias field and outliers so far."""
 
     def __init__(self, visit: Visit, scan: Volume, grid: Grid, nodes: Grid, size_mm: float) -> None:
         self._visit, self._scan, self._grid = visit, scan, grid
-        self.bumps = GaussianRBFField(nodes, [(sigma * size_mm, spread * size_mm) for sigma, spread in SIZES])
-        self.swelling = np.zeros((3, *nodes.shape), np.float32)
+        self.rbf = GaussianRBFField(nodes, [(sigma * size_mm, sd * size_mm) for sigma, sd in SCALES])
+        self.mode_field = np.zeros((3, *nodes.shape), np.float32)
         self._normal: Array | None = None
-        self._narrowest = NARROWEST * self.bumps.spreads
+        self._least_prior_sd = LEAST_PRIOR_SD * self.rbf.prior_sd
         self._to_grid = axis_matrices(nodes, grid)
         self._to_nodes = [matrix.T.copy() for matrix in self._to_grid]
         self._gain = np.ones(grid.shape, np.float32)
-        self._trust = np.ones(grid.shape, np.float32)
+        self._robust_weight = np.ones(grid.shape, np.float32)
 
-    def look(self, compared: Array, blur_mm: float) -> Array:
+    def resampled(self, compared: Array, blur_mm: float) -> Array:
         """The scan in the animal's space, with a median of 1."""
         points = move(
-            self._visit.pose, self._grid.points() + apply_matrices(self._to_grid, self.bumps.field() + self.swelling)
+            self._visit.pose, self._grid.points() + apply_matrices(self._to_grid, self.rbf.field() + self.mode_field)
         )
         seen = np.zeros(self._grid.shape, bool)
         seen[compared] = self._visit.pair.sees(points[:, compared])
@@ -222,61 +221,64 @@ class _State:
         self.weight = seen.astype(np.float32)
         return self._image
 
-    def improve(self, reference: _Reference, flows: Flows | None) -> None:
+    def update(self, reference: _MeanImage, modes: VolumeModes | None) -> None:
         weight = self.weight * reference.shared
         if np.count_nonzero(weight) < 10 * FEWEST_VOXELS:
             raise NoOverlapError
-        residual = self._unexplained(reference, weight * self._trust)
-        self._trust = self._trusted(residual, reference, weight > 0)
-        weight *= self._trust
-        weighted = reference.slopes * np.sqrt(weight * reference.stiffening)
-        force = -apply_matrices(self._to_nodes, reference.slopes * (weight * residual))
-        curvature = np.stack([apply_matrices(self._to_nodes, one) for one in outer_products(weighted)])
+        residual = self._residual(reference, weight * self._robust_weight)
+        self._robust_weight = self._robust_weights(residual, reference, weight > 0)
+        weight *= self._robust_weight
+        weighted = reference.image_gradient * np.sqrt(weight * reference.hessian_factor)
+        gradient = apply_matrices(self._to_nodes, reference.image_gradient * (weight * residual))
+        hessian = np.stack([apply_matrices(self._to_nodes, one) for one in outer_products(weighted)])
         variance = self._variance(residual, weight > 0)
-        force, curvature = force / variance, curvature / variance
-        if flows:
-            before, self.swelling = self.swelling, self._swelling(flows, force, curvature, variance)
-            force -= times_symmetric(curvature, self.swelling - before)
-        self.bumps.newton_step(self.bumps.on_nodes.gathered(force), curvature, STEPS)
-        if flows:
-            self._adapt()
+        gradient, hessian = gradient / variance, hessian / variance
+        if modes:
+            before, self.mode_field = self.mode_field, self._fitted_modes(modes, gradient, hessian, variance)
+            gradient += times_symmetric(hessian, self.mode_field - before)
+        self.rbf.newton_step(self.rbf.on_nodes.adjoint(gradient), hessian, CG_ITERATIONS)
+        if modes:
+            self._update_prior()
 
-    def _swelling(self, flows: Flows, force: Array, curvature: Array, variance: np.float32) -> Array:
-        """Labels have the first pick: all but the affine is handed back to the data before they are tested."""
-        held = self.swelling + self.bumps.field(first=1)
-        pull = flows.at_used(force + times_symmetric(curvature, held)).reshape(-1)
-        places = flows.at_used(self.bumps.nodes.points())
+    def _fitted_modes(self, modes: VolumeModes, gradient: Array, hessian: Array, variance: np.float32) -> Array:
+        """Selects the per-label volume modes as if only the affine had been fitted, so that the RBFs hide none."""
+        non_affine = self.mode_field + self.rbf.field(first=1)
+        descent = modes.at_used(times_symmetric(hessian, non_affine) - gradient).reshape(-1)
+        places = modes.at_used(self.rbf.nodes.points())
         terms = np.vstack([np.ones_like(places[:1]), places - places.mean(1, keepdims=True)])
         linear = np.kron(np.eye(3, dtype=np.float32), terms)
         if self._normal is None:
-            stiffness, rows = flows.at_used(curvature) * variance, [*flows.matrix, *linear]
+            unit_hessian, rows = modes.at_used(hessian) * variance, [*modes.matrix, *linear]
             self._normal = np.zeros((len(rows), len(rows)))
             for part in chunks(len(rows), 32):
-                pushed = np.stack([times_symmetric(stiffness, row.reshape(3, -1)).reshape(-1) for row in rows[part]])
-                self._normal[part] = np.hstack([pushed @ flows.matrix.T, pushed @ linear.T])
-        pulls = np.append(flows.matrix @ pull, linear @ pull)
-        amounts = plain_amounts(self._normal / variance, pulls.astype(float), len(linear), LEAST_Z)
-        return flows.field(amounts[: -len(linear)])
+                products = np.stack(
+                    [times_symmetric(unit_hessian, row.reshape(3, -1)).reshape(-1) for row in rows[part]]
+                )
+                self._normal[part] = np.hstack([products @ modes.matrix.T, products @ linear.T])
+        right_side = np.append(modes.matrix @ descent, linear @ descent)
+        coefficients = forward_selection(self._normal / variance, right_side.astype(float), len(linear), LEAST_Z)
+        return modes.field(coefficients[: -len(linear)])
 
-    def _unexplained(self, reference: _Reference, weight: Array) -> Array:
-        """The difference from the mean, without that of shading, of contrast and of sharpness."""
+    def _residual(self, reference: _MeanImage, weight: Array) -> Array:
+        """The difference from the mean, without that of bias, of contrast and of sharpness."""
         mean, grid = reference.image.array, self._grid
-        coarse, sigma_mm = grid.with_spacing(SHADING * reference.size_mm / 2), SHADING * reference.size_mm
+        coarse, sigma_mm = grid.with_spacing(BIAS_SIGMA * reference.size_mm / 2), BIAS_SIGMA * reference.size_mm
         products = Volume(np.stack([self._image * mean * weight, mean * mean * weight]), grid)
         own, usual = regrid(products, coarse, sigma_mm, zero_outside=True).array + np.float32(1e-6)
         gain = regrid(Volume(usual / own, coarse), grid).array
         self._gain *= gain
         residual = self._image * gain - mean
         some = np.flatnonzero(weight > 0.5)[::5]
-        terms, guides = (np.stack([one.take(some) for one in many]) for many in (reference.terms, reference.guides))
-        shares = np.linalg.lstsq(guides.astype(float) @ terms.T, guides.astype(float) @ residual.take(some), None)[0]
-        return np.asarray(residual - np.tensordot(shares.astype(np.float32), reference.terms, 1))
+        terms = np.stack([one.take(some) for one in reference.terms])
+        instruments = np.stack([one.take(some) for one in reference.instruments], dtype=float)
+        betas = np.linalg.lstsq(instruments @ terms.T, instruments @ residual.take(some), None)[0]
+        return np.asarray(residual - np.tensordot(betas.astype(np.float32), reference.terms, 1))
 
-    def _trusted(self, residual: Array, reference: _Reference, used: Array) -> Array:
-        """What a shift of the size of a voxel could explain is no outlier."""
+    def _robust_weights(self, residual: Array, reference: _MeanImage, used: Array) -> Array:
+        """Near 0 for outliers. What a shift of the size of a voxel could explain is none."""
         sigma_mm = reference.size_mm / 50
-        steepness = np.sqrt(np.square(reference.slopes).sum(0)) * np.float32(reference.size_mm / 150)
-        both = blur(reference.image.with_array(np.stack([residual * used, steepness])), sigma_mm).array
+        gradient_norm = np.sqrt(np.square(reference.image_gradient).sum(0)) * np.float32(reference.size_mm / 150)
+        both = blur(reference.image.with_array(np.stack([residual * used, gradient_norm])), sigma_mm).array
         limit = OUTLIER * 1.48 * np.median(np.abs(both[0][used][::5])) + both[1] + np.float32(0.01)
         return np.asarray(1 / (1 + np.square(np.square(both[0] / limit))), np.float32)
 
@@ -286,19 +288,20 @@ class _State:
         smooth = blur(Volume(residual * used, self._grid), spacing_mm).array[used][::5]
         return np.float32(max((1.48 * np.median(np.abs(smooth))) ** 2 * (4 * np.pi) ** 1.5, LEAST_NOISE**2))
 
-    def _adapt(self) -> None:
-        bumps = self.bumps
-        for part, shape in list(zip(bumps.on_nodes.parts, bumps.on_nodes.shapes, strict=True))[1:]:
-            squares = ndimage.gaussian_filter(np.square(bumps.heights[:, part]).mean(0).reshape(shape), NEIGHBOURS)
-            bumps.spreads[part] = np.sqrt(WIDENING * squares.reshape(-1) + self._narrowest[part] ** 2)
+    def _update_prior(self) -> None:
+        """Re-estimates the prior from the coefficients, as in automatic relevance determination."""
+        rbf = self.rbf
+        for part, shape in list(zip(rbf.on_nodes.parts, rbf.on_nodes.shapes, strict=True))[1:]:
+            squares = ndimage.gaussian_filter(np.square(rbf.coefficients[:, part]).mean(0).reshape(shape), NEIGHBOURS)
+            rbf.prior_sd[part] = np.sqrt(PRIOR_GAIN * squares.reshape(-1) + self._least_prior_sd[part] ** 2)
 
-    def shape(self, brain: Volume) -> Shape:
-        field = Volume(self.bumps.field() + self.swelling, self.bumps.nodes)
+    def shape(self, brain: Volume) -> VisitDeformation:
+        field = Volume(self.rbf.field() + self.mode_field, self.rbf.nodes)
         points = brain.filled_points(every=29)
         moved = sample(field, points)
         design = np.vstack([points, np.ones(points.shape[1])]).T
-        slopes = np.linalg.lstsq(design, moved.T, None)[0].T
-        bend_mm = float(np.sqrt(np.square(moved - slopes @ design.T).sum(0).mean()))
-        linear = self._visit.pose @ affine(np.eye(3) + slopes[:, :3], slopes[:, 3])
-        unlike = Volume(ndimage.binary_opening((self._trust < 0.3) & (self.weight > 0)), self._grid)
-        return Shape(pose=self._visit.pose, field=field, linear=linear, bend_mm=bend_mm, unlike=unlike)
+        fitted = np.linalg.lstsq(design, moved.T, None)[0].T
+        bend_mm = float(np.sqrt(np.square(moved - fitted @ design.T).sum(0).mean()))
+        linear = self._visit.pose @ affine(np.eye(3) + fitted[:, :3], fitted[:, 3])
+        unlike = Volume(ndimage.binary_opening((self._robust_weight < 0.3) & (self.weight > 0)), self._grid)
+        return VisitDeformation(pose=self._visit.pose, field=field, linear=linear, bend_mm=bend_mm, unlike=unlike)

@@ -12,7 +12,7 @@ from ...core.pipeline import finish, stages_of
 from ...core.preparation.inputs import Inputs, SegmentRequest, read_inputs
 from ...core.preparation.scans import Scan
 from ...core.registration.backends import BACKENDS, FAST, register
-from ...core.registration.deformable import faded
+from ...core.registration.deformable import tapered
 from ...core.registration.fit import Fit, Prepared, check_lesion, prepare
 from ...core.registration.pair import NoOverlapError
 from ...core.registration.poses import FAIR_MATCH
@@ -27,7 +27,7 @@ from ...numerics.sampling import nearest, sample
 from ...numerics.threads import use_threads
 from ...progress import Progress, Stages, silent
 from ..diffusion.segmenting import by_unweighted
-from .groupwise import Alignment, Shape, Visit, changeable_parts, mean_scan, mean_stretch
+from .groupwise import GroupwiseRegistration, Visit, VisitDeformation, changeable_parts, mean_scan, mean_stretch
 
 FIND, ALIGN, LABEL, CARRY = "Finding the brains", "Aligning the visits", "Labelling the animal", "Carrying labels"
 TEMPLATE = "template"
@@ -76,8 +76,8 @@ def _fitted(requests: Sequence[SegmentRequest], store: Store, stage: Stages, pro
         to_own = mean_stretch([start.pose.atlas_to_scan for start, _ in found])
         visits = [Visit(prepared.pair, start.pose.atlas_to_scan @ np.linalg.inv(to_own)) for start, prepared in found]
         brain = found[0][1].templates.mask.moved(to_own)
-        alignment = Alignment(visits, brain)
-        alignment.settle(advance)
+        alignment = GroupwiseRegistration(visits, brain)
+        alignment.align_coarsely(advance)
     with stage(LABEL):
         mean = mean_scan(visits, alignment.shapes(), brain)
         template_inputs, template_fit = _labelled(mean, inputs[0], found[0][0], to_own)
@@ -151,16 +151,16 @@ def _labelled(mean: Volume, like: Inputs, start: Start, to_own: Array) -> tuple[
     return inputs, register(prepared, own, like.atlas)
 
 
-def _composed(to_own: SpatialMapping, shape: Shape) -> SpatialMapping:
+def _composed(to_own: SpatialMapping, shape: VisitDeformation) -> SpatialMapping:
     """From the atlas to a visit, as one affine and one field. The visit's own affine part leaves the field."""
     nodes = to_own.forward.grid
     in_own = move(to_own.atlas_to_scan, nodes.points() + to_own.forward.array)
     linear = shape.linear @ to_own.atlas_to_scan
     field = move(np.linalg.inv(linear), shape.to_scan(in_own)) - nodes.points()
-    return SpatialMapping.from_forward(linear, faded(Volume(field, nodes), 2 * nodes.spacing_mm.max()))
+    return SpatialMapping.from_forward(linear, tapered(Volume(field, nodes), 2 * nodes.spacing_mm.max()))
 
 
-def _jacobian(template: Fit, shape: Shape) -> Volume:
+def _jacobian(template: Fit, shape: VisitDeformation) -> Volume:
     """The product of the two jacobians. That of the composed field would be blurred twice."""
     mask = template.prepared.templates.mask
     own = mean_jacobian(shape.field, shape.field.grid.with_spacing(shape.field.grid.spacing_mm / 2))
@@ -177,7 +177,9 @@ def _in_atlas(unlike: Volume, template: Fit) -> Volume:
     return mask.with_array(inside)
 
 
-def _notes(names: Sequence[str], shapes: Sequence[Shape], unlike: Sequence[Volume], atlas: Atlas) -> list[str]:
+def _notes(
+    names: Sequence[str], shapes: Sequence[VisitDeformation], unlike: Sequence[Volume], atlas: Atlas
+) -> list[str]:
     worst = int(np.argmax([shape.bend_mm for shape in shapes]))
     if shapes[worst].bend_mm > MOST_BEND * atlas.size_mm:
         return [

@@ -1,4 +1,4 @@
-"""What lies just outside the brain, learnt from the scan and painted round the template.
+"""What lies just outside the brain, estimated from the scan, and the template extended by it.
 
 Fluid in a T2w scan is as bright as cortex. A template that ends in darkness would put the brain's surface at the far
 side of it.
@@ -18,10 +18,10 @@ from ..pair import Pair, Template
 SHELLS = 6
 # These are parts of the brain's size.
 SHELL = 0.01
-MISFIT = 0.014  # How far the surface lies from where a fit of the interior alone puts it.
+SURFACE_ERROR = 0.014  # How far the surface lies from where a fit of the interior alone puts it.
 INTERIOR = 0.03  # Deeper than this, the rim hardly shows, even at the coarser levels.
 COMPARED = 0.002  # Further out, the head differs from place to place more than one profile can tell.
-SMOOTHNESS = 0.1  # Holds neighbouring shells together, which a blurred scan cannot tell apart.
+SMOOTHNESS = 0.1  # The regulariser's weight on differences between shells, which a blurred scan cannot tell apart.
 FEWEST_IN_SHELL = 20
 
 
@@ -42,11 +42,11 @@ class Rim:
         self._height_mm = np.where(blurred > 0.5, np.float32(-3 * sigma_mm), np.float32(3 * sigma_mm))
         self._height_mm.reshape(-1)[self._near] = -sigma_mm * special.ndtri(blurred.reshape(-1)[self._near])
 
-    def interior(self, painted: Template | None = None) -> Template:
+    def interior(self, extended: Template | None = None) -> Template:
         deep = self._image.with_array(self._height_mm < -INTERIOR * self._size_mm)
-        return replace(painted or self._template, compared=deep)
+        return replace(extended or self._template, compared=deep)
 
-    def painted(self, pair: Pair, to_scan: Callable[[Array], Array]) -> Template:
+    def extended(self, pair: Pair, to_scan: Callable[[Array], Array]) -> Template:
         """`to_scan` comes from a fit of the interior."""
         levels = self._levels(pair, to_scan)
         if levels is None:
@@ -64,7 +64,7 @@ class Rim:
         voxels = self._near[::7]
         points = to_scan(move(grid.matrix, np.array(np.unravel_index(voxels, grid.shape), np.float32)))
         seen = pair.sees(points)
-        sigma_mm = float(np.hypot(np.mean(pair.scan_sigma_mm), MISFIT * self._size_mm))
+        sigma_mm = float(np.hypot(np.mean(pair.scan_sigma_mm), SURFACE_ERROR * self._size_mm))
         blurred = blur(self._image.with_array(np.stack([self._image.array, self._inside])), sigma_mm).array
         values = np.vstack([sample(pair.scan, points[:, seen]), blurred.reshape(2, -1)[:, voxels[seen]]])
         shell = np.floor(self._height_mm.reshape(-1)[voxels[seen]] / shell_mm)

@@ -15,7 +15,7 @@ from ....numerics.separable import coarsen, regrid, sigma_to_reach
 from ....numerics.threads import itk_threads
 from ....progress import Advance, silent
 from ...atlas.model import Atlas
-from ..deformable import FIELD_MARGIN, faded, unfolded
+from ..deformable import FIELD_MARGIN, tapered, unfolded
 from ..fit import Fit, Prepared
 from ..pair import Pair
 from ..start import Start, usable_points
@@ -99,13 +99,13 @@ def register_classic(pair: Pair, atlas_to_scan: Array, advance: Advance = silent
     method.SetInitialTransform(warp)
     _run(method, fixed, moving, cancelled)
     field = Volume.of(sitk.Cast(warp.GetDisplacementField(), sitk.sitkVectorFloat32))
-    return SpatialMapping.from_forward(atlas_to_scan, unfolded(faded(field, FIELD_MARGIN * template.size_mm / 2)))
+    return SpatialMapping.from_forward(atlas_to_scan, unfolded(tapered(field, FIELD_MARGIN * template.size_mm / 2)))
 
 
 def register_simpleitk(prepared: Prepared, start: Start, atlas: Atlas, advance: Advance) -> Fit:
     pair, pose = prepared.pair, start.pose.atlas_to_scan
     if start.trusted:
         pose = landmark_pose(*usable_points(start.clicks, start.header_to_true, atlas))
-    # ITK's measure is squared, so the template's dark rim would chase the skull.
+    # ITK's metric is squared, so the template's dark rim would be matched to the skull.
     pair = replace(pair, template=replace(pair.template, compared=prepared.templates.mask))
     return Fit(start, prepared, register_classic(pair, pose, advance))

@@ -1,4 +1,4 @@
-"""A template repainted in a scan's own contrast, for weightings that the atlas lacks and for infants."""
+"""A template synthesised in a scan's own contrast, for weightings that the atlas lacks and for infants."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -28,7 +28,7 @@ def _features(atlas: Atlas) -> Array:
     return np.stack([*rows, np.ones_like(rows[0])])
 
 
-def mimicking(pair: Pair, atlas: Atlas, mapping: SpatialMapping) -> Pair:
+def with_synthetic_template(pair: Pair, atlas: Atlas, mapping: SpatialMapping) -> Pair:
     """The pair with, as its template, the least-squares prediction of the scan under a first mapping."""
     features, every = _features(atlas), 11
     points = mapping.to_scan(atlas.mask.filled_points(every))
