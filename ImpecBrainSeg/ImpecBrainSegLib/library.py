@@ -77,7 +77,7 @@ from impec_brainseg.io.points.lists import Point
 from impec_brainseg.io.staging import staging
 from impec_brainseg.io.surfaces.gifti import decode_arrays
 from impec_brainseg.labels import Label, Table, search_labels
-from impec_brainseg.numerics.grid import Array, Grid, Volume, move, nearest_turn
+from impec_brainseg.numerics.grid import Array, Grid, Volume, move, nearest_rotation
 from impec_brainseg.numerics.meshes import borders, vertex_normals
 from impec_brainseg.numerics.sampling import nearest, sample
 from impec_brainseg.numerics.threads import use_threads
@@ -167,7 +167,7 @@ __all__ = [
     "merged",
     "move",
     "nearest",
-    "nearest_turn",
+    "nearest_rotation",
     "new_folder",
     "open_image",
     "parse_progress_line",

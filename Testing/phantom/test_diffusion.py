@@ -18,8 +18,8 @@ from impec_brainseg.features.atlas_making.templates.mean_shape import template_g
 from impec_brainseg.features.diffusion.coherence import better_table
 from impec_brainseg.io.frames import axis_code
 from impec_brainseg.numerics.grid import Volume, affine
-from impec_brainseg.numerics.reorientation import Carriage
-from impec_brainseg.numerics.tensors import principal, turned
+from impec_brainseg.numerics.reorientation import ResamplingMap
+from impec_brainseg.numerics.tensors import principal, rotated
 from support import diffusion as truth
 from support.command import refusal, run
 from support.diffusion import read_series
@@ -111,7 +111,7 @@ def test_vectors_turn_and_keep_their_length(folder, tmp_path):
 def test_a_wrong_table_is_named(series, fault, remedy):
     fitted = read_series(series)
     axes = fitted.components.to_lps
-    wrong = fitted.tensors.with_array(turned(fitted.tensors.array, axes @ fault @ axes.T))
+    wrong = fitted.tensors.with_array(rotated(fitted.tensors.array, axes @ fault @ axes.T))
     assert better_table(wrong, truth.tissues(phantom_to_atlas(truth.phantom_series()[0].points())) > 0, axes) == remedy
 
 
@@ -143,7 +143,7 @@ def test_channels_are_averaged_in_their_own_units(tmp_path):
         ras = truth.FLIP @ turn @ fibre
         tensor = scale * (np.eye(3) + 3 * np.outer(ras, ras))[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
         path = truth.save(tmp_path / "t.nii", np.multiply.outer(tensor, np.ones(grid.shape)), grid)
-        return Channel(path, "mrtrix").carried(Carriage(grid, lambda points: turn @ points))
+        return Channel(path, "mrtrix").carried(ResamplingMap(grid, lambda points: turn @ points))
 
     both = [carried(1, 50), carried(4, -20)]
     own = truth.fsl_axes(grid).T @ fibre
@@ -151,7 +151,7 @@ def test_channels_are_averaged_in_their_own_units(tmp_path):
     assert mean_channel(both, grid, False).array[:, 3, 3, 3] == pytest.approx(expected, abs=1e-4)
     assert mean_channel(both, grid, True).array[1:3, 3, 3, 3] == pytest.approx(0, abs=1e-4)
     ct = Channel(truth.save(tmp_path / "ct.nii", np.full(grid.shape, -1000), grid))
-    halves = [ct.carried(Carriage(grid, lambda points, by=by: points + by)) for by in (0, 3)]
+    halves = [ct.carried(ResamplingMap(grid, lambda points, by=by: points + by)) for by in (0, 3)]
     assert np.allclose(mean_channel(halves, grid, False).array, -1000)
 
 

@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from impec_brainseg.numerics.permutation import corrected_p, draw_orders, smallest_p
+from impec_brainseg.numerics.permutation import corrected_p, draw_permutations, smallest_p
 from impec_brainseg.numerics.regression import Regression
 
 
@@ -29,7 +29,7 @@ def test_fits_equal_those_of_statsmodels():
 
 def test_a_small_study_is_enumerated_as_scipy_does():
     design, values = two_groups(4, 5), np.random.default_rng(1).normal(size=(9, 3))
-    orders = draw_orders(design, 5000, 0)
+    orders = draw_permutations(design, 5000, 0)
 
     def largest(first, second):
         return np.abs(stats.ttest_ind(values[first.astype(int)], values[second.astype(int)]).statistic).max()
@@ -43,7 +43,7 @@ def test_a_small_study_is_enumerated_as_scipy_does():
 def test_a_huge_effect_gets_the_smallest_p(sizes, least):
     design = two_groups(*sizes)
     values = 1000 * design[:, 1:] + np.random.default_rng(2).normal(size=(len(design), 1))
-    orders = draw_orders(design, 5000, 0)
+    orders = draw_permutations(design, 5000, 0)
     assert smallest_p(design, 1, orders) == pytest.approx(least)
     assert corrected_p(design, [1], values, orders).item() == pytest.approx(least)
 
@@ -58,5 +58,5 @@ def test_one_null_cohort_in_twenty_has_a_false_finding(has_gaps):
         values = np.exp(0.3 * (random.normal(size=(12, 30)) + random.normal(size=(12, 1)))) + age[:, None]
         if has_gaps:
             values[:2, :10] = np.nan
-        false.append(corrected_p(design, [1], values, draw_orders(design, 200, seed, has_gaps)).min() <= 0.05)
+        false.append(corrected_p(design, [1], values, draw_permutations(design, 200, seed, has_gaps)).min() <= 0.05)
     assert 0.03 < np.mean(false) < 0.07

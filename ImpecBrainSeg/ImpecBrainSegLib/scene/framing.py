@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import slicer
 
-from ..library import RAS_LPS, Array, move, nearest_turn, use_threads
+from ..library import RAS_LPS, Array, move, nearest_rotation, use_threads
 from . import looks, markups, views
 from .nodes import nodes_of
 from .outputs import Outputs
@@ -18,7 +18,7 @@ ASIDE = 0.17  # Of the brain's size, to its left. A slice on the midline shows n
 
 def _axes(stage: Stage) -> Array:
     """From the brain's own RAS to the world's."""
-    return nearest_turn(to_world(stage.outputs.scan) @ RAS_LPS @ stage.shapes.to_scan @ RAS_LPS)
+    return nearest_rotation(to_world(stage.outputs.scan) @ RAS_LPS @ stage.shapes.to_scan @ RAS_LPS)
 
 
 def _beside_centre(stage: Stage, share: float) -> list[float]:

@@ -1,4 +1,4 @@
-"""Spectral clustering (Ng, Jordan and Weiss), and measures of a partition. Parts are numbered from 0."""
+"""Spectral clustering (Ng, Jordan and Weiss), and measures of a partition. Parts (clusters) count from 0."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""How much each part of a partition gives to each voxel of a coarser grid, with or without blur."""
+"""Regional spread functions: what each region gives to each voxel of a coarser grid, with or without blur."""
 
 from __future__ import annotations
 

@@ -51,7 +51,7 @@ def shear(matrix: Array) -> float:
     return float(np.abs(axes.T @ axes - np.eye(3)).max())
 
 
-def nearest_turn(matrix: Array) -> Array:
+def nearest_rotation(matrix: Array) -> Array:
     """The 3 x 3 rotation, or mirror, that is nearest to an affine matrix."""
     left, _, right = np.linalg.svd(matrix[:3, :3])
     return np.asarray(left @ right)

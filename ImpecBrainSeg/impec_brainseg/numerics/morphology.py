@@ -6,13 +6,13 @@ from .deferred import ndimage
 from .grid import Array, Grid, Volume
 
 
-def spread(labels: Array, wanted: Array | bool, grid: Grid, reach_mm: float = np.inf) -> Array:
+def expand_labels(labels: Array, wanted: Array | bool, grid: Grid, reach_mm: float = np.inf) -> Array:
     """In `wanted`, the nearest label within reach."""
     distance_mm, index = ndimage.distance_transform_edt(labels == 0, grid.spacing_mm.round(4), return_indices=True)
     return np.asarray(labels[tuple(index)] * (wanted & (distance_mm <= reach_mm)))
 
 
-def hull(mask: Volume, radius_mm: float) -> Array:
+def closed_mask(mask: Volume, radius_mm: float) -> Array:
     """A mask with its holes, and its gaps up to a radius, filled."""
     spacing_mm = mask.grid.spacing_mm
     margins = np.ceil(radius_mm / spacing_mm).astype(int) + 1

@@ -21,9 +21,9 @@ def composed(values: Array, vectors: Array) -> Array:
     return np.moveaxis(matrices[..., ROWS, COLUMNS], -1, 0).astype(np.float32)
 
 
-def turned(tensors: Array, turn: Array) -> Array:
+def rotated(tensors: Array, rotation: Array) -> Array:
     """Under one 3 x 3 rotation or mirror."""
-    units = turn @ np.eye(6)[:, _PLACES] @ turn.T
+    units = rotation @ np.eye(6)[:, _PLACES] @ rotation.T
     return np.tensordot(units[:, ROWS, COLUMNS].T.astype(np.float32), tensors, 1)
 
 
@@ -44,11 +44,11 @@ def principal(tensors: Array) -> Array:
     return np.moveaxis(eigen(tensors)[1][..., 2], -1, 0)
 
 
-def reoriented(tensors: Array, deformations: Array) -> Array:
-    """(6, N) tensors under (N, 3, 3) local maps, by preservation of principal direction (Alexander et al. 2001)."""
+def reoriented(tensors: Array, jacobians: Array) -> Array:
+    """(6, N) tensors under (N, 3, 3) Jacobians, by preservation of principal direction (Alexander et al. 2001)."""
     values, vectors = eigen(tensors)
     # QR is Gram-Schmidt: the first direction follows the map, and the second stays in the plane of the first two.
-    return composed(values[:, ::-1], np.linalg.qr(deformations @ vectors[..., ::-1])[0])
+    return composed(values[:, ::-1], np.linalg.qr(jacobians @ vectors[..., ::-1])[0])
 
 
 def logarithm(tensors: Array) -> Array:

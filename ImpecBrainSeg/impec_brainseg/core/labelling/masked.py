@@ -6,7 +6,7 @@ import numpy as np
 
 from ...numerics.grid import Grid, Volume
 from ...numerics.mapping import SpatialMapping
-from ...numerics.morphology import spread
+from ...numerics.morphology import expand_labels
 from ..atlas.model import TISSUES, Atlas
 from .parcels import Parcels
 from .scan_labels import Labelling
@@ -18,7 +18,7 @@ def filling(labelling: Labelling, mask: Volume, atlas: Atlas, mapping: SpatialMa
     boxes = zip(mask.box_in(scan_grid), labelling.mask.box_in(scan_grid), strict=True)
     grid = scan_grid.crop(tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in boxes))
     inside, before = mask.padded_to(grid).array, labelling.parcels.volume.padded_to(grid).array
-    parcels = Parcels(Volume(spread(before, inside, grid), grid), labelling.parcels.indices)
+    parcels = Parcels(Volume(expand_labels(before, inside, grid), grid), labelling.parcels.indices)
     probabilities = {}
     for label in atlas.layers[TISSUES].table if labelling.probabilities else ():
         known = labelling.probabilities[label.abbreviation].padded_to(grid).array

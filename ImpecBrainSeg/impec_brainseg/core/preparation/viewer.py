@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...io.images.nibabel_files import MGH
 from ...io.images.nifti_header import Placement
 from ...io.images.opening import extension, is_nifti, open_image
-from ...numerics.grid import Grid, affine, nearest_turn
+from ...numerics.grid import Grid, affine, nearest_rotation
 
 SAME = 1e-4  # Matrices that differ by less than this differ by a header's rounding.
 
@@ -41,7 +41,7 @@ def placement_as_shown(shown: Grid, as_read: Grid, stated: Placement) -> Placeme
     if stated.grid.shape != shown.shape:
         return Placement(shown)
     # The file's own lengths and angles, laid where the viewer has the volume.
-    linear = nearest_turn(in_file_order.matrix @ stated.grid.inverse) @ stated.grid.matrix[:3, :3]
+    linear = nearest_rotation(in_file_order.matrix @ stated.grid.inverse) @ stated.grid.matrix[:3, :3]
     middle = (np.array(shown.shape) - 1) / 2
     file_grid = Grid(shown.shape, affine(linear, in_file_order.centre - linear @ middle))
     to_file = file_grid.matrix @ in_file_order.inverse

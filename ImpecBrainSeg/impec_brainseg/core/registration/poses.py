@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.grid import Array, Volume, affine, mean_scale, move, nearest_turn
+from ...numerics.grid import Array, Volume, affine, mean_scale, move, nearest_rotation
 from ...numerics.separable import coarsen
 from ...numerics.threshold import tissue_threshold
 from .linear import optimise_pose
@@ -135,7 +135,7 @@ class PoseFinder:
 
     def _restarted(self, pose: Pose) -> Pose:
         """The best of restarts a few millimetres away. The scalp and the skull make local optima."""
-        rotation = nearest_turn(pose.atlas_to_scan)
+        rotation = nearest_rotation(pose.atlas_to_scan)
         centre = self._templates.brain[pose.contrast].compared.grid.centre
         places = move(pose.atlas_to_scan, centre) + RESTART_SHIFT * self._size_mm * np.vstack([rotation.T, -rotation.T])
         best = best_of(self.refined(affine(rotation, place - rotation @ centre)) for place in places)

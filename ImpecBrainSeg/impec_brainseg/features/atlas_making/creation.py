@@ -21,7 +21,7 @@ from ...io.tables.color_tables import read_color_table
 from ...labels import Label
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid, Volume, bounding_box
-from ...numerics.morphology import hull
+from ...numerics.morphology import closed_mask
 from ...numerics.threshold import tissue_threshold
 from .colors import distinct_colors
 from .recipes import marmoset_facts
@@ -122,7 +122,7 @@ def guess_mask(template: Volume, labelled: Array) -> tuple[Array, str]:
     bright = ndimage.binary_fill_holes(parts == np.bincount(parts.reshape(-1), minlength=2)[1:].argmax() + 1)
     spans = [[along.stop - along.start for along in bounding_box(mask)] for mask in (labelled, bright)]
     if np.min(np.divide(spans[0], spans[1])) > 0.4:
-        closed = hull(template.with_array(labelled), 0.1 * (labelled.sum() * template.grid.voxel_mm3) ** (1 / 3))
+        closed = closed_mask(template.with_array(labelled), 0.1 * (labelled.sum() * template.grid.voxel_mm3) ** (1 / 3))
         if not 0.4 < closed.sum() / bright.sum() < 0.7:  # Between these, it is a cortex in a stripped brain.
             return closed, "the labels, with their gaps closed"
     return bright | labelled, "all of the template that is not background"

@@ -10,7 +10,7 @@ from ...core.labelling.carry import vote_labels
 from ...errors import InputError
 from ...numerics.grid import Grid, Volume
 from ...numerics.mapping import SpatialMapping
-from ...numerics.morphology import hull, spread
+from ...numerics.morphology import closed_mask, expand_labels
 from ...numerics.sampling import nearest
 from ...progress import Advance
 from .by_labels import register_labels
@@ -48,7 +48,9 @@ def by_labels(atlas: Atlas, layer: str, shared: Layer, mask: Volume | None, adva
     own, other = shared_labels(atlas.layers[layer], shared)
     radius_mm = 0.1 * atlas.size_mm
     brains = (
-        (atlas.mask, mask) if mask else (own.with_array(hull(own, radius_mm)), other.with_array(hull(other, radius_mm)))
+        (atlas.mask, mask)
+        if mask
+        else (own.with_array(closed_mask(own, radius_mm)), other.with_array(closed_mask(other, radius_mm)))
     )
     return register_labels(brains, (own, other), advance=advance)
 
@@ -61,7 +63,7 @@ def carried_layer(atlas: Atlas, layer: Layer, mapping: SpatialMapping) -> Layer:
         cortex = nearest(atlas.layers[AREAS].labels, atlas.mask.grid.points()) > 0
         both = np.count_nonzero(labels[cortex])
         if both > CORTICAL_SHARE * max(np.count_nonzero(labels), np.count_nonzero(cortex)):
-            labels = spread(labels, cortex, atlas.mask.grid)
+            labels = expand_labels(labels, cortex, atlas.mask.grid)
     return Layer(atlas.mask.with_array(labels), layer.table)
 
 

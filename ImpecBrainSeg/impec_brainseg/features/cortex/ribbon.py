@@ -4,7 +4,7 @@ import numpy as np
 
 from ...labels import Table
 from ...numerics.grid import Array, Volume
-from ...numerics.morphology import spread
+from ...numerics.morphology import expand_labels
 from ...numerics.separable import regrid
 from .laplace import Ribbon
 
@@ -16,7 +16,9 @@ def build_ribbon(areas: Volume, table: Table, gray: Volume, white: Volume, voxel
     side_of = np.zeros(max(label.index for label in table) + 1, np.uint8)
     side_of[[label.index for label in table]] = [SIDES[label.hemisphere] for label in table]
     elsewhere = len(SIDES) + 1
-    side = spread(np.where(areas.array > 0, side_of[areas.array], elsewhere * (gray.array > 0.5)), True, areas.grid)
+    side = expand_labels(
+        np.where(areas.array > 0, side_of[areas.array], elsewhere * (gray.array > 0.5)), True, areas.grid
+    )
     grid = areas.grid.with_spacing(voxel_mm, 2 * max(voxel_mm, areas.grid.spacing_mm.max()))
 
     def fine(array: Array) -> Array:

@@ -8,7 +8,7 @@ from ...core.result import layout
 from ...core.result.files import ResultFiles
 from ...io.images.directions import FSL, Components
 from ...numerics.deferred import ndimage
-from ...numerics.grid import Volume, bounding_box, nearest_turn
+from ...numerics.grid import Volume, bounding_box, nearest_rotation
 from ...numerics.tensors import anisotropy, mean_diffusivity, principal
 
 RIM_VOXELS = 2  # Kept round the brain, for interpolation and for edits of its outline.
@@ -37,8 +37,8 @@ def maps_of(files: ResultFiles, tensors: Volume) -> DiffusionMaps:
     box = bounding_box(brain, RIM_VOXELS)
     kept, near = ndimage.binary_dilation(brain[box], iterations=RIM_VOXELS), tensors.crop(box)
     # However the animal lay in the scanner, the atlas's pose tells its axes.
-    atlas_to_true = nearest_turn(files.header_to_true @ files.mapping.atlas_to_scan)
-    to_animal = atlas_to_true.T @ nearest_turn(files.header_to_true)
+    atlas_to_true = nearest_rotation(files.header_to_true @ files.mapping.atlas_to_scan)
+    to_animal = atlas_to_true.T @ nearest_rotation(files.header_to_true)
     colours = np.zeros((3, *kept.shape), np.float32)
     colours[:, kept] = np.abs(to_animal @ principal(near.array[:, kept])) * anisotropy(near.array[:, kept])
     return DiffusionMaps(near.with_array(near.array * kept), near.with_array(colours))

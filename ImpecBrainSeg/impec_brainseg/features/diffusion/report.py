@@ -9,9 +9,9 @@ from ...core.result import layout
 from ...core.result.files import ResultFiles
 from ...core.result.subject import Subject
 from ...io.files import sha256
-from ...numerics.grid import Array, move, nearest_turn
+from ...numerics.grid import Array, move, nearest_rotation
 from ...numerics.sampling import nearest
-from ...numerics.tensors import turned
+from ...numerics.tensors import rotated
 from .anisotropy import own_anisotropy
 from .coherence import better_table
 from .maps import DiffusionMaps, maps_of
@@ -54,8 +54,8 @@ def with_diffusion(subject: Subject, diffusion: Diffusion, by_anisotropy: bool) 
 
 
 def _warnings(files: ResultFiles, maps: DiffusionMaps, diffusion: Diffusion) -> list[str]:
-    name, turn = diffusion.table.files[-1].name, nearest_turn(files.header_to_true)
-    in_true = maps.tensors.with_array(turned(maps.tensors.array, turn)).moved(files.header_to_true)
+    name, turn = diffusion.table.files[-1].name, nearest_rotation(files.header_to_true)
+    in_true = maps.tensors.with_array(rotated(maps.tensors.array, turn)).moved(files.header_to_true)
     brain = nearest(files.brain, maps.tensors.grid.points(float)) > 0
     better = better_table(in_true, brain, turn @ diffusion.components.to_lps)
     if better is None:

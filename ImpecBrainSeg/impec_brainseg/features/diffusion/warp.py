@@ -6,8 +6,8 @@ from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.images.directions import FSL, Components, read_tensors, read_vectors
 from ...io.images.image_file import ImageFile
-from ...numerics.grid import Volume, nearest_turn
-from ...numerics.reorientation import Carriage, carry_values, carry_vectors
+from ...numerics.grid import Volume, nearest_rotation
+from ...numerics.reorientation import ResamplingMap, resample_components, resample_vectors
 from ..images.warp import ATLAS, SCAN, checked_target, towards, warp_image
 
 TENSOR, VECTOR = "tensor", "vector"
@@ -26,13 +26,13 @@ def warp_any(
     header = reference.header if reference else subject.files.encoder.header if to == SCAN else None
     components = Components.of(convention, target, header)
     to_true = subject.files.header_to_true
-    stretch = np.linalg.inv(to_true[:3, :3]) @ nearest_turn(to_true)
+    stretch = np.linalg.inv(to_true[:3, :3]) @ nearest_rotation(to_true)
     if to == ATLAS:
-        carriage = Carriage(target, towards(subject, SCAN), source_stretch=stretch)
+        resampling = ResamplingMap(target, towards(subject, SCAN), source_stretch=stretch)
     else:
-        carriage = Carriage(target, towards(subject, ATLAS), target_stretch=stretch)
+        resampling = ResamplingMap(target, towards(subject, ATLAS), target_stretch=stretch)
     if kind == VECTOR:
-        return Volume(components.stored_vectors(carry_vectors(read_vectors(image, convention), carriage)), target)
+        return Volume(components.stored_vectors(resample_vectors(read_vectors(image, convention), resampling)), target)
     tensors = read_tensors(image, convention)
-    carried = carry_values(tensors, np.asarray(tensors.array.any(0)), carriage, turn=True)
+    carried = resample_components(tensors, np.asarray(tensors.array.any(0)), resampling, reorient=True)
     return Volume(components.stored_tensors(np.nan_to_num(carried, copy=False)), target)

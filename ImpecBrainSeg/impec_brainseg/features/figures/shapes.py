@@ -14,9 +14,9 @@ from ...core.result.files import ResultFiles
 from ...core.result.subject import Subject
 from ...labels import Label
 from ...numerics.deferred import ndimage
-from ...numerics.grid import Array, Grid, Volume, affine, move, nearest_turn
+from ...numerics.grid import Array, Grid, Volume, affine, move, nearest_rotation
 from ...numerics.meshes import contour, label_faces
-from ...numerics.morphology import hull
+from ...numerics.morphology import closed_mask
 from ...numerics.sampling import nearest
 from ...numerics.separable import blur
 from ..cortex.closed_surfaces import ClosedSurface, Hemisphere, facing_outwards
@@ -117,13 +117,13 @@ class Shapes:
                     self._areas.array == 0
                 )
         cortex = self._areas.with_array(self.cortex_of(side) > 0)
-        return np.asarray(hull(cortex, 0.3 * self.subject.size_mm) & (self._areas.array == 0))
+        return np.asarray(closed_mask(cortex, 0.3 * self.subject.size_mm) & (self._areas.array == 0))
 
     def sheet(self, side: str, kind: str) -> ClosedSurface | None:
         """In the scan's header frame. None for a side with no cortex."""
         if not self.cortex_of(side).any() or not (found := self.hemisphere(side).sheet(kind)):
             return None
-        turn = nearest_turn(self.to_scan)
+        turn = nearest_rotation(self.to_scan)
         return replace(
             found,
             points=move(self.to_scan, found.points),

@@ -11,7 +11,7 @@ from ...core.atlas.store import Store
 from ...errors import InputError
 from ...labels import Label
 from ...numerics.grid import Array
-from ...numerics.permutation import Orders, draw_orders, smallest_p
+from ...numerics.permutation import Permutations, draw_permutations, smallest_p
 from ...progress import Stages
 from .animals import Animal, Sample, choose_measure, comparability_notes, read_sample
 from .design import Variable, read_design
@@ -33,7 +33,7 @@ class Comparison:
     sample: Sample
     model: Model
     column: str
-    orders: Orders
+    orders: Permutations
     smallest_p: float
     rows: list[dict[str, Any]]
     maps: EffectMaps | None
@@ -58,7 +58,7 @@ def compare(path: Path, request: GroupRequest, store: Store, stage: Stages) -> C
         column = _shared_column(sample.animals, notes)
         labels = _labels(sample, request, measure)
         values = _label_values(sample.animals, column, labels, notes)
-        orders = draw_orders(model.matrix, request.permutations, request.seed, bool(np.isnan(values).any()))
+        orders = draw_permutations(model.matrix, request.permutations, request.seed, bool(np.isnan(values).any()))
         rows = label_effects(model, labels, values, column, orders)
     maps = None
     if sample.mask:

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...labels import Label, label_columns
 from ...numerics.grid import Array, Volume
-from ...numerics.permutation import Orders, corrected_p, fitted_sets
+from ...numerics.permutation import Permutations, corrected_p, fitted_sets
 from ...numerics.regression import Regression
 from ...progress import Advance
 from .model import BASELINE, Model
@@ -18,7 +18,7 @@ _FIGURES = ("baseline", *_SIZES, "t", "p_uncorrected")
 
 
 def label_effects(
-    model: Model, labels: list[tuple[str, Label]], values: Array, column: str, orders: Orders
+    model: Model, labels: list[tuple[str, Label]], values: Array, column: str, orders: Permutations
 ) -> list[dict[str, Any]]:
     """`values` are (animals, labels), with NaN for a missing one. `column` names what they are."""
     figures = np.full((len(model.terms), len(_FIGURES), len(labels)), np.nan)
@@ -56,7 +56,7 @@ class EffectMaps:
 
 
 def voxel_effects(
-    model: Model, mask: Volume, log_jacobians: Array, orders: Orders, advance: Advance
+    model: Model, mask: Volume, log_jacobians: Array, orders: Permutations, advance: Advance
 ) -> EffectMaps | None:
     """Only voxels that every animal shows are tested. None if there is no such voxel that varies."""
     usable = np.isfinite(log_jacobians).all(0) & (np.ptp(log_jacobians, axis=0) > 0)

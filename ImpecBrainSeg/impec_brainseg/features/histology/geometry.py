@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...numerics.grid import Array, nearest_turn
+from ...numerics.grid import Array, nearest_rotation
 
 INVERSE_ITERATIONS = 12
 
@@ -54,7 +54,7 @@ class SectionPlacement:
 
     @property
     def rotation(self) -> Array:
-        return nearest_turn(self.matrix)
+        return nearest_rotation(self.matrix)
 
     @property
     def is_mirror(self) -> bool:

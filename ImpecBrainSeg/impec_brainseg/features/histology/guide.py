@@ -10,7 +10,7 @@ from ...core.atlas.model import TISSUES, Atlas, Layer
 from ...core.registration.templates import one_side
 from ...core.result.subject import Subject
 from ...numerics.deferred import ndimage
-from ...numerics.grid import Array, Grid, Volume, affine, move, nearest_turn
+from ...numerics.grid import Array, Grid, Volume, affine, move, nearest_rotation
 from ...numerics.mapping import SpatialMapping
 from ...numerics.sampling import nearest, resample
 from ...numerics.separable import regrid
@@ -64,7 +64,7 @@ def atlas_guide(atlas: Atlas, side: str) -> Guide:
 
 def scan_guide(subject: Subject, side: str) -> Guide:
     files = subject.files
-    turn = nearest_turn(files.header_to_true @ files.mapping.atlas_to_scan)
+    turn = nearest_rotation(files.header_to_true @ files.mapping.atlas_to_scan)
     to_guide = affine(turn.T) @ files.header_to_true
     to_guide[:3, 3] -= move(to_guide, files.brain.grid.centre)
     to_output = np.linalg.inv(to_guide)

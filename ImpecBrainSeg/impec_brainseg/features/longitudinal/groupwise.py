@@ -16,7 +16,7 @@ from ...core.atlas.model import AREAS, REGIONS, STRUCTURES, Atlas
 from ...core.registration.deformable import FIELD_MARGIN
 from ...core.registration.pair import FEWEST_VOXELS, MOST_VOXELS_ACROSS, VOXELS_ACROSS, NoOverlapError, Pair
 from ...numerics.deferred import ndimage, special
-from ...numerics.grid import Array, Grid, Volume, affine, mean_scale, move, nearest_turn
+from ...numerics.grid import Array, Grid, Volume, affine, mean_scale, move, nearest_rotation
 from ...numerics.rbf import GaussianRBFField, outer_products, times_symmetric
 from ...numerics.sampling import nearest, sample
 from ...numerics.separable import VOXEL_SIGMA, apply_matrices, axis_matrices, blur, regrid
@@ -73,7 +73,7 @@ class VisitDeformation:
 
 def mean_stretch(poses: Sequence[Array]) -> Array:
     """The mean of affine poses without their rotations and translations: from the atlas to the animal's own space."""
-    return affine(np.mean([nearest_turn(pose).T @ pose[:3, :3] for pose in poses], axis=0))
+    return affine(np.mean([nearest_rotation(pose).T @ pose[:3, :3] for pose in poses], axis=0))
 
 
 def changeable_parts(atlas: Atlas, in_atlas: Array, grid: Grid) -> list[Volume]:

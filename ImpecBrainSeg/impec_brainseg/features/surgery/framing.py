@@ -14,7 +14,7 @@ from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.frames import flip_ras_lps
 from ...numerics.deferred import rotations
-from ...numerics.grid import Array, affine, move, nearest_turn
+from ...numerics.grid import Array, affine, move, nearest_rotation
 from ..queries.coordinates import Frames
 from .frame_points import HORSLEY_CLARKE, standard_name
 
@@ -136,7 +136,7 @@ def _check_layout(names: Sequence[str], in_brain: Array, size_mm: float, are_mar
 
 
 def _checked(brain_to_frame: Array, residuals_mm: Mapping[str, float], size_mm: float) -> list[str]:
-    degrees = np.degrees(rotations.Rotation.from_matrix(nearest_turn(brain_to_frame)).magnitude())
+    degrees = np.degrees(rotations.Rotation.from_matrix(nearest_rotation(brain_to_frame)).magnitude())
     worst = max(residuals_mm, key=residuals_mm.__getitem__)
     turned = f"The frame is turned {degrees:.0f} degrees from the one that the brain's shape suggests."
     misfit = f"{worst} is {residuals_mm[worst]:.2f} mm from where the other points put it."

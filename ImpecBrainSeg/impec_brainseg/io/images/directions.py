@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...numerics.grid import Array, Grid, Volume, nearest_turn
-from ...numerics.tensors import DIAGONAL, turned
+from ...numerics.grid import Array, Grid, Volume, nearest_rotation
+from ...numerics.tensors import DIAGONAL, rotated
 from ..frames import ijk_to_ras
 from .image_file import ImageFile
 from .nifti_header import Header
@@ -46,14 +46,14 @@ class Components:
         return cls(convention, _unit_axes(grid.matrix[:3, 2::-1]) @ to_voxels)
 
     def stored_tensors(self, tensors: Array) -> Array:
-        return turned(tensors, self.to_lps.T)[_ORDERS[self.convention]]
+        return rotated(tensors, self.to_lps.T)[_ORDERS[self.convention]]
 
     def stored_vectors(self, vectors: Array) -> Array:
         return np.tensordot(self.to_lps.T.astype(np.float32), vectors, 1)
 
 
 def _unit_axes(matrix: Array) -> Array:
-    return nearest_turn(matrix / np.linalg.norm(matrix, axis=0))
+    return nearest_rotation(matrix / np.linalg.norm(matrix, axis=0))
 
 
 def _frames(image: ImageFile, count: int, kind: str) -> Array:
@@ -83,4 +83,4 @@ def read_tensors(image: ImageFile, convention: str) -> Volume:
             f"{image.name} does not hold diffusion tensors in the order {_NAMES[convention]}. "
             f"Check --convention: {FSL} is for dtifit's files, and {MRTRIX} for dwi2tensor's."
         )
-    return Volume(turned(tensors, to_lps), image.grid)
+    return Volume(rotated(tensors, to_lps), image.grid)

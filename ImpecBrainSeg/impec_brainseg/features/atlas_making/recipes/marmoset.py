@@ -24,7 +24,7 @@ from ....io.tables.workbooks import read_sheet
 from ....numerics.deferred import ndimage, spatial
 from ....numerics.grid import Array, Grid, Volume, affine
 from ....numerics.mapping import SpatialMapping
-from ....numerics.morphology import spread
+from ....numerics.morphology import expand_labels
 from ....numerics.sampling import nearest, sample
 from ....progress import Advance
 from ..sides import Part, named_parts, paired_layer
@@ -77,7 +77,7 @@ def assemble(recipe: Fields, files: Mapping[str, Path], advance: Advance) -> Atl
     gray = (types == _CORTEX_TYPE) | (types == _GRAY_TYPE) | bulbs | np.isin(structures, _MYELINATED)
     tissues = np.select([gray, types == _WHITE_TYPE, inside], [GM, WM, CSF]).astype(np.uint8)
     advance(0.8)
-    areas = spread(padded("areas").array.astype(np.uint16), types == _CORTEX_TYPE, grid)
+    areas = expand_labels(padded("areas").array.astype(np.uint16), types == _CORTEX_TYPE, grid)
     area_parts = _area_parts(recipe, files, Volume(areas, grid))
     region_of = np.zeros(areas.max() + 1, np.uint8)
     for region in REGION_PARTS:
@@ -144,8 +144,8 @@ def _carried(riken_labels: Volume, in_riken: Array) -> Array:
 def _structures(types: Array, inside: Array, carried: Array, grid: Grid) -> Array:
     """MBM decides what is cortex, gray, white and fluid; RIKEN names the gray, and the hindbrain's white."""
     cerebral = np.isin(carried, [structure("WM"), structure("cortex")])
-    gray = spread(carried * ~cerebral, types == _GRAY_TYPE, grid, NUCLEUS_REACH_MM)
-    nearest_named = spread(carried, inside, grid)
+    gray = expand_labels(carried * ~cerebral, types == _GRAY_TYPE, grid, NUCLEUS_REACH_MM)
+    nearest_named = expand_labels(carried, inside, grid)
     hindbrain = np.isin(nearest_named, [structure("cerebellum"), structure("stem")])
     rules = [
         (types == _CORTEX_TYPE, structure("cortex")),

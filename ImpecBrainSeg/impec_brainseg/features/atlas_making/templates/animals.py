@@ -13,7 +13,7 @@ from ....core.preparation.scans import read_scan
 from ....core.registration.backends import fit_volume
 from ....numerics.grid import Array, Grid, Volume
 from ....numerics.mapping import SpatialMapping
-from ....numerics.reorientation import Carriage
+from ....numerics.reorientation import ResamplingMap
 from ....numerics.sampling import sample
 from ....numerics.threads import use_threads
 from ..creation import guess_mask, read_placed
@@ -96,6 +96,6 @@ def carry_animal(task: Carrying) -> Carried:
         brain = sample(animal.brain(), points) if animal.mask or animal.layers else None
         layers = animal.layers if task.with_labels else {}
         labels = {name: vote_labels(read_placed(path, True), points) for name, path in layers.items()}
-        carriage = Carriage(task.grid, lambda at: task.mapping.to_scan(task.shape.to_atlas(at)))
+        resampling = ResamplingMap(task.grid, lambda at: task.mapping.to_scan(task.shape.to_atlas(at)))
         channels = animal.channels if task.with_labels else {}
-        return Carried(images, brain, labels, {name: one.carried(carriage) for name, one in channels.items()})
+        return Carried(images, brain, labels, {name: one.carried(resampling) for name, one in channels.items()})

@@ -10,8 +10,8 @@ from ....errors import InputError
 from ....io.images.directions import FSL, Components, read_tensors
 from ....io.images.opening import open_image
 from ....numerics.grid import Array, Grid, Volume
-from ....numerics.reorientation import Carriage, carry_values
-from ....numerics.tensors import exponential, logarithm, mean_diffusivity, turned
+from ....numerics.reorientation import ResamplingMap, resample_components
+from ....numerics.tensors import exponential, logarithm, mean_diffusivity, rotated
 from .mean_shape import MIRROR
 
 
@@ -35,14 +35,14 @@ class Channel:
         if not self.read().grid.contains(open_image(scan).grid.centre):
             raise InputError(f"{self.path.name} does not cover the middle of {scan.name}. Align it to that scan first.")
 
-    def carried(self, carriage: Carriage) -> Array:
+    def carried(self, resampling: ResamplingMap) -> Array:
         """Tensors as their logarithms, in LPS. NaN where the file shows nothing."""
         volume = self.read()
         if not self.convention:
-            return carry_values(volume, np.isfinite(volume.array[0]), carriage)
+            return resample_components(volume, np.isfinite(volume.array[0]), resampling)
         known = mean_diffusivity(volume.array) > 0
         volume.array[:, known] = logarithm(volume.array[:, known])
-        return carry_values(volume, known, carriage, turn=True)
+        return resample_components(volume, known, resampling, reorient=True)
 
 
 def mean_channel(carried: Sequence[Array], grid: Grid, symmetric: bool) -> Volume:
@@ -51,7 +51,7 @@ def mean_channel(carried: Sequence[Array], grid: Grid, symmetric: bool) -> Volum
     total = np.asarray(sum(map(np.nan_to_num, carried)))
     count = np.asarray(sum(np.isfinite(one[0]) for one in carried))
     if symmetric:
-        total = total + (turned(total, MIRROR[:3, :3]) if is_tensor else total)[..., ::-1]
+        total = total + (rotated(total, MIRROR[:3, :3]) if is_tensor else total)[..., ::-1]
         count = count + count[..., ::-1]
     mean = (total / np.maximum(count, 1)).astype(np.float32)
     if not is_tensor:
