@@ -1,4 +1,7 @@
-"""Permutation tests of a linear model's terms: Freedman and Lane's scheme, with max-T correction."""
+"""Permutation tests of a linear model's terms: Freedman and Lane's scheme, with max-T correction.
+
+`scipy.stats.permutation_test` knows neither nuisance terms nor a correction across outcomes.
+"""
 
 import itertools
 import math

@@ -6,7 +6,10 @@ from .grid import Array
 
 
 def tissue_threshold(values: Array) -> float:
-    """What parts tissue from air: Otsu's threshold on logarithms, lowered to keep the far side of a surface coil."""
+    """What parts tissue from air: Otsu's threshold on logarithms, lowered to keep the far side of a surface coil.
+
+    ITK's filter would stretch its bins over the values that occur. Here they always span the same two decades.
+    """
     top = float(np.percentile(values, 99.9)) or float(values.max()) or 1.0
     counts, edges = np.histogram(np.log(np.clip(values / top, 0.01, 1)), 64, (np.log(0.01), 0))
     below = np.cumsum(counts)[:-1].astype(float)

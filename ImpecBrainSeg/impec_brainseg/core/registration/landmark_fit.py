@@ -16,7 +16,10 @@ _MIRROR = np.diag([-1.0, 1, 1])
 
 
 def fit_points(atlas_points: Array, scan_points: Array, scaled: bool = False) -> Array:
-    """The least-squares pose (Umeyama's) that takes (3, N) atlas points to scan points. It never mirrors."""
+    """The least-squares pose (Umeyama's) that takes (3, N) atlas points to scan points. It never mirrors.
+
+    scipy's `align_vectors` and ITK's rigid initialiser fit no scale.
+    """
     source, target = (points - points.mean(1, keepdims=True) for points in (atlas_points, scan_points))
     left, singular_values, right = np.linalg.svd(target @ source.T)
     signs = np.array([1, 1, np.sign(np.linalg.det(left @ right))])
