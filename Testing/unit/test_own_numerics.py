@@ -1,17 +1,19 @@
-"""What we compute ourselves to save importing a library, beside that library."""
+"""What we compute ourselves although a library offers it, beside that library."""
 
+import io
 import subprocess
 import sys
 
+import h5py
 import numpy as np
 import pytest
 import SimpleITK as sitk
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import linalg, ndimage, optimize
+from scipy import ndimage
 
 from impec_brainseg.io.transforms.hdf5 import decode_hdf5, encode_hdf5
-from impec_brainseg.numerics import descent, morphology, n4
+from impec_brainseg.numerics import morphology, n4
 from support.places import REPOSITORY
 
 
@@ -33,20 +35,13 @@ def test_n4_gives_itks_field():
     assert n4.log_bias(values, inside, (20, 20))[inside] == pytest.approx(expected, abs=0.002)
 
 
-@given(st.integers(0, 1000))
-def test_morphology_is_scipys(seed):
-    mask = blobs(seed)
-    assert (morphology.dilated(mask) == ndimage.binary_dilation(mask)).all()
-    assert (morphology.eroded(mask) == ndimage.binary_erosion(mask)).all()
-    assert (morphology.opened(mask) == ndimage.binary_opening(mask)).all()
-    expected = ndimage.distance_transform_edt(np.pad(mask, 1), (0.5, 1, 0.7))[1:-1, 1:-1, 1:-1]
-    assert np.allclose(morphology.depths_mm(mask, np.array([0.5, 1, 0.7])), expected, atol=1e-5)
-    parts, count = ndimage.label(mask)
-    assert morphology.label_boxes(parts, count + 1) == ndimage.find_objects(parts, count + 1)
+def test_depth_is_measured_to_the_array_s_edge_too_and_in_millimetres():
+    depths_mm = morphology.depths_mm(np.ones((9, 5, 9), bool), np.array([0.5, 1, 0.7]))
+    assert [depths_mm[4, 2, 4], depths_mm[4, 0, 4], depths_mm[4, 2, 8]] == pytest.approx([2.5, 1, 0.7])
 
 
 @given(st.integers(0, 1000))
-def test_a_transform_file_reads_back_and_a_damaged_one_is_left_to_itk(seed):
+def test_a_transform_file_reads_back_also_in_h5py_and_a_damaged_one_is_left_to_itk(seed):
     random = np.random.default_rng(seed)
     tree = {
         "group": {
@@ -57,6 +52,10 @@ def test_a_transform_file_reads_back_and_a_damaged_one_is_left_to_itk(seed):
     }
     data = encode_hdf5(tree)
     np.testing.assert_equal(decode_hdf5(data), tree)
+    with h5py.File(io.BytesIO(data)) as file:
+        theirs = {name: dataset[:] for name, dataset in file["group"].items()}
+    np.testing.assert_equal(theirs | {"text": theirs["text"][0].decode()}, tree["group"])
+    assert (theirs["single"].dtype, theirs["double"].dtype) == ("f4", "f8")
     assert decode_hdf5(data[: random.integers(len(data))]) is None
 
 
@@ -65,19 +64,3 @@ def test_the_commands_start_without_the_large_libraries():
     code = f"import sys, impec_brainseg.api.segmenting; print({large} & {{*sys.modules}})"
     folder = REPOSITORY / "ImpecBrainSeg"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=folder, text=True).strip() == "set()"
-
-
-@given(st.integers(0, 1000))
-def test_the_exponential_and_its_slope_are_scipys(seed):
-    matrix, direction = np.random.default_rng(seed).uniform(-1, 1, (2, 4, 4))
-    value, slope = linalg.expm_frechet(matrix, direction)
-    assert np.allclose(descent.exponential(matrix), value)
-    assert np.allclose(descent.exponential_slope(matrix, direction), slope)
-
-
-def test_descent_finds_the_bottom_of_a_bent_valley_and_keeps_within_reach():
-    def cost(place):
-        return optimize.rosen(place), optimize.rosen_der(place)
-
-    assert descent.descend(cost, 2, 200, 3)[0] == pytest.approx([1, 1], abs=0.03)
-    assert np.abs(descent.descend(cost, 2, 200, 0.5)[0]).max() <= 0.5

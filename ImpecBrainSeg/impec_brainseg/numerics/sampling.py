@@ -1,4 +1,7 @@
-"""Reading volumes between their voxels. Indices are (3, ...) arrays; beyond the edge lie the edge's values."""
+"""Reading volumes between their voxels. Indices are (3, ...) arrays; beyond the edge lie the edge's values.
+
+`scipy.ndimage.map_coordinates` gives no gradient, and takes three times as long, which is a sixth of `segment`.
+"""
 
 import itertools
 import math
@@ -37,7 +40,7 @@ def _halve(corners: list[Array], fraction: Array) -> list[Array]:
 
 
 def linear(array: Array, index: Array) -> Array:
-    """Trilinear values in float32, several times faster than `scipy.ndimage.map_coordinates`."""
+    """Trilinear values in float32."""
     shape, flat_index = array.shape[-3:], index.reshape(3, -1)
     components = np.ascontiguousarray(array, np.float32).reshape(-1, np.prod(shape))
     values = np.empty((len(components), flat_index.shape[1]), np.float32)
@@ -52,18 +55,18 @@ def linear(array: Array, index: Array) -> Array:
     return values.reshape(array.shape[:-3] + index.shape[1:])
 
 
-def linear_with_slope(array: Array, index: Array) -> tuple[Array, Array]:
-    """Trilinear values of a float32 array at (3, N) indices, and their exact (3, N) derivatives."""
+def linear_with_gradient(array: Array, index: Array) -> tuple[Array, Array]:
+    """Trilinear values of a float32 array at (3, N) indices, and their exact (3, N) gradient by the index."""
     first, (along_k, along_j, along_i), offsets = cell(array.shape, index)
     flat = array.reshape(-1)
     corners = [flat[offset:].take(first, mode="clip") for offset in offsets]
-    slope_i = _halve(_halve([corners[n + 1] - corners[n] for n in (0, 2, 4, 6)], along_j), along_k)[0]
+    by_i = _halve(_halve([corners[n + 1] - corners[n] for n in (0, 2, 4, 6)], along_j), along_k)[0]
     edges = _halve(corners, along_i)
-    slope_j = _between(edges[1] - edges[0], edges[3] - edges[2], along_k)
+    by_j = _between(edges[1] - edges[0], edges[3] - edges[2], along_k)
     low, high = _halve(edges, along_j)
-    slope = np.stack([high - low, slope_j, slope_i])
-    slope *= (index > 0) & (index < np.array(array.shape, np.float32)[:, None] - 1)
-    return _between(low, high, along_k), slope
+    gradient = np.stack([high - low, by_j, by_i])
+    gradient *= (index > 0) & (index < np.array(array.shape, np.float32)[:, None] - 1)
+    return _between(low, high, along_k), gradient
 
 
 def scattered(values: Array, index: Array, shape: tuple[int, ...]) -> Array:

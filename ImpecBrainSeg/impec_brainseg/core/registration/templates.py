@@ -5,14 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ...numerics.deferred import special
 from ...numerics.grid import Volume
-from ...numerics.separable import coarsen, normal_cdf, regrid
+from ...numerics.separable import coarsen, regrid
 from ..atlas.model import Atlas
 from .pair import Template
 
 # These are parts of the brain's size.
-BRAIN_RIM = 0.015  # The dark rim that shows the fit where the brain ends. A wider one would chase the skull.
-MEDIUM_RIM = 0.05  # A medium is even, so more of it can be compared, which holds the surface better.
+BRAIN_RIM = 0.015  # The dark rim that shows the fit where the brain ends. A wider one is matched to the skull.
+MEDIUM_RIM = 0.05  # A medium is even, so more of it can be compared, which constrains the surface better.
 HEAD_RIM = 0.17  # About 3.5 mm in a marmoset: a coarse brain has too little contrast to be found without it.
 
 
@@ -51,7 +52,7 @@ class Templates:
     def _widened(self, rim: float, voxel_mm: float) -> Volume:
         mask, rim_mm = self.mask, rim * self.size_mm
         grid = mask.grid.with_spacing(np.maximum(mask.grid.spacing_mm, voxel_mm), 1.5 * rim_mm)
-        return Volume(regrid(mask, grid, rim_mm / 1.5, zero_outside=True).array > normal_cdf(-1.5), grid)
+        return Volume(regrid(mask, grid, rim_mm / 1.5, zero_outside=True).array > special.ndtr(-1.5), grid)
 
     @cached_property
     def brain(self) -> dict[str, Template]:

@@ -11,7 +11,7 @@ from ...core.drawing import pictures, plots
 from ...core.result.subject import Subject
 from ...io.frames import RAS_LPS, flip_ras_lps
 from ...labels import Label
-from ...numerics.grid import Array, Volume, move, nearest_turn
+from ...numerics.grid import Array, Volume, move, nearest_rotation
 from ...numerics.meshes import borders, vertex_normals
 from ...numerics.sampling import sample
 from ...numerics.threads import use_threads
@@ -53,7 +53,7 @@ class Scenery:
 
     def axes(self, scan_to_world: Array) -> Array:
         """The rotation from the brain's own R, A and S to the world's."""
-        return nearest_turn(scan_to_world @ RAS_LPS @ self._shapes.to_scan @ RAS_LPS)
+        return nearest_rotation(scan_to_world @ RAS_LPS @ self._shapes.to_scan @ RAS_LPS)
 
     def left_of_centre(self, share: float) -> Array:
         """By a share of the brain's size."""

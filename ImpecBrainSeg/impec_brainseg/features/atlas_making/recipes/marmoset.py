@@ -6,7 +6,6 @@ What comes from RIKEN is averaged with its mirror image, because MBM's templates
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,18 +14,17 @@ from ....core.atlas.manifest import Fields, parse_landmarks
 from ....core.atlas.model import AREAS, REGIONS, STRUCTURES, TISSUES, Atlas, Layer
 from ....core.registration.deformable import fit_field
 from ....core.registration.landmark_fit import fit_points
-from ....core.registration.linear import Solver, fit_affine
+from ....core.registration.linear import fit_affine
 from ....core.registration.pair import Pair, Template
 from ....io.files import read_text
 from ....io.frames import flip_ras_lps
 from ....io.images.opening import open_image
 from ....io.surfaces.gifti import decode_arrays
 from ....io.tables.workbooks import read_sheet
-from ....numerics.deferred import linalg, ndimage, optimize, spatial
-from ....numerics.descent import Cost
+from ....numerics.deferred import ndimage, spatial
 from ....numerics.grid import Array, Grid, Volume, affine
 from ....numerics.mapping import SpatialMapping
-from ....numerics.morphology import spread
+from ....numerics.morphology import expand_labels
 from ....numerics.sampling import nearest, sample
 from ....progress import Advance
 from ..sides import Part, named_parts, paired_layer
@@ -79,7 +77,7 @@ def assemble(recipe: Fields, files: Mapping[str, Path], advance: Advance) -> Atl
     gray = (types == _CORTEX_TYPE) | (types == _GRAY_TYPE) | bulbs | np.isin(structures, _MYELINATED)
     tissues = np.select([gray, types == _WHITE_TYPE, inside], [GM, WM, CSF]).astype(np.uint8)
     advance(0.8)
-    areas = spread(padded("areas").array.astype(np.uint16), types == _CORTEX_TYPE, grid)
+    areas = expand_labels(padded("areas").array.astype(np.uint16), types == _CORTEX_TYPE, grid)
     area_parts = _area_parts(recipe, files, Volume(areas, grid))
     region_of = np.zeros(areas.max() + 1, np.uint8)
     for region in REGION_PARTS:
@@ -117,15 +115,7 @@ def _register(recipe: Fields, brain: Volume, riken: Volume, advance: Advance) ->
     landmarks = np.array([landmark.position for landmark in parse_landmarks(recipe)])
     # Not the sample's landmarks: this version's labels are sealed, and another start would move some.
     start = fit_points(landmarks.T, flip_ras_lps(recipe.get("head_start", list)).T)
-    solver = Solver(linalg.expm, partial(linalg.expm_frechet, compute_expm=False), _by_lbfgs)
-    return fit_field(pair, fit_affine(pair, start, solver), advance)
-
-
-def _by_lbfgs(cost: Cost, count: int, iterations: int, reach: float) -> tuple[Array, float]:
-    options = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 1e-5}
-    bounds = [(-reach, reach)] * count
-    best = optimize.minimize(cost, np.zeros(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return best.x, float(best.fun)
+    return fit_field(pair, fit_affine(pair, start), advance)
 
 
 def _with_head(brain: Volume, inside: Array, head: Volume, in_riken: Array) -> Volume:
@@ -154,8 +144,8 @@ def _propagated_labels(riken_labels: Volume, in_riken: Array) -> Array:
 def _structures(types: Array, inside: Array, carried: Array, grid: Grid) -> Array:
     """MBM decides what is cortex, gray, white and fluid; RIKEN names the gray, and the hindbrain's white."""
     cerebral = np.isin(carried, [structure("WM"), structure("cortex")])
-    gray = spread(carried * ~cerebral, types == _GRAY_TYPE, grid, NUCLEUS_REACH_MM)
-    nearest_named = spread(carried, inside, grid)
+    gray = expand_labels(carried * ~cerebral, types == _GRAY_TYPE, grid, NUCLEUS_REACH_MM)
+    nearest_named = expand_labels(carried, inside, grid)
     hindbrain = np.isin(nearest_named, [structure("cerebellum"), structure("stem")])
     rules = [
         (types == _CORTEX_TYPE, structure("cortex")),
