@@ -14,10 +14,10 @@ test test-long test-oldest: export OPENBLAS_NUM_THREADS = 1
 test test-long test-oldest: export MALLOC_MMAP_MAX_ = 0
 test test-long test-oldest: export MALLOC_TRIM_THRESHOLD_ = 1000000000
 
-test: .venv/ready .venv-ants/ready
+test: .venv/ready
 	.venv/bin/python -m pytest -n 2 --dist loadfile -m "not long"
 
-test-long: .venv/ready
+test-long: .venv/ready .venv-ants/ready
 	.venv/bin/python -m pytest -n 2 --dist loadfile -m long
 
 # The library on the oldest versions that Slicer 5.10 bundles.

@@ -15,8 +15,8 @@ from benchmarks.running import measured, print_row
 from benchmarks.tools import TOOLS
 from impec_brainseg import load_atlas
 from impec_brainseg.core.atlas.model import Atlas
-from impec_brainseg.core.labelling.carry import vote
 from impec_brainseg.core.labelling.parcels import Parcels
+from impec_brainseg.core.labelling.propagation import vote
 from impec_brainseg.core.preparation.bias import corrected, estimate_bias
 from impec_brainseg.core.registration.landmark_fit import fit_points
 from impec_brainseg.core.registration.pair import VOXELS_ACROSS, scan_near_brain

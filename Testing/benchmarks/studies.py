@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.running import measured, print_row
 from impec_brainseg import load_atlas, segment
-from impec_brainseg.core.labelling.carry import vote_labels
+from impec_brainseg.core.labelling.propagation import vote_labels
 from impec_brainseg.core.registration.backends import fit_volume
 from impec_brainseg.core.registration.landmark_fit import fit_points
 from impec_brainseg.features.atlas_making.templates.population import population_layer

@@ -6,7 +6,7 @@ import pytest
 from impec_brainseg import load_result
 from impec_brainseg.core.result.folder import read_result
 from impec_brainseg.features.pet.cells import Cells, Target
-from impec_brainseg.features.pet.correction import Correction
+from impec_brainseg.features.pet.correction import GeometricTransferMatrix
 from impec_brainseg.io.images import nifti
 from impec_brainseg.numerics.grid import Grid, Volume, affine
 from support.command import refusal, run
@@ -49,7 +49,9 @@ def test_a_scaled_header_three_widths_and_a_cut_field_with_holes(files, activity
     tenfold, cells = affine(10 * np.eye(3)), Cells.of(files)
     targets = [Target("areas", [label]) for label in files.table("areas")]
     scaled = Cells(cells.numbers.moved(tenfold), cells.labels, cells.voxels)
-    means, _ = Correction(scaled, pet.grid.moved(tenfold), np.linalg.inv(tenfold), widths_mm, targets)(pet.array)
+    means, _ = GeometricTransferMatrix(scaled, pet.grid.moved(tenfold), np.linalg.inv(tenfold), widths_mm, targets)(
+        pet.array
+    )
     truth = np.array([activity.mean("areas", target.labels[0].index) for target in targets])
     solved = np.isfinite(means)
     assert 8 < solved.sum() < len(targets)

@@ -16,6 +16,8 @@ from support.measures import mean_dice
 from support.phantoms import GRID, labels, saved, truth
 from support.places import REPOSITORY
 
+pytestmark = pytest.mark.long
+
 TOLERANCE_MM = 0.01
 PRELUDE = "import sys, ants, numpy, pandas; transform, source, target, output = sys.argv[1:]\n"
 # These two wrap the programs antsApplyTransformsToPoints and antsApplyTransforms.

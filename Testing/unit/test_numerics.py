@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from impec_brainseg.core.labelling.carry import vote_labels
+from impec_brainseg.core.labelling.propagation import vote_labels
 from impec_brainseg.core.registration.correlation import LocalCorrelation
 from impec_brainseg.core.registration.deformable import unfolded
 from impec_brainseg.core.registration.landmark_fit import fit_points

@@ -1,6 +1,7 @@
 """The command line: parsing and printing only. Commands import their work late, so that `--help` is instant."""
 
 import argparse
+import atexit
 import gc
 import os
 import signal
@@ -86,6 +87,7 @@ def _own_the_process() -> None:
     """Settings that a library must leave to its caller."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # It is held to one anyway, and others would spin as they wait.
     gc.set_threshold(20_000)  # Imports make many objects and no garbage.
+    atexit.register(gc.freeze)  # Nor need the last collection go through them.
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -7,8 +7,8 @@ from ..errors import InputError
 from ..numerics.threads import together, use_threads
 from ..progress import Progress, Stages, silent
 from .atlas.store import Store
-from .labelling.fusion import fused
-from .labelling.masked import filling
+from .labelling.fusion import fuse_labels
+from .labelling.masked import fill_mask
 from .labelling.presence import presence_of
 from .labelling.refine import refine
 from .labelling.scan_labels import label_scan, with_probabilities
@@ -105,14 +105,14 @@ def finish(inputs: Inputs, fit: Fit, stage: Stages) -> ResultFiles:
             atlas, fit.mapping, grid, presence.mask, by_score=BACKENDS[options.method].labels_by_score
         )
         if inputs.more_atlases:
-            parcels = fused(labelling, [fit, *fit_further(inputs, fit, advance)], presence)
+            parcels = fuse_labels(labelling, [fit, *fit_further(inputs, fit, advance)], presence)
             labelling = with_probabilities(replace(labelling, parcels=parcels), atlas, fit.mapping)
     if options.refine:
         with stage(REFINE) as advance:
             labelling = refine(labelling, fit, atlas, denoise=options.denoise, advance=advance)
     with stage(CHECK):
         if inputs.mask:
-            labelling = filling(labelling, inputs.mask.volume, atlas, fit.mapping, grid)
+            labelling = fill_mask(labelling, inputs.mask.volume, atlas, fit.mapping, grid)
         run = Run(inputs, fit, labelling, presence)
         record = describe(run)
     with stage(WRITE):

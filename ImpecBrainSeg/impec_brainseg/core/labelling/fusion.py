@@ -12,9 +12,9 @@ from ...numerics.separable import blur, regrid
 from ...numerics.threads import chunks, thread_map
 from ..atlas.model import Atlas
 from ..registration.fit import Fit
-from .carry import CornerSampler, hierarchical_vote, layer_tables_of, trilinear_weights
 from .parcels import Parcels
 from .presence import Presence
+from .propagation import CornerSampler, hierarchical_vote, layer_tables_of, trilinear_weights
 from .scan_labels import Labelling
 from .slabs import AtlasPoints
 
@@ -22,7 +22,7 @@ WINDOW_SIGMA = 1 / 35  # Of the brain's size: the Gaussian window of the local c
 WEIGHT_OFFSET = 0.15  # Added to 1 - r, so that one atlas does not take all where several match well.
 
 
-def fused(labelling: Labelling, fits: Sequence[Fit], presence: Presence) -> Parcels:
+def fuse_labels(labelling: Labelling, fits: Sequence[Fit], presence: Presence) -> Parcels:
     """In the parcels of the first fit's atlas, from which `labelling` was carried."""
     grid, source = labelling.parcels.volume.grid, labelling.source
     voters = [

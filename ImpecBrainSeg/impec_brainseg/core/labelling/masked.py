@@ -13,7 +13,7 @@ from .scan_labels import Labelling
 from .slabs import AtlasPoints
 
 
-def filling(labelling: Labelling, mask: Volume, atlas: Atlas, mapping: SpatialMapping, scan_grid: Grid) -> Labelling:
+def fill_mask(labelling: Labelling, mask: Volume, atlas: Atlas, mapping: SpatialMapping, scan_grid: Grid) -> Labelling:
     """`mask` is cut from the scan's grid. Voxels that the atlas did not reach take their nearest neighbour's labels."""
     boxes = zip(mask.box_in(scan_grid), labelling.mask.box_in(scan_grid), strict=True)
     grid = scan_grid.crop(tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in boxes))

@@ -8,11 +8,11 @@ import numpy as np
 from ...numerics.grid import Grid, Volume, mean_scale, picked
 from ...numerics.mapping import SpatialMapping
 from ..atlas.model import AREAS, TISSUES, Atlas
-from .carry import brain_box, carry
+from .antialiasing import antialiased, needs_antialiasing
 from .highest_score import by_highest_score
 from .parcels import Parcels
 from .probabilities import tissue_probabilities
-from .rounding import rounded, shows_steps
+from .propagation import brain_box, propagate_labels
 from .scores import Scores
 from .slabs import AtlasPoints
 
@@ -41,7 +41,9 @@ def label_scan(
     grid = brain_box(present, mapping, scan_grid)
     in_atlas = AtlasPoints(mapping, grid)
     own = parcels.within(present)
-    carried = chosen = carry(rounded(own) if shows_steps(atlas.mask, mapping, grid) else own, mapping, grid, in_atlas)
+    carried = chosen = propagate_labels(
+        antialiased(own) if needs_antialiasing(atlas.mask, mapping, grid) else own, mapping, grid, in_atlas
+    )
     if by_score and AREAS in atlas.layers:
         chosen = by_highest_score(carried, atlas, in_atlas)
     labelling = Labelling(source=parcels, parcels=chosen, in_atlas=in_atlas, probabilities={}, carried=carried)

@@ -142,7 +142,7 @@ def scores_at(layer: Layer, sigma_mm: float, atlas_point: Array, side: str) -> d
     return {label: value / sum(same_side.values()) for label, value in same_side.items()}
 
 
-def spread_over(labels: Volume, values: Array) -> Volume:
+def unmasked(labels: Volume, values: Array) -> Volume:
     """The values of a label map's non-zero voxels, as a volume."""
     array = np.zeros(labels.grid.shape, np.float32)
     array[labels.array > 0] = values

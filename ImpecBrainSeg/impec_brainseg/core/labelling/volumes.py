@@ -11,7 +11,9 @@ from .presence import Presence
 from .scan_labels import Labelling
 
 ABSENT, PARTIAL, VOID, SMALL = "absent", "partial", "void", "small"
-TOUCHED_SHARE = 0.01  # A label is marked when more than this fraction of it is outside the scan, missing, or in a void.
+CAVEAT_FRACTION = (
+    0.01  # A label is marked when more than this fraction of it is outside the scan, missing, or in a void.
+)
 FEWEST_VOXELS = 15  # In fewer, nearly every voxel is a partial-volume one.
 _STRIDE = 3  # One atlas voxel in this many estimates those fractions well enough.
 
@@ -48,14 +50,14 @@ def volume_rows(
             whole, missing, outside, void, count, exact_mm3 = sums[:, label.index].tolist()
             is_absent = not count and missing > whole / 2
             caveats = {
-                PARTIAL: missing > TOUCHED_SHARE * whole,
-                VOID: void > TOUCHED_SHARE * whole,
+                PARTIAL: missing > CAVEAT_FRACTION * whole,
+                VOID: void > CAVEAT_FRACTION * whole,
                 SMALL: count < FEWEST_VOXELS and outside <= whole / 2,
             }
             figures = {
                 "volume_mm3": None if is_absent else round(count * voxel_mm3, 4),
                 "subvoxel_volume_mm3": None if is_absent else round(max(exact_mm3, 0), 5),
-                "cut": outside > TOUCHED_SHARE * whole,
+                "cut": outside > CAVEAT_FRACTION * whole,
                 "caveat": ABSENT if is_absent else " ".join(word for word, applies in caveats.items() if applies),
             }
             rows.append({"layer": name, **vars(label), **figures})

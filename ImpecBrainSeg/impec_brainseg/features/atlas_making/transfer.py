@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.atlas.model import AREAS, Atlas, Layer
-from ...core.labelling.carry import vote_labels
+from ...core.labelling.propagation import vote_labels
 from ...errors import InputError
 from ...numerics.grid import Grid, Volume
 from ...numerics.mapping import SpatialMapping

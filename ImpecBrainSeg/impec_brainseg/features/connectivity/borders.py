@@ -12,7 +12,7 @@ MIN_AMOUNT = 0.25  # of a usable profile: choosing between known clusters takes 
 _BATCH = 2000  # profiles in memory
 
 
-def sharpened(parts: Array, pieces: Array, region: Volume, animals: Sequence[Evidence]) -> Array:
+def refine_borders(parts: Array, pieces: Array, region: Volume, animals: Sequence[Evidence]) -> Array:
     """Each piece at a border joins the adjacent cluster whose centroid correlates best with it, if it has the data.
 
     `parts` and `pieces` are numbers from 0 for the region's voxels, and no piece lies in two parts.

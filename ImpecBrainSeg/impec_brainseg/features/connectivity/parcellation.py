@@ -13,10 +13,10 @@ from ...labels import Label
 from ...numerics.clustering import part_means
 from ...numerics.deferred import spatial
 from ...numerics.grid import Array, Volume
-from .borders import sharpened
+from .borders import refine_borders
 from .profiles import Evidence, tally
 from .seeds import FEWEST_SEEDS, Seeds, cubes
-from .splits import doubts, try_splits, votes
+from .splits import split_warnings, try_splits, votes
 
 MOST_PATCHES = 1500  # The spectrum's cost grows with the cube of this.
 USED_SHARE = 0.8  # Patches grow until the usable ones hold this much of each animal's data.
@@ -107,10 +107,10 @@ def parcellate(
             "no split into large enough parts recurs in both halves of the data."
         )
     else:
-        notes += doubts(splits[chosen], name)
+        notes += split_warnings(splits[chosen], name)
         found = splits[chosen].parts[voxel_patch]
         for pieces in (seeds.seed_of, np.arange(len(found))):
-            found = sharpened(found, pieces, seeds.region, animals)
+            found = refine_borders(found, pieces, seeds.region, animals)
         parts[seeds.region.array] = part_means(seeds.in_atlas(first).T, found)[:, 1].argsort().argsort()[found] + 1
     measures = [
         {"parts": count, "chosen": count == chosen, "votes": tallied[count]} | split.measures

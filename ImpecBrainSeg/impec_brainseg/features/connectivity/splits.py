@@ -101,7 +101,7 @@ def votes(splits: dict[int, Split]) -> Counter[int]:
     )
 
 
-def doubts(split: Split, name: str) -> list[str]:
+def split_warnings(split: Split, name: str) -> list[str]:
     measures, notes = split.measures, []
     if not measures["supported"]:
         notes.append(f"The data do not support {measures['parts']} parts of {name}: they may be noise. See the table.")

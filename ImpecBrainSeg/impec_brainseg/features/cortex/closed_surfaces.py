@@ -16,7 +16,7 @@ SURFACE_KINDS = ("pial", "midthickness", "white", "inflated")
 # Fractions of the brain's size.
 SMOOTHING_SIGMA = 0.017
 HALF_THICKNESS = 0.04  # The mid-surface keeps this near the white, so that it enters a sulcus whose banks touch.
-BELOW_SURFACE = 0.025
+SAMPLING_DEPTH = 0.025
 INFLATION_PASSES = 700
 
 
@@ -69,7 +69,7 @@ class Hemisphere:
         smoothing = averaging(edges_of(triangles), len(used))
         points = repeated(smoothing, points.T, 6).T
         normals = vertex_normals(points, triangles)
-        within = points + {"pial": -1, "white": 1}.get(kind, 0) * BELOW_SURFACE * self._size_mm * normals
+        within = points + {"pial": -1, "white": 1}.get(kind, 0) * SAMPLING_DEPTH * self._size_mm * normals
         labels = _triangle_labels(nearest(self._areas, within), triangles, smoothing)
         if kind == "inflated":
             points = _inflated(points, smoothing)

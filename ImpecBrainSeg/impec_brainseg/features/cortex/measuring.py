@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.atlas.model import AREAS, STRUCTURES, TISSUES
-from ...core.labelling.scores import spread_over
+from ...core.labelling.scores import unmasked
 from ...core.result import layout
 from ...core.result.files import ResultFiles
 from ...core.result.overlap import check_overlap
@@ -156,8 +156,8 @@ def _surfaces(subject: Subject, ribbon: Ribbon, potential: Potential, notes: lis
 
 def _volumes(files: ResultFiles, areas: Volume, lines: Streamlines) -> dict[str, bytes]:
     maps = {THICKNESS: lines.thickness_mm, DEPTH: lines.depth, COLUMN_CONFIDENCE: lines.confidence}
-    columns = areas.with_array(spread_over(areas, lines.label).array.astype(areas.array.dtype))
-    encoded = {name: files.encoder.image(spread_over(areas, np.nan_to_num(values))) for name, values in maps.items()}
+    columns = areas.with_array(unmasked(areas, lines.label).array.astype(areas.array.dtype))
+    encoded = {name: files.encoder.image(unmasked(areas, np.nan_to_num(values))) for name, values in maps.items()}
     return encoded | files.encoder.layer(COLUMNS, columns, files.table(AREAS))
 
 

@@ -15,7 +15,7 @@ from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Grid, Volume, affine, bounding_box, move
 from ...numerics.sampling import resample, sample
 from ...numerics.separable import blur, regrid
-from ..cortex.closed_surfaces import BELOW_SURFACE
+from ..cortex.closed_surfaces import SAMPLING_DEPTH
 from ..cortex.measuring import flat_map_of
 from .paint import Paint
 from .shapes import Shapes
@@ -95,7 +95,7 @@ def _cast(
     inwards /= np.linalg.norm(inwards, axis=0) + 1e-12
     labels = np.zeros(hit.shape, np.int32)
     labels[hit] = shapes.labels_at(
-        paint.layer, move(shapes.to_scan, points + BELOW_SURFACE * shapes.subject.size_mm * inwards)
+        paint.layer, move(shapes.to_scan, points + SAMPLING_DEPTH * shapes.subject.size_mm * inwards)
     )
     lit = np.ones(hit.shape)
     lit[hit] = 0.42 + 0.62 * np.maximum(-(axes[:, [1, 2, 0]] @ _LIGHT) @ inwards, 0)

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ...core.atlas.model import AREAS, REGIONS, STRUCTURES
-from ...core.labelling.carry import vote
 from ...core.labelling.parcels import Parcels
+from ...core.labelling.propagation import vote
 from ...core.labelling.volumes import ABSENT
 from ...core.registration.backends import BACKENDS
 from ...core.result.files import ResultFiles

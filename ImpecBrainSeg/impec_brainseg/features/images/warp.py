@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.labelling.carry import vote_labels
+from ...core.labelling.propagation import vote_labels
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.images.image_file import ImageFile

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.labelling.scores import spread_over
-from ...core.labelling.volumes import TOUCHED_SHARE
+from ...core.labelling.scores import unmasked
+from ...core.labelling.volumes import CAVEAT_FRACTION
 from ...numerics.grid import Volume
 from ...numerics.sampling import sample
 from .pipeline import LongitudinalFit
@@ -45,7 +45,7 @@ def _labels_unlike(fitted: LongitudinalFit) -> set[tuple[str, int]]:
     unlike, found = np.any([one.array for one in fitted.unlike], axis=0), set()
     for name, layer in fitted.template.atlas.layers.items() if unlike.any() else ():
         whole = np.bincount(layer.labels.array.reshape(-1))
-        touched = np.bincount(layer.labels.array[unlike], minlength=len(whole)) > TOUCHED_SHARE * whole
+        touched = np.bincount(layer.labels.array[unlike], minlength=len(whole)) > CAVEAT_FRACTION * whole
         found |= {(name, index) for index in np.flatnonzero(touched).tolist()}
     return found
 
@@ -57,4 +57,4 @@ def change_map(fitted: LongitudinalFit, number: int) -> Volume:
     inside = fitted.template.atlas_mask.array
     weighted = first.with_array(np.stack([inside * 100 * (later.array / first.array - 1), inside]))
     total, share = sample(weighted, fitted.visits[0].in_atlas[:, brain.array > 0])
-    return spread_over(brain, total / np.maximum(share, 1e-3))
+    return unmasked(brain, total / np.maximum(share, 1e-3))

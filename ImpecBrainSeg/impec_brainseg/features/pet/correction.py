@@ -11,7 +11,7 @@ from .cells import Cells, Target
 from .surroundings import OUTSIDE_COUNT, SECTORS, SHELLS, surroundings
 
 FWHM_PER_SIGMA = 2.35482
-MOST_GAIN = 10.0  # Of noise amplification. Beyond it, small errors of the model and the labels swamp a mean.
+MAX_NOISE_GAIN = 10.0  # Of noise amplification. Beyond it, small errors of the model and the labels swamp a mean.
 MIN_COVERAGE = 0.25  # Of a label. The mean of a corner at the image's edge is swamped likewise.
 BINS_PER_FWHM = 2.5  # Finer voxels tell no more, so they are averaged in blocks.
 SAMPLES_PER_VOXEL = 2  # Along each axis of the scan's voxels.
@@ -20,7 +20,7 @@ MIN_COMPARTMENT = 0.1  # Of the FWHM cubed. Smaller pieces of a label would only
 MIN_BRAIN_SIGNAL = 0.1  # A voxel with this much of its signal from the brain cannot be exactly zero by nature.
 
 
-class Correction:
+class GeometricTransferMatrix:
     """Fits frames on `grid` as uniform compartments convolved with a Gaussian point spread function (PSF).
 
     `fwhm_mm` is in true millimetres along (k, j, i). The model goes on beyond the image's edge, as the animal does.
@@ -104,4 +104,4 @@ class Correction:
         if self._solved is None or not np.array_equal(seen, self._solved[0]):
             self._solved = (seen, *self._solve(seen))
         _, estimator, gains = self._solved
-        return np.where(gains <= MOST_GAIN, estimator @ (values @ self._spread_functions), np.nan), gains
+        return np.where(gains <= MAX_NOISE_GAIN, estimator @ (values @ self._spread_functions), np.nan), gains

@@ -15,7 +15,7 @@ from ...labels import find_labels
 from ...numerics.grid import Array
 from ..images.stats import label_statistics, labels_on, time_series
 from .cells import Cells, Target
-from .correction import MOST_GAIN, Correction
+from .correction import MAX_NOISE_GAIN, GeometricTransferMatrix
 from .weighted import WeightedMeans
 
 WIDEST_BLUR = 0.25  # Of the brain's size: 5 mm in a marmoset.
@@ -65,7 +65,7 @@ def _means(subject: Subject, image: ImageFile, targets: Sequence[Target], uptake
         widths_mm = _widths_mm(subject, uptake.fwhm)
         if (widths_mm < 0.99 * image.grid.moved(subject.files.header_to_true).spacing_mm).any():
             _note(subject, f"The blur is narrower than a voxel of {image.name}. Give its resolution as reconstructed.")
-        correction = Correction(cells, image.grid, subject.files.header_to_true, widths_mm, targets)
+        correction = GeometricTransferMatrix(cells, image.grid, subject.files.header_to_true, widths_mm, targets)
     weighing = WeightedMeans(cells, image.grid, targets) if uptake.weighted else None
     frames: list[Columns] = []
     for frame in image.frames():
@@ -96,7 +96,7 @@ def _columns(subject: Subject, image: ImageFile, layers: Sequence[str], plain: A
     references = [] if uptake.reference is None else [Target(*find_labels(subject.files.tables, uptake.reference))]
     found = _means(subject, image, targets + references, uptake)
     columns = {name: values[:, : len(targets)] for name, values in found.items()}
-    if "noise_gain" in columns and (unsolved := (columns["noise_gain"] > MOST_GAIN).any(0).sum()):
+    if "noise_gain" in columns and (unsolved := (columns["noise_gain"] > MAX_NOISE_GAIN).any(0).sum()):
         _note(subject, f"Labels too small or thin for this blur have no corrected mean: {unsolved} in all.")
     if not references:
         return columns

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.atlas.model import TISSUES
-from ...core.labelling.scores import spread_over
+from ...core.labelling.scores import unmasked
 from ...core.result.layout import probability_file
 from ...core.result.overlap import averaged_onto
 from ...core.result.subject import Subject
@@ -21,7 +21,7 @@ def _of_labels(subject: Subject, layer: str, labels: list[Label]) -> Volume:
     if layer == TISSUES:
         maps = [subject.files.in_brain(probability_file(label.abbreviation)) for label in labels]
         return maps[0].with_array(np.sum([one.array for one in maps], axis=0))
-    return spread_over(subject.files.labels(layer), subject.scores(layer).summed(labels))
+    return unmasked(subject.files.labels(layer), subject.scores(layer).summed(labels))
 
 
 def probability(subject: Subject, name: str) -> Volume:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.labelling.carry import vote
 from ...core.labelling.parcels import Parcels
+from ...core.labelling.propagation import vote
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...labels import label_columns

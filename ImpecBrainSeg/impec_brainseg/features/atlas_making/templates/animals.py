@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ....core.atlas.model import Atlas
-from ....core.labelling.carry import vote_labels
+from ....core.labelling.propagation import vote_labels
 from ....core.preparation.bias import corrected, estimate_bias
 from ....core.preparation.scans import read_scan
 from ....core.registration.backends import fit_volume

@@ -20,7 +20,7 @@ def brain_box(mask: Volume, mapping: SpatialMapping, scan_grid: Grid) -> Grid:
     return scan_grid.crop(scan_grid.box_around(mapping.to_scan(sparse.astype(float)), margin_mm))
 
 
-def carry(parcels: Parcels, mapping: SpatialMapping, grid: Grid, in_atlas: AtlasPoints) -> Parcels:
+def propagate_labels(parcels: Parcels, mapping: SpatialMapping, grid: Grid, in_atlas: AtlasPoints) -> Parcels:
     """The parcels on a grid whose voxels lie at `in_atlas`. No label that the grid covers is lost."""
     carried = Volume(np.zeros(grid.shape, parcels.volume.array.dtype), grid)
     for rows, points in in_atlas:

@@ -19,7 +19,7 @@ MAX_MARGIN = 0.7  # Between the two highest smoothed masks. No bias overturns a 
 ITERATIONS = 12
 
 
-def shows_steps(mask: Volume, mapping: SpatialMapping, scan_grid: Grid) -> bool:
+def needs_antialiasing(mask: Volume, mapping: SpatialMapping, scan_grid: Grid) -> bool:
     """Whether an atlas is coarse, and the scan is not its own template, which should get its labels back."""
     if mask.grid.spacing_mm.min() < COARSE_VOXEL * mask.filled_mm3 ** (1 / 3):
         return False
@@ -27,7 +27,7 @@ def shows_steps(mask: Volume, mapping: SpatialMapping, scan_grid: Grid) -> bool:
     return bool(np.median(np.abs(index - np.rint(index)).max(0)) > ALIGNED_VOXELS)
 
 
-def rounded(parcels: Parcels) -> Parcels:
+def antialiased(parcels: Parcels) -> Parcels:
     """The anti-aliased parcels, upsampled by two."""
     volume = parcels.volume
     count = int(volume.array.max()) + 1
