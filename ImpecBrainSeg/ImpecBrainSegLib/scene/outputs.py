@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from impec_brainseg.api.editing import keep_notes_on_edits
+from impec_brainseg.api.editing import note_added_segments
 from impec_brainseg.api.queries import label_probability
 from impec_brainseg.api.result import Result
 
@@ -35,7 +35,7 @@ class Outputs:
     @property
     def result(self) -> Result:
         follow_edits(self.record)
-        keep_notes_on_edits(self.record.result, added_segments(self.record))
+        note_added_segments(self.record.result, added_segments(self.record))
         return self.record.result
 
     @property

@@ -12,7 +12,7 @@ from impec_brainseg.api.volumes import matrix_of_grid
 
 from .volumes import fill_image_data, from_image_data, seen_from, volume_of, vtk_matrix
 
-LABELMAP, SURFACE = "Binary labelmap", "Closed surface"
+LABELMAP = "Binary labelmap"
 
 
 def set_colors(node: Any, table: Table) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import vtk
 
-from impec_brainseg.api.figures import scenery_of
+from impec_brainseg.api.figures import scenery_of, surface_kinds
 from impec_brainseg.api.queries import label_probability
 from impec_brainseg.api.result import snapshot
 from impec_brainseg.api.types import AREAS, STRUCTURES, Array, Label, Mesh, Scale
@@ -19,7 +19,7 @@ from .views import fit_clipping
 from .volumes import seen_from, volume_of
 
 PAINTS = ("area", "region", "thickness", "probability", "image")
-SURFACES = ("pial", "midthickness", "white", "inflated")
+SURFACES = surface_kinds()
 
 
 @dataclass(frozen=True, kw_only=True)

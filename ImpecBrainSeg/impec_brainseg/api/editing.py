@@ -65,6 +65,7 @@ def notes_on_edits(result: ResultBase, added: Mapping[str, Iterable[str]]) -> li
     return [*edit_notes(result._subject.files.record), *(added_segments_note(*one) for one in added.items())]
 
 
-def keep_notes_on_edits(result: ResultBase, added: Mapping[str, Iterable[str]]) -> None:
-    """Put those of the added segments among the result's `warnings`."""
-    result._unheard += [note for note in notes_on_edits(result, added) if note not in result.warnings]
+def note_added_segments(result: ResultBase, added: Mapping[str, Iterable[str]]) -> None:
+    """Put the notes on them among the result's `warnings`, which has those on counted edits already."""
+    notes = (added_segments_note(*one) for one in added.items())
+    result._unheard += [note for note in notes if note not in result._unheard]

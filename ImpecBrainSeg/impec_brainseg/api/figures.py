@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..core.atlas.model import REGIONS
 from ..core.drawing import plots
+from ..features.cortex.closed_surfaces import SURFACE_KINDS
 from ..features.figures.figure import USUAL_VIEWS, FigureSpec, write_figure
 from ..features.figures.scenery import Scenery
 from ..features.figures.shapes import regions_of_areas
@@ -58,6 +59,11 @@ class Figures(ResultBase):
 def scenery_of(result: ResultBase) -> Scenery:
     """Give it a snapshot, since its slow parts may be made on another thread."""
     return Scenery(result._subject)
+
+
+def surface_kinds() -> Sequence[str]:
+    """Of the cortex, as `Scenery` takes them."""
+    return SURFACE_KINDS
 
 
 def region_names(result: ResultBase) -> dict[int, str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..core.atlas.model import TISSUES
 from ..core.atlas.store import AtlasSource
 from ..core.result.files import ResultFiles
-from ..core.result.folder import read_result, write_result
+from ..core.result.folder import read_result, result_folder, write_result
 from ..core.result.layout import ATLAS_TO_SCAN, REPORT, RUN
 from ..core.result.subject import Subject
 from ..features.atlas_making.builtin import atlas_store
@@ -59,7 +59,7 @@ def load_result(path: Place, atlas: AtlasSource | None = None) -> Result:
 
 def folder_of(path: Place) -> Path:
     """Of a result that is given by its folder or by its run.json."""
-    return Path(path) if Path(path).is_dir() else Path(path).parent
+    return result_folder(Path(path))
 
 
 def saved_files(folder: Place, name: str) -> tuple[Path, Path]:

@@ -11,8 +11,6 @@ from ..core.quality.verdict import Quality as Quality
 from ..core.registration.landmark_fit import Review as Review
 from ..core.result.files import ResultFiles as ResultFiles
 from ..features.figures.scenery import Mesh as Mesh
-from ..features.figures.scenery import Scenery as Scenery
-from ..features.images.stats import Series as Series
 from ..io.images.image_file import ImageFile as ImageFile
 from ..io.images.opening import Loaded as Loaded
 from ..io.points.landmarks import Landmark as Landmark

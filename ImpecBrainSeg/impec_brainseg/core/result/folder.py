@@ -14,9 +14,13 @@ from .record import RunRecord
 READ_TRIES = 3
 
 
+def result_folder(place: Path) -> Path:
+    return place if place.is_dir() else place.parent
+
+
 def read_result(place: Path) -> ResultFiles:
     """From a result's folder or its run.json. If it is replaced meanwhile, the new one is read."""
-    folder = place if place.is_dir() else place.parent
+    folder = result_folder(place)
     for _ in range(READ_TRIES):
         wait_for_writers(folder)
         with suppress(InputError, OSError):

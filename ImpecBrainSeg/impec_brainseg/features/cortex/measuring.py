@@ -120,7 +120,7 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> Cortex:
 
 def _in_cerebrum(files: ResultFiles, tissue: str) -> Volume:
     """Where the cortex lies against the hindbrain, that is its pial surface."""
-    probability = files.in_brain(layout.probability_file(tissue))
+    probability = files.probability(tissue)
     if STRUCTURES not in files.layers:
         return probability
     hindbrain = [one.index for one in files.table(STRUCTURES) if one.abbreviation.startswith(("cerebellum", "stem"))]

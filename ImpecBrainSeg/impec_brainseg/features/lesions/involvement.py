@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ...core.atlas.model import TISSUES
-from ...core.result.layout import probability_file
 from ...core.result.overlap import voxel_means
 from ...core.result.subject import Subject
 from ...errors import InputError
@@ -75,7 +74,7 @@ def _score_weighted(
     touched = np.flatnonzero(covered)
     for label in labels:
         if layer == TISSUES:
-            scores = subject.files.in_brain(probability_file(label.abbreviation)).array.reshape(-1)
+            scores = subject.files.probability(label.abbreviation).array.reshape(-1)
             weighted = np.sum(scores[touched] * covered[touched], dtype=float)
             total = scores.sum(dtype=float)
         else:

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...core.atlas.model import TISSUES
 from ...core.labelling.scores import unmasked
-from ...core.result.layout import probability_file
 from ...core.result.overlap import averaged_onto
 from ...core.result.subject import Subject
 from ...errors import InputError
@@ -19,7 +18,7 @@ from ...numerics.grid import Volume, bounding_box
 
 def _of_labels(subject: Subject, layer: str, labels: list[Label]) -> Volume:
     if layer == TISSUES:
-        maps = [subject.files.in_brain(probability_file(label.abbreviation)) for label in labels]
+        maps = [subject.files.probability(label.abbreviation) for label in labels]
         return maps[0].with_array(np.sum([one.array for one in maps], axis=0))
     return unmasked(subject.files.labels(layer), subject.scores(layer).summed(labels))
 

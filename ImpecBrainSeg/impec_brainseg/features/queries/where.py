@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...core.atlas.model import AREAS, TISSUES
 from ...core.labelling.scores import scores_at
-from ...core.result.layout import ATLAS_LABELS, MASK, labels_file, probability_file
+from ...core.result.layout import ATLAS_LABELS, MASK, labels_file
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.frames import flip_ras_lps
@@ -67,7 +67,7 @@ class Locator:
     def scores(self, layer: str, own: Label, point: Array) -> dict[Label, float]:
         """With `own` among them; none at all without the atlas's labels."""
         if layer == TISSUES:
-            probability = self._files.in_brain(probability_file(own.abbreviation))
+            probability = self._files.probability(own.abbreviation)
             return {own: round(float(nearest(probability, point)), 3)}
         if not self._subject.has_atlas_labels:
             return {}
