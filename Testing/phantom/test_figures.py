@@ -42,3 +42,16 @@ def test_an_svg_keeps_its_words_and_its_scale_bar_is_true(phantom_result, tmp_pa
     assert 10 * int(dorsal.get("width")) / int(bar.get("width")) == pytest.approx(np.ptp(cortex[0]), abs=0.8)
     with pytest.raises(InputError, match="no flat map"):
         phantom_result.figure(tmp_path / "g.png", views="flat")
+
+
+def test_a_tables_numbers_are_read_as_meant_or_not_at_all(phantom_result, tmp_path):
+    def drawn(*lines):
+        (tmp_path / "t.csv").write_text("\n".join(["label,count", *lines]))
+        path = phantom_result.figure(
+            tmp_path / "f.png", views="axial", table=tmp_path / "t.csv", column="count", overwrite=True
+        )
+        return path.read_bytes()
+
+    assert drawn('V1_L,"1,204.0"', "V1_R,987.0", 'Total,"2,191.0"') == drawn("V1_L,1204", "V1_R,987")
+    with pytest.raises(InputError, match="the comma in 1,204 may mark decimals or thousands"):
+        drawn('V1_L,"1,204"', "V1_R,987")

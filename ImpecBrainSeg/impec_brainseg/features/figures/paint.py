@@ -12,8 +12,8 @@ from ...core.drawing import pictures, plots
 from ...core.result.files import ResultFiles
 from ...core.result.layout import VOLUMES
 from ...errors import InputError
-from ...io.points.lists import parse_number
-from ...io.tables.sheets import read_table
+from ...io.tables.numbers import read_numbers
+from ...io.tables.sheets import is_summary, read_table
 from ...labels import find_labels
 from ...numerics.grid import Array
 from ..cortex.files import THICKNESS_TABLE
@@ -78,10 +78,13 @@ def values_in_table(
     assert place is not None
     table, values = {layer: files.table(layer)}, dict[int, float]()
     by_index = {str(one.index): [one] for one in table[layer]} if key == sheet.place(["index"]) else {}
-    for row in sheet.rows:
+    cells = [row[place].removeprefix("'").removesuffix("mm") for row in sheet.rows]
+    abbreviations = {one.abbreviation.rpartition("_")[0] or one.abbreviation for one in table[layer]}
+    for row, value in zip(sheet.rows, read_numbers(cells, sheet.rows, f"{path.name}, column {column}"), strict=True):
+        if is_summary(row[key]) and row[key] not in abbreviations:
+            continue
         if not row[key] or any(at is not None and row[at] != text for at, text in wanted.items()):
             continue
-        value = parse_number(row[place])
         if value is None and row[place].lower() not in ("", "nan", "na"):
             raise InputError(f"{path.name}: {row[place]!r}, under {column}, is not a number. Correct it.")
         for label in by_index.get(row[key]) or find_labels(table, row[key])[1]:

@@ -1,6 +1,5 @@
 """Cells and injection sites that are marked on the photographs: reading them, placing them, counting them."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -41,27 +40,20 @@ def read_marks(path: Path, photographs: Mapping[Slot, Photograph]) -> list[Mark]
         for name in (photo.path.name, photo.path.stem, str(slot.number))
     }
     marks = []
-    for number, row in enumerate(sheet.rows, 1):
+    xs, ys = (sheet.numbers(place or 0, path.name) for place in places[1:3])
+    for number, (row, x, y) in enumerate(zip(sheet.rows, xs, ys, strict=True), 1):
         section, *pixel, kind = ("" if place is None else row[place] for place in places)
         where = f"{path.name}, point {number}"
         if not (found := named.get(str(int(section)) if section.isdecimal() else section)):
             raise InputError(f"{where}: no photograph with tissue is section {section!r}. Give its number or its name.")
         slot, photo = found
-        x, y = map(_number, pixel)
-        if not (-0.5 <= x <= photo.size[0] and -0.5 <= y <= photo.size[1]):
+        if x is None or y is None or not (-0.5 <= x <= photo.size[0] and -0.5 <= y <= photo.size[1]):
             raise InputError(
                 f"{where}: ({', '.join(pixel)}) is not in {photo.path.name}, which has {photo.size[0]} by "
                 f"{photo.size[1]} pixels. Give x and y as pixels of that file."
             )
         marks.append(Mark(slot.number, x, y, kind or "point"))
     return marks
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return math.nan
 
 
 def place_marks(

@@ -8,10 +8,16 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..files import check_readable, read_names
+from .numbers import read_numbers
 from .workbooks import read_workbook
 
 MOST_TITLE_LINES = 5
 _BLANKS = ("", "n/a")
+_SUMMARIES = {
+    *("total", "totals", "grandtotal", "subtotal", "sum", "mean", "average", "avg", "median", "sd", "stdev", "sem"),
+    *("summe", "gesamt", "ergebnis", "mittelwert", "somme", "moyenne", "totale", "totaal", "suma", "promedio"),
+    *("合計", "平均", "集計", "总计", "合计"),
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,15 @@ class Spreadsheet:
         """The column with the first of these names that there is, whatever its case, spaces and dashes."""
         names = [plain_name(name) for name in self.header]
         return next((names.index(one) for one in map(plain_name, spellings) if one in names), None)
+
+    def numbers(self, place: int, file_name: str) -> list[float | None]:
+        """A column, with None for a cell that is no number."""
+        return read_numbers([row[place] for row in self.rows], self.rows, f"{file_name}, column {self.header[place]}")
+
+
+def is_summary(name: str) -> bool:
+    """Whether a row's name is that of a spreadsheet's sum or mean."""
+    return plain_name(name) in _SUMMARIES
 
 
 def plain_name(column: str) -> str:
