@@ -28,3 +28,10 @@ def test_a_frame_is_clicked_and_a_dragged_path_moves_its_table(window, phantom_f
     window.answers.append(tmp_path)
     window.press(panel.plan.sheet)
     assert "path to putamen_L" in (tmp_path / "sheet.html").read_text()
+    assert "degrees to the animal's RIGHT" in panel.plan.summary.text
+    panel.session.settings.set("atlas", "phantom")
+    before = result.where([-1.5, -7, -8])[0]["frame_ap"]
+    window.press(panel.run.apply)
+    window.finish_job()
+    assert panel.session.outputs.result is not result
+    assert panel.session.outputs.result.where([-1.5, -7, -8])[0]["frame_ap"] == before

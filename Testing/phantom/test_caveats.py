@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from impec_brainseg import load_result
+from impec_brainseg import load_result, segment
 from impec_brainseg.core.result.files import ResultFiles
 from impec_brainseg.core.result.folder import read_result, write_result
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.tables import tsv
 from impec_brainseg.numerics.grid import Volume
 from support.command import run
-from support.phantoms import GRID, index_of, labels, saved, subject_of
+from support.phantoms import GRID, ball, index_of, labels, saved, subject_of
 
 
 def target(result, label):
@@ -43,6 +44,32 @@ def test_a_mark_reaches_its_label_and_its_places_but_not_the_rest_of_a_coarser_l
     )
     assert not warnings_of(tmp_path, lambda result: (result.where(right), result.where(label="V1_R")))
     assert [note in load_result(tmp_path).plan(point).warnings for point in (left, right)] == [True, False]
+
+
+def test_a_marked_lesion_reaches_its_labels_its_place_and_the_paths_through_it(phantom_result, phantom_file, tmp_path):
+    deep, other = target(phantom_result, "putamen_L"), target(phantom_result, "putamen_R")
+    fine = GRID.with_spacing(0.3)
+    lesion = Volume(ball(fine, flip_ras_lps(deep), 1.5).astype(np.uint8), fine)
+    folder = segment(phantom_file, phantom_landmarks(), "phantom", lesion=lesion.image()).save(tmp_path).parent
+    result = load_result(folder)
+    stored = read_result(folder).open("desc-lesion_mask.nii.gz").volume()
+    assert (stored.grid.matches(GRID), stored.filled_mm3) == (True, pytest.approx(lesion.filled_mm3, rel=0.15))
+    marked = {row["abbreviation"] for row in result.volumes if "lesion" in row["caveat"]}
+    assert "putamen_L" in marked
+    assert not [name for name in marked if name.endswith("_R")]
+    assert "marked lesion" in " ".join(told("where", folder, "--point", *deep))
+    assert "marked lesion" in " ".join(warnings_of(folder, lambda one: one.track(np.add(deep, (0, 0, 6)), deep)))
+    assert result.plan(deep).warnings[0].startswith("The target lies in or beside the marked lesion")
+    assert result.plan(np.add(deep, (0, 0, -2.8))).warnings[0] == "The path crosses or grazes the marked lesion."
+    assert "lesion" not in " ".join(result.plan(other).warnings)
+
+
+def test_a_lesion_whose_place_was_not_stored_reaches_every_plan(phantom_folder, tmp_path):
+    files = read_result(phantom_folder)
+    write_result(
+        files.revised({}, replace(files.record, input=replace(files.record.input, lesion="a.nii"))), tmp_path, False
+    )
+    assert "A lesion was marked (a.nii)" in " ".join(load_result(tmp_path).plan(label="V1_L").warnings)
 
 
 def test_an_edit_reaches_the_place_that_it_erased(phantom_folder):

@@ -2,16 +2,20 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
-from impec_brainseg import load_result
-from impec_brainseg.api.parts import PARTS
+from impec_brainseg import load_result, segment
 from impec_brainseg.core.drawing.markup import pictures_in
 from impec_brainseg.core.result.layout import REPORT
 from impec_brainseg.core.result.report import with_report
-from impec_brainseg.numerics.grid import Volume
+from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan
+from impec_brainseg.features.parts import PARTS
+from impec_brainseg.numerics.grid import Volume, affine
+from impec_brainseg.numerics.sampling import resample
+from support.command import run
 from support.ct import phantom_ct
-from support.phantoms import labels, subject_of
+from support.phantoms import EARS_AND_ORBITS, labels, subject_of
 from support.places import REPOSITORY
 
 
@@ -21,6 +25,33 @@ def grown(phantom_folder, tmp_path_factory):
     result.cortex()
     result.add_ct(phantom_ct()[0].image())
     return result.save(tmp_path_factory.mktemp("grown")).parent
+
+
+def framed_copy(grown, folder):
+    result = load_result(grown)
+    result.frame(EARS_AND_ORBITS)
+    return result.save(folder).parent
+
+
+def test_segmenting_a_scan_again_keeps_its_frame_and_its_ct_and_drops_its_cortex(grown, phantom_file, tmp_path):
+    before = subject_of(load_result(framed_copy(grown, tmp_path))).files
+    said = run("segment", phantom_file, "--atlas=phantom", "-o", tmp_path, "--overwrite", "--no-bias-correction").err
+    after = subject_of(load_result(tmp_path)).files
+    assert "head keeps the CT and the frame" in said
+    assert (after.record.options.bias_correction, list(after.record.entries)) == (False, ["ct", "frame"])
+    kept = [suffix for suffix in before.files if "skull" in suffix or "CT" in suffix or "frame" in suffix]
+    assert [after.files[suffix] for suffix in kept] == [before.files[suffix] for suffix in kept]
+    assert b"<h2>CT: " in after.files[REPORT]
+    assert load_result(tmp_path).plan(label="V1_L").figures["depth_from_skull_mm"]
+
+
+@pytest.mark.parametrize(("shift_mm", "is_kept"), [(0, True), (0.3, False)])
+def test_they_stay_with_a_scan_that_was_saved_anew_but_not_with_a_head_that_moved(grown, tmp_path, shift_mm, is_kept):
+    scan = resample(phantom_scan().moved(affine(np.eye(3), (0, shift_mm, 0))), phantom_scan().grid)
+    result = segment(scan.image(), phantom_landmarks(), "phantom", name="head")
+    result.save(framed_copy(grown, tmp_path), overwrite=True)
+    assert list(subject_of(load_result(tmp_path)).files.record.entries) == ["ct", "frame"] * is_kept
+    assert result.warnings[-1].startswith(f"head {'keeps' if is_kept else 'loses'} the CT and the frame")
 
 
 def erase_some(result, layer):

@@ -1,5 +1,6 @@
 """Frames, plans and tracks, in a head whose true frame is known."""
 
+import html
 import json
 import re
 from dataclasses import replace
@@ -103,6 +104,79 @@ def test_points_that_fix_no_true_frame_are_refused(result, changes, message):
         result.frame(POINTS | changes)
 
 
+def markers(*names, wrong=()):
+    """Points, and readings of which one may be wrong: its name, its axis and by how much."""
+    read = {name: np.array(READINGS[name], float) for name in names}
+    if wrong:
+        read[wrong[0]][wrong[1]] += wrong[2]
+    return {"points": {name: POINTS[name] for name in names}, "readings": read}
+
+
+def test_three_markers_are_said_to_show_no_mistake_and_by_how_much(result):
+    three, target = ("ear_L", "ear_R", "orbit_L"), result.where(label="A10_R")[0]
+    result.frame(**markers(*three))
+    (note,) = result.warnings
+    assert note.startswith("Three markers cannot show a mistake")
+    assert note in result.plan(label="A10_R").warnings
+    axis, name, bound_mm = re.search(r"the (\w\w) of (\w+) were .* by ([\d.]+) mm", note).groups()
+    rows = result.frame(**markers(*three, wrong=(name, ["ML", "AP", "DV"].index(axis), 1)))
+    moved_mm = np.linalg.norm(readings(result.where(label="A10_R")[0]) - true_readings(target))
+    assert max(row["residual_mm"] or 0 for row in rows) < 0.15
+    assert 0.5 * float(bound_mm) < moved_mm <= float(bound_mm)
+
+
+def test_markers_in_line_but_for_one_show_no_mistake_in_that_one(result):
+    read = {"front": (0, 20, 15), "middle": (0, 5, 15.2), "back": (0, -10, 15), "side": (9, 5, 13)}
+    result.frame({name: move(TO_SCAN, np.array(one)) for name, one in read.items()}, readings=read)
+    assert "cannot show a mistake. If the DV of side" in result.warnings[0]
+
+
+@pytest.mark.parametrize("name", READINGS)
+@pytest.mark.parametrize("axis", range(3))
+def test_of_five_markers_the_wrong_one_is_named(result, name, axis):
+    result.frame(**markers(*READINGS, wrong=(name, axis, 1)))
+    (note,) = result.warnings
+    assert note.startswith(
+        f"{name} is 1.00 mm from where the other points put it, mostly in {['ML', 'AP', 'DV'][axis]}. C"
+    )
+
+
+def test_where_four_markers_share_a_mistake_none_is_singled_out(result):
+    flat = list(READINGS)[:4]
+    result.frame(**markers(*flat))
+    assert not result.warnings
+    result.frame(**markers(*flat, wrong=("ear_R", 2, 1)))
+    assert all(name in result.warnings[0] for name in flat)
+
+
+@pytest.mark.parametrize("title", ["Total", "MEAN", "Summe:"])
+def test_a_spreadsheets_total_is_no_marker(result, tmp_path, title):
+    rows = {name: [*POINTS[name], *READINGS[name]] for name in ("ear_L", "orbit_R", "bregma")}
+    rows[title] = (np.mean if title == "MEAN" else np.sum)(list(rows.values()), axis=0)
+    lines = (",".join(map(str, [name, *row])) for name, row in rows.items())
+    (tmp_path / "markers.csv").write_text("\n".join(["name,R,A,S,ML,AP,DV", *lines]))
+    found = [row for row in result.frame(tmp_path / "markers.csv") if row["layer"] == "points"]
+    assert {row["abbreviation"]: row["residual_mm"] for row in found} == dict.fromkeys(list(rows)[:3], 0)
+
+
+@pytest.mark.parametrize("signs", ["RAS", "LPI"])
+@pytest.mark.parametrize("angles", [(0, -45), (0, 45), (-20, 0), (20, -10), (-15, 30)])
+def test_each_side_on_the_sheet_is_that_of_this_needle(result, tmp_path, signs, angles):
+    result.frame(POINTS, signs=signs, zero="ear_L")
+    plan = result.plan(label="thalamus_L", angles=angles)
+    entry, target = (true_readings(plan.figures, f"{name}_scan") for name in ("brain", "target"))
+    right, front, _ = (entry - target).round(1)
+    sides, said = (
+        next(one for one in describe_plan(plan.figures) if one.startswith(key)) for key in ("Side", "Angles")
+    )
+    words = {"RIGHT": right > 0, "LEFT": right < 0, "FRONT": front > 0, "BACK": front < 0}
+    assert {word: word in said.upper() for word in words} == words
+    assert not right or f"{abs(angles[1])} degrees to the animal's" in said
+    assert ("target is on the animal's LEFT" if entry[0] > 0 else "and the target are on the animal's LEFT") in sides
+    assert ("CROSSES THE MIDLINE" in sides) == (entry[0] > 0)
+    assert said in html.unescape(plan.save(tmp_path).read_text("utf-8"))
+
+
 def test_the_stated_click_error_is_that_of_noisy_clicks(framed):
     (row,) = framed.where(label="A4ab_L")
     target, rng = flip_ras_lps([row[f"scan_{axis}"] for axis in "RAS"]), np.random.default_rng(0)
@@ -187,3 +261,8 @@ def test_an_electrode_s_contacts_are_counted_from_its_tip(framed):
         assert contact["abbreviation"] in around
     with pytest.raises(InputError, match="go together"):
         framed.track(start, end, contacts=8)
+    with pytest.raises(InputError, match="200 micrometres"):
+        framed.track(start, end, contacts=16, pitch=200)
+    assert not [note for note in framed.warnings if "contacts" in note]
+    framed.track(start, end, contacts=int(figures["depth_mm"]) + 3, pitch=1)
+    assert framed.warnings[-1].startswith("2 of the")

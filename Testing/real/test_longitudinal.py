@@ -71,6 +71,7 @@ def test_a_loss_is_found_at_its_size_and_nothing_else_moves(animal, visits):
 @pytest.mark.long
 def test_the_order_of_the_visits_changes_no_volume(animal, marmoset):
     swapped = longitudinal([animal / "late.nii.gz", animal / "early.nii.gz"], marmoset)
+    assert "by its name early is earlier" in swapped.warnings[0]
     volumes = {(row["visit"], row["layer"], row["index"]): row["volume_mm3"] for row in swapped.change}
     for row in rows_of((animal / "out/change.tsv").read_text()):
         assert float(row["volume_mm3"]) == pytest.approx(
@@ -94,7 +95,9 @@ def test_growth_and_a_new_lesion(marmoset, visits):
 @pytest.mark.long
 def test_another_animal_is_warned_of(marmoset, visits):
     other = Simulation(marmoset, replace(RECIPE, seed=301, warp_mm=0.35))
-    assert "another animal" in longitudinal([visits[0].scan.image(), other.scan.image()], marmoset).warnings[0]
+    followed = longitudinal([visits[0].scan.image(), other.scan.image()], marmoset)
+    assert "another animal" in followed.warnings[0]
+    assert all("two_animals" in row["caveat"] for row in followed.change)
 
 
 def test_volumes_below_the_voxel_favour_no_side_and_no_pose(marmoset):

@@ -8,6 +8,7 @@ from impec_brainseg.io.images import nifti
 from impec_brainseg.numerics.sampling import nearest
 
 GRID = phantom_scan().grid
+EARS_AND_ORBITS = {"ear_L": (-12, -7, -8), "ear_R": (9, -7, -8), "orbit_L": (-8, 14, -12), "orbit_R": (5, 14, -12)}
 
 
 def truth(layer, grid=GRID):

@@ -17,7 +17,7 @@ from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phan
 from impec_brainseg.features.cohort.scans import read_study
 from impec_brainseg.numerics.grid import affine
 from support.command import refusal, rows_of, run
-from support.phantoms import saved
+from support.phantoms import EARS_AND_ORBITS, saved
 
 
 def column(path, name):
@@ -230,6 +230,30 @@ def test_sessions_are_followed_in_the_order_of_their_dates(phantom_file, tmp_pat
     assert bids_errors(tmp_path / "out") == []
     run(*command)
     assert column(tmp_path / "out/status.tsv", "status") == ["skipped"] * 2
+
+
+def test_with_no_dates_pre_comes_before_post_and_other_names_are_asked_about(phantom_file, tmp_path):
+    sessions = [(1, "pre"), (1, "post"), (2, "drug"), (2, "placebo")]
+    names = [f"sub-{animal}/ses-{name}/anat/sub-{animal}_ses-{name}_T1w.nii.gz" for animal, name in sessions]
+    study, out = copies(phantom_file, tmp_path / "study", *names), tmp_path / "out"
+    saved(phantom_scan().moved(affine(np.eye(3) * 0.98)), study / names[1])
+    command = ["cohort", study, "-o", out, "--atlas=phantom", "--longitudinal"]
+    said = run(*command, code=2).err
+    assert "The order of ses-drug, ses-placebo is not plain" in said
+    assert "warning: sub-1: There is no date for ses-post, ses-pre, so no rate. The order is ses-pre, ses-post." in said
+    assert column(out / "status.tsv", "status") == ["done", "done", "bad input", "bad input"]
+    assert float(column(out / "change.tsv", "change_percent")[-1]) == pytest.approx(100 * (0.98**3 - 1), abs=0.3)
+    visit = out / "sub-1/ses-pre/anat"
+    (framed := load_result(visit)).frame(EARS_AND_ORBITS)
+    framed.save(visit, overwrite=True)
+    (study / "sub-1/sub-1_sessions.tsv").write_text("session_id\tage\npre\t52w\npost\t78w\n")
+    run(*command, "--overwrite", code=2)
+    assert float(column(out / "change.tsv", "years")[-1]) == pytest.approx(0.5, abs=0.005)
+    assert "frame_ml" in load_result(visit).where(label="V1_L")[0]
+    (tmp_path / "design.tsv").write_text(
+        f"result\tgroup\n{visit}\ta\nout/sub-1/ses-post/anat\tb\nout/sub-1/template\tb"
+    )
+    assert "visits of one animal" in refusal("group", tmp_path / "design.tsv", "-o", tmp_path / "g")
 
 
 def test_python_runs_a_cohort_and_gets_each_scans_outcome_and_the_warnings(phantom_file, tmp_path):

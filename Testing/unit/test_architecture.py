@@ -26,12 +26,13 @@ LIBRARY = [
 CORE = ["options atlas drawing", "preparation", "registration", "labelling", "quality", "result", "pipeline"]
 # A feature imports no other but these.
 FEATURES_USED = {
-    "cohort": "atlas_making diffusion longitudinal",
+    "cohort": "atlas_making diffusion longitudinal parts",
     "connectivity": "images",
     "diffusion": "images",
     "figures": "cortex queries",
     "groups": "cohort cortex images longitudinal",
-    "longitudinal": "diffusion",
+    "longitudinal": "diffusion parts",
+    "parts": "cortex ct diffusion surgery",
     "pet": "images",
     "surgery": "ct queries",
 }

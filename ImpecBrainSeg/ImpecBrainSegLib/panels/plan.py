@@ -30,8 +30,12 @@ class PlanPanel:
         self.target = parts.line("A4ab_L", "The label to reach, with its side.")
         self.avoid = parts.line("optional: V1, hippocampus", "Labels to keep clear of. The angles are then searched.")
         steepest = steepest_degrees()
-        self.ap = parts.number(-steepest, steepest, "\u00b0 AP", "The lean of the needle's top to the front.")
-        self.ml = parts.number(-steepest, steepest, "\u00b0 ML", "The lean of the needle's top to the animal's right.")
+        self.ap = parts.number(
+            -steepest, steepest, "\u00b0 AP", "The lean of the needle's top: + to the front, - to the back."
+        )
+        self.ml = parts.number(
+            -steepest, steepest, "\u00b0 ML", "The lean of its top: + to the animal's right, - to its left."
+        )
         self.injection = parts.number(0, 1000, " \u00b5l", "An injection's volume, to see how much lies in the target.")
         self.contacts = parts.number(0, 1000, " contacts", "For an electrode: the first is at the line's target.", 0)
         self.pitch = parts.number(0, 10, " mm apart", "The distance between contacts.", 3)

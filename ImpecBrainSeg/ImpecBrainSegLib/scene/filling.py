@@ -7,7 +7,7 @@ import slicer
 
 from impec_brainseg import InputError
 from impec_brainseg.api.cortex import stored_cortex
-from impec_brainseg.api.result import Result, files_of_result, load_result, tissue_maps, transform_of
+from impec_brainseg.api.result import Result, files_of_result, inherit, load_result, tissue_maps, transform_of
 from impec_brainseg.api.types import AREAS
 from impec_brainseg.api.workfiles import temporary_file
 
@@ -40,6 +40,8 @@ def add_result(scan: Any, result: Result, keep: bool = False) -> Outputs:
         if earlier.files.record.edits != files_of_result(result).record.edits:
             raise InputError("The segments were edited while this job ran, so its answer is outdated. Start it again.")
     before = earlier.result if earlier and earlier.is_readable else None
+    if before and not keep:
+        inherit(result, before)
     try:
         return _fill(scan, result, keep)
     except BaseException:

@@ -14,12 +14,12 @@ from ..core.result.files import ResultFiles
 from ..core.result.folder import write_result
 from ..core.result.report import with_report
 from ..core.result.subject import Subject
+from ..features.parts import PARTS, replacing
 from ..features.queries.where import Locator
 from ..features.surgery.frame import stored_frame
 from ..numerics.deferred import sitk
 from ..numerics.threads import use_threads
 from .messages import announce
-from .parts import PARTS
 
 Kept = TypeVar("Kept")
 Place = str | os.PathLike[str]
@@ -82,9 +82,13 @@ class ResultBase:
 
         Args:
             folder: Made if need be. It may hold other files, and other scans' results.
-            overwrite: Replace an earlier result of this name.
+            overwrite: Replace an earlier result of this name. If that is of the same scan, its frame and its CT stay in
+                the folder, unless this one has its own.
         """
-        return write_result(self._subject.files, Path(folder), overwrite)
+        files, notes = replacing(self._subject, Path(folder)) if overwrite else (self._subject.files, [])
+        run_file = write_result(files, Path(folder), overwrite)
+        self._pass_on(Caveat(NOTE, text) for text in notes)
+        return run_file
 
     @contextmanager
     def _asking(self) -> Iterator[Subject]:

@@ -13,6 +13,7 @@ from ..features.cohort.bids import is_bids
 from ..features.cohort.cohort import Cohort, run_cohort
 from ..features.cohort.scans import read_study
 from ..features.cohort.summary import INDEX, UNUSED, ScanStatus
+from ..features.longitudinal.folder import notes_in
 from ..progress import Progress
 from .atlases import load_atlas
 from .base import Place
@@ -52,7 +53,8 @@ def cohort(
 
     Returns:
         "scans": a row for each, with its "scan", "file", "status", "verdict", "messages" and the path of its "result".
-        "warnings": what was passed over, and a mix of releases. "index": the path of the page that shows them all.
+        "warnings": what was passed over, doubts about an animal's visits, and a mix of releases.
+        "index": the path of the page that shows them all.
     """
     source, folder, chosen = Path(scans), Path(output), Options(**options)
     if longitudinal and not is_bids(source):
@@ -88,6 +90,10 @@ def cohort(
         longitudinal=source if longitudinal else None,
     )
     statuses = run_cohort(whole, tell, jobs=jobs, scheduler=scheduler)
+    followed = (one.entry.folder.parts[0] for one in statuses if longitudinal and one.verdict != "error")
+    of_animals = [f"{name}: {note}" for name in dict.fromkeys(followed) for note in notes_in(folder / name)]
+    warnings += of_animals
+    announce(*of_animals)
     if len(examples := {one.release: one.entry.name for one in statuses if one.release}) > 1:
         named = ", ".join(f"{release} in {name}" for release, name in sorted(examples.items()))
         warnings.append(

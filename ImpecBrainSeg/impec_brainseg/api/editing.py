@@ -7,12 +7,12 @@ from ..core.result.caveats import EDITS, NOTE, Caveat, edit_notes
 from ..core.result.layout import labels_file
 from ..features.editing.drawn import added_segments_note, index_of_segment, merged, read_drawn, renumbered
 from ..features.editing.revising import edited
+from ..features.parts import PARTS
 from ..io.images.opening import ImageSource
 from ..labels import Table
 from ..numerics.grid import Array, Volume
 from ..numerics.threads import use_threads
 from .base import ResultBase
-from .parts import PARTS
 
 
 class Editing(ResultBase):

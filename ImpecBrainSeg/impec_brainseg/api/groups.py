@@ -29,6 +29,7 @@ def group(
     permutations: int = PERMUTATIONS,
     seed: int = 0,
     voxelwise: bool = True,
+    allow_confounded: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
@@ -50,6 +51,7 @@ def group(
         permutations: How many, for the corrected p-values.
         seed: Of the permutations.
         voxelwise: Test each voxel's log Jacobian too.
+        allow_confounded: Go on although the way that the results were made goes with the effect.
         overwrite: Replace an earlier comparison.
         progress: Called with a stage and the fraction done. It cancels by raising.
     """
@@ -65,6 +67,7 @@ def group(
         permutations=int(permutations),
         seed=int(seed),
         voxelwise=bool(voxelwise),
+        allow_confounded=bool(allow_confounded),
     )
     check_output(Path(output), overwrite)
     stage = Stages(STAGE_WEIGHTS, progress or silent)

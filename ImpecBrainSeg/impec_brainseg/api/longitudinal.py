@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +22,11 @@ from ..features.longitudinal.folder import (
     animal_files,
     change_file,
     check_animal_output,
+    over_earlier,
     read_record,
     write_animal,
 )
+from ..features.longitudinal.order import order_notes
 from ..features.longitudinal.pipeline import LongitudinalFit, fit_longitudinal
 from ..features.longitudinal.report import FULL_SCALE
 from ..features.longitudinal.times import years_of
@@ -65,10 +67,13 @@ class Longitudinal:
 
         Args:
             folder: For the table, the report, and a result for each visit.
-            overwrite: Replace an earlier run's.
+            overwrite: Replace an earlier run's. A visit of the same name and scan keeps its frame and its CT.
         """
         with use_threads(None):
-            write_animal(animal_files(self._fitted, self.change), Path(folder), overwrite)
+            fitted, notes = over_earlier(self._fitted, Path(folder)) if overwrite else (self._fitted, [])
+            write_animal(animal_files(fitted, self.change), Path(folder), overwrite)
+        if not announce(*notes):
+            self.warnings += notes
         return Path(folder) / CHANGE_TABLE
 
 
@@ -115,7 +120,9 @@ def longitudinal(
         )
         for number, (scan, name) in enumerate(zip(scans, names or _names(scans), strict=True))
     ]
-    return Longitudinal(fit_longitudinal(requests, atlas_store(), progress or silent), years)
+    fitted = fit_longitudinal(requests, atlas_store(), progress or silent)
+    notes = order_notes([visit.files.name for visit in fitted.visits], years)
+    return Longitudinal(replace(fitted, notes=[*notes, *fitted.notes]), years)
 
 
 def check_longitudinal_output(folder: Path, overwrite: bool) -> Path:

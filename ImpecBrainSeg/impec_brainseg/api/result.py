@@ -1,6 +1,5 @@
 """A result, fresh or reopened. Its methods are in the files of their features."""
 
-import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +11,7 @@ from ..core.result.folder import read_result, result_folder, write_result
 from ..core.result.layout import ATLAS_TO_SCAN, REPORT, RUN
 from ..core.result.subject import Subject
 from ..features.atlas_making.builtin import atlas_store
+from ..features.parts import inheriting
 from ..io.names import alphanumeric
 from ..io.places import check_writable
 from ..labels import Label
@@ -92,13 +92,17 @@ def unpacked(data: bytes) -> Result:
 
 def snapshot(result: Result) -> Result:
     """For another thread. It shares what has been decoded, and no later change."""
-    subject = copy.copy(result._subject)
-    subject.notes = []
-    return Result(subject)
+    return Result(result._subject.with_files(files_of_result(result)))
 
 
 def adopt(result: Result, files: ResultFiles) -> None:
     """Give a result the files that its snapshot has come to."""
+    result._subject.revise(files)
+
+
+def inherit(result: Result, earlier: Result) -> None:
+    """Give a new result the frame and the CT of an earlier one, if both are of one scan."""
+    files, _ = inheriting(result._subject, files_of_result(earlier))
     result._subject.revise(files)
 
 

@@ -15,7 +15,7 @@ from ..features.queries.where import given_point
 from ..features.surgery.frame import DIRECTIONS, FRAME_PART, FrameFit, stored_frame, with_frame
 from ..features.surgery.frame_points import PointSource, guide_landmarks, read_frame_points, read_readings
 from ..features.surgery.framing import CLICK_ERROR_MM, fit_frame, frame_rows
-from ..features.surgery.plan_sheet import SHEET, describe_plan, write_plan
+from ..features.surgery.plan_sheet import SHEET, describe_angles, describe_plan, write_plan
 from ..features.surgery.plans import MARGIN_MM, MOST_DEGREES, STEEPEST, PlanConstraints, Planner, Trajectory
 from ..features.surgery.tracks import TRACK_COLUMNS, labels_at, track
 from ..io.frames import flip_ras_lps
@@ -95,7 +95,8 @@ class Surgery(ResultBase):
         Args:
             point: The target's R, A and S in the scan.
             label: Or a label, with its side.
-            angles: Degrees by which the needle's top leans to the front and to the animal's right.
+            angles: Degrees by which the needle's top leans to the front and to the animal's right. Negative ones lean
+                it to the back and to the left.
             avoid: Labels to keep clear of. Without `angles`, the best are then searched for.
             margin: The clearance to keep, in millimetres.
             max_angle: How far that search may lean, in degrees.
@@ -129,8 +130,8 @@ class Surgery(ResultBase):
             in_ct: The two points are in the coordinates of the CT's own file.
         """
         with self._asking() as subject:
-            rows = track(subject, self._locator, (start, end), contacts=contacts, pitch_mm=pitch, in_ct=in_ct)
-        self._pass_on(subject.caveats.touching(parts=[FRAME_PART.key, *[CT_PART.key] * bool(in_ct)]))
+            rows, points = track(subject, self._locator, (start, end), contacts=contacts, pitch_mm=pitch, in_ct=in_ct)
+        self._pass_on(subject.caveats.touching(points=points, parts=[FRAME_PART.key, *[CT_PART.key] * bool(in_ct)]))
         return rows
 
 
@@ -157,6 +158,13 @@ def plan_ends(plan: Plan) -> Array:
 
 def plan_in_words(plan: Plan) -> list[str]:
     return describe_plan(plan.figures)
+
+
+def candidates_in_words(plan: Plan) -> list[str]:
+    return [
+        f"{number}. {describe_angles(row)}: clearance {row['clearance_mm']} mm"
+        for number, row in enumerate(plan.candidates, 1)
+    ]
 
 
 def crossed_table(plan: Plan) -> str:

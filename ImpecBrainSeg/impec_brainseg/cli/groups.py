@@ -37,6 +37,9 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--permutations", type=int, default=permutations, metavar="N", help="default: %(default)s")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the permutations; default: %(default)s")
     parser.add_argument("--no-voxelwise", dest="voxelwise", action="store_false", help="test only the labels")
+    parser.add_argument(
+        "--allow-confounded", action="store_true", help="go on although the way of making goes with the effect"
+    )
 
 
 def _group(arguments: argparse.Namespace) -> None:

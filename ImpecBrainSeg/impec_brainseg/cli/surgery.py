@@ -26,7 +26,7 @@ def add_commands(commands: Commands) -> None:
     which.add_argument("--label", metavar="NAME", help="with its side")
     which.add_argument("--point", help="in the scan, as Slicer shows it", **_POINT)
     plan.add_argument(
-        "--angles", nargs=2, type=float, metavar=("AP", "ML"), help="the top's lean to the front and right"
+        "--angles", nargs=2, type=float, metavar=("AP", "ML"), help="the top's lean: + front, - back; + right, - left"
     )
     plan.add_argument(
         "--avoid", nargs="+", action="extend", metavar="LABEL", help="without --angles, they are searched"
@@ -61,13 +61,13 @@ def _frame(arguments: argparse.Namespace) -> None:
 
 
 def _plan(result: "Result", arguments: argparse.Namespace) -> int:
-    from ..api.surgery import crossed_table, plan_in_words
+    from ..api.surgery import candidates_in_words, crossed_table, plan_in_words
 
     plan = result.plan(**_stated(arguments, "point label angles avoid margin max_angle injection"))
     sheet = arguments.output and plan.save(arguments.output, arguments.overwrite)
     sys.stdout.write(crossed_table(plan))
-    for number, row in enumerate(plan.candidates, 1):
-        say("{}. AP {ap_degrees:g}, ML {ml_degrees:g}: clearance {clearance_mm} mm".format(number, **row))
+    for line in candidates_in_words(plan):
+        say(line)
     say("\n".join([*plan_in_words(plan), f"Print {sheet}." if sheet else "Add -o DIR for a sheet to print."]))
     return 0 if plan.is_clear else FAILED_CHECK
 

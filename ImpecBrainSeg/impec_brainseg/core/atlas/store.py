@@ -8,11 +8,12 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...io.staging import recover
+from ...numerics.grid import Grid
 from ...numerics.threads import use_threads
 from ...progress import Progress, silent
 from .folder import MANIFEST, read_atlas
-from .model import Atlas
-from .versions import AtlasVersion, Seals
+from .model import Atlas, Layer
+from .versions import AtlasVersion, Seals, is_true_copy
 
 AtlasSource = str | os.PathLike[str] | Atlas
 
@@ -72,6 +73,16 @@ class Store:
                 "for a later version, update ImpecBrainSeg."
             )
         return chosen[-1] if chosen else None
+
+    def sealed_version(
+        self, name: str, number: int | None, layers: Mapping[str, Layer], grid: Grid
+    ) -> AtlasVersion | None:
+        """The built-in version of which these layers are a true copy, wherever they were assembled."""
+        for version, seals in self.seals.items():
+            is_named = version == AtlasVersion(name, number or version.number) and set(seals) == set(layers)
+            if is_named and all(is_true_copy(layer.labels, grid, seals[key]) for key, layer in layers.items()):
+                return version
+        return None
 
     def needs_install(self, source: AtlasSource) -> bool:
         version = self.version_of(source)

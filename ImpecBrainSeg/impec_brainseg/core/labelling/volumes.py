@@ -5,21 +5,20 @@ from typing import Any
 import numpy as np
 
 from ...numerics.grid import Array, Grid, Volume
+from ...numerics.sampling import nearest
 from ..atlas.model import Atlas
 from ..registration.fit import Fit
 from .presence import Presence
 from .scan_labels import Labelling
 
-ABSENT, PARTIAL, VOID, SMALL = "absent", "partial", "void", "small"
-CAVEAT_FRACTION = (
-    0.01  # A label is marked when more than this fraction of it is outside the scan, missing, or in a void.
-)
+ABSENT, PARTIAL, VOID, LESION, SMALL = "absent", "partial", "void", "lesion", "small"
+CAVEAT_FRACTION = 0.01  # A label is marked if more of it is outside the scan, missing, or in a void or a lesion.
 FEWEST_VOXELS = 15  # In fewer, nearly every voxel is a partial-volume one.
 _STRIDE = 3  # One atlas voxel in this many estimates those fractions well enough.
 
 
 def volume_rows(
-    atlas: Atlas, labelling: Labelling, fit: Fit, presence: Presence, scan_grid: Grid
+    atlas: Atlas, labelling: Labelling, fit: Fit, presence: Presence, scan_grid: Grid, lesion: Volume | None
 ) -> list[dict[str, Any]]:
     """A row for each label of each layer."""
     source = labelling.source
@@ -27,10 +26,12 @@ def volume_rows(
     parcel = source.volume.array[inside][::_STRIDE]
     length = int(source.volume.array.max()) + 1
     present = presence.mask.array[inside][::_STRIDE]
-    outside_fov = ~scan_grid.contains(fit.mapping.to_scan(source.volume.filled_points(_STRIDE)))
+    in_scan = fit.mapping.to_scan(source.volume.filled_points(_STRIDE))
+    outside_fov = ~scan_grid.contains(in_scan)
+    in_lesion = nearest(lesion, in_scan) if lesion else np.zeros_like(present)
     in_void = presence.void.array[inside][::_STRIDE] if presence.void else np.zeros_like(present)
     by_parcel: list[Array] = [
-        np.bincount(parcel, weights, length) for weights in (None, ~present, outside_fov & present, in_void)
+        np.bincount(parcel, weights, length) for weights in (None, ~present, outside_fov & present, in_void, in_lesion)
     ]
     by_parcel.append(np.bincount(labelling.parcels.volume.array.reshape(-1), minlength=length))
     voxel_mm3 = scan_grid.moved(fit.start.header_to_true).voxel_mm3
@@ -47,11 +48,12 @@ def volume_rows(
         last = max(label.index for label in layer.table)
         sums = np.array([np.bincount(source.indices[name], one, last + 1) for one in by_parcel])
         for label in layer.table:
-            whole, missing, outside, void, count, exact_mm3 = sums[:, label.index].tolist()
+            whole, missing, outside, void, injured, count, exact_mm3 = sums[:, label.index].tolist()
             is_absent = not count and missing > whole / 2
             caveats = {
                 PARTIAL: missing > CAVEAT_FRACTION * whole,
                 VOID: void > CAVEAT_FRACTION * whole,
+                LESION: injured > CAVEAT_FRACTION * whole,
                 SMALL: count < FEWEST_VOXELS and outside <= whole / 2,
             }
             figures = {

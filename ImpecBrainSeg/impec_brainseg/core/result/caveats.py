@@ -7,12 +7,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ...numerics.deferred import spatial
 from ...numerics.grid import Array
 from ...numerics.sampling import nearest
-from ..labelling.volumes import ABSENT, FEWEST_VOXELS, PARTIAL, SMALL, VOID
+from ..labelling.volumes import ABSENT, FEWEST_VOXELS, LESION, PARTIAL, SMALL, VOID
 from ..quality.verdict import FAIL, PASS
 from .files import ResultFiles
-from .layout import unedited_file
+from .layout import LESION_MASK, unedited_file
 from .record import RunRecord
 
 LabelKey = tuple[str, int]
@@ -20,11 +21,13 @@ LabelKey = tuple[str, int]
 
 VERDICT, NOTE, CUT, EDITED = "verdict", "note", "cut", "edited"
 INPUT, EDITS = "input", "edits"
+BESIDE = 0.025  # Of the brain's size: 0.5 mm in a marmoset, which is about the registration's error.
 _OF_A_LABEL = {
     ABSENT: "is not in this specimen",
     PARTIAL: "is only partly in this specimen",
     CUT: "lies partly outside the scan",
     VOID: "lies partly where the scan shows no tissue, so its borders there are inferred",
+    LESION: "lies partly in the marked lesion, so its borders there are inferred",
     SMALL: f"has fewer than {FEWEST_VOXELS} voxels",
     EDITED: "was edited by hand",
 }
@@ -88,11 +91,27 @@ class Caveats:
 
     @cached_property
     def _of_places(self) -> list[Caveat]:
-        return [
+        edits = [
             Caveat(EDITED, f"The {layer} were edited by hand at this place.", place=partial(self._is_edited, layer))
             for layer in self.files.layers
             if unedited_file(layer) in self.files.files
         ]
+        lesion = self.files.record.input.lesion
+        if LESION_MASK in self.files.files:
+            text = f"This place is in or beside the marked lesion ({lesion}), where the labels are only inferred."
+            return [Caveat(LESION, text, place=self.is_at_lesion), *edits]
+        if lesion:
+            text = f"A lesion was marked ({lesion}), but this result does not say where. Check that it is not here."
+            return [Caveat(LESION, text, place=lambda points: np.ones(points.shape[1:], bool)), *edits]
+        return edits
+
+    def is_at_lesion(self, points: Array) -> Array:
+        """In the marked lesion, or near enough to be moved with it."""
+        if LESION_MASK not in self.files.files or not (lesion := self.files.in_brain(LESION_MASK)).array.any():
+            return np.zeros(points.shape[1:], bool)
+        reach_mm = BESIDE * self.files.brain.filled_mm3 ** (1 / 3) + lesion.grid.spacing_mm.max() / 2
+        distances_mm, _ = spatial.KDTree(lesion.filled_points().T).query(points.T, distance_upper_bound=reach_mm)
+        return np.asarray(np.isfinite(distances_mm))
 
     def _is_edited(self, layer: str, points: Array) -> Array:
         before = nearest(self.files.in_brain(unedited_file(layer)), points)

@@ -18,6 +18,7 @@ from ...numerics.threads import together
 
 RUN = "run.json"
 MASK = "desc-brain_mask.nii.gz"
+LESION_MASK = "desc-lesion_mask.nii.gz"
 CONFIDENCE = "seg-areas_confidence.nii.gz"
 ATLAS_TO_SCAN, SCAN_TO_ATLAS = "from-atlas_to-scan_xfm.h5", "from-scan_to-atlas_xfm.h5"
 ATLAS_LABELS = "atlas-labels.zip"

@@ -18,6 +18,7 @@ class ResultPart(Generic[Entry]):
     The entry is a dataclass under `key`. Its `warnings`, and any `verdict` with its `reasons`, become caveats.
     `owns` tells the feature's files by what follows the result's name. `depends_on` tells the layers that it was
     computed from: after an edit of one, `refresh` gives its files anew, and without that the part is dropped.
+    A part that belongs to the scan, and so outlasts a new segmentation of it, has its name in `of_scan`.
     """
 
     key: str
@@ -25,6 +26,7 @@ class ResultPart(Generic[Entry]):
     owns: Callable[[str], bool] = lambda _: False
     depends_on: Callable[[str], bool] = lambda _: False
     refresh: Callable[[ResultFiles], Mapping[str, bytes]] | None = None
+    of_scan: str = ""
     section: Callable[[Subject, Entry], Html] | None = None
 
     def entry(self, files: ResultFiles) -> Entry | None:

@@ -14,6 +14,7 @@ from ..options import Options
 from ..quality.verdict import Quality
 
 FORMAT = 2
+LESION_MASKED = "--lesion"
 Entry = TypeVar("Entry")
 _BUILT_IN_AT_FORMAT_1 = ("marmoset", "marmoset-extended", "macaque")
 
@@ -141,6 +142,11 @@ class RunRecord:
         return float(self.quality.measures["brain_mm3"])
 
     @property
+    def voxel_mm(self) -> float:
+        """The longest side."""
+        return float(self.quality.measures.get("coarsest_voxel_mm", 0))
+
+    @property
     def point_pairs(self) -> list[PointPair]:
         return [
             PointPair(pair.name, np.array(pair.atlas_lps), np.array(pair.scan_lps), is_in_atlas=True)
@@ -149,13 +155,13 @@ class RunRecord:
 
     @property
     def provenance(self) -> dict[str, object]:
-        """All that changes a result's numbers and is not the animal, under names for a message."""
+        """All but `voxel_mm` that changes a result's numbers and is not the animal, under names for a message."""
         return {
             "--method": self.options.method,
             "--refine": self.options.refine,
             "--denoise": self.options.denoise,
             "--also": bool(self.input.also),
-            "--lesion": bool(self.input.lesion),
+            LESION_MASKED: bool(self.input.lesion),
             "--mask": bool(self.input.mask),
             "--pairs": bool(self.input.pairs),
             "fusion": " and ".join(one.name for one in self.atlas.fused_with) or "none",
@@ -163,7 +169,7 @@ class RunRecord:
             "contrast": self.contrast,
             "bias correction": self.options.bias_correction,
             "release": self.release,
-            "voxel size": f"{self.quality.measures.get('coarsest_voxel_mm', 0):.2g} mm",
+            "labelling through `longitudinal`": "longitudinal" in self.entries,
         }
 
 

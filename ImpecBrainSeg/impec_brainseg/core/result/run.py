@@ -18,6 +18,7 @@ from ..preparation.inputs import Inputs
 from ..quality.measures import measure
 from ..quality.verdict import Quality, judge
 from ..registration.fit import Fit
+from .overlap import voxel_means
 
 SHOWN_MARGIN = 0.25  # of the brain's length
 
@@ -57,6 +58,14 @@ class Run:
         return corrected(scan, gain.moved(np.linalg.inv(self.fit.start.header_to_true))) if gain else scan
 
     @cached_property
+    def lesion(self) -> Volume | None:
+        """The mask that was given, on the scan's voxels. One smaller than a voxel keeps the voxel that holds most."""
+        if not self.inputs.lesion:
+            return None
+        shares = voxel_means(self.inputs.lesion.volume, self.inputs.scan.volume.grid)
+        return shares.with_array((shares.array > 0) & (shares.array >= shares.array.max(initial=0) / 2))
+
+    @cached_property
     def landmarks(self) -> list[Point]:
         """As clicked; those not clicked, as found."""
         clicks = self.fit.start.clicks
@@ -67,7 +76,10 @@ class Run:
 
     @cached_property
     def volumes(self) -> list[dict[str, Any]]:
-        return volume_rows(self.inputs.atlas, self.labelling, self.fit, self.presence, self.inputs.scan.volume.grid)
+        inputs = self.inputs
+        return volume_rows(
+            inputs.atlas, self.labelling, self.fit, self.presence, inputs.scan.volume.grid, inputs.excluded
+        )
 
     @cached_property
     def quality(self) -> Quality:

@@ -1,5 +1,6 @@
 """A result together with what it knows of its atlas: what every question starts from."""
 
+import copy
 import itertools
 from functools import cached_property
 
@@ -39,6 +40,12 @@ class Subject:
         if self._caveats.files is not self.files:
             self._caveats = Caveats(self.files)
         return self._caveats
+
+    def with_files(self, files: ResultFiles) -> "Subject":
+        """A copy that shares what has been decoded. `files` must have the same labels."""
+        other = copy.copy(self)
+        other.files, other.notes = files, []
+        return other
 
     def revise(self, files: ResultFiles) -> None:
         """Take other files of the same run, and forget what was derived from the labels."""
@@ -134,6 +141,15 @@ class Subject:
             f"The {name} of the atlas at {self.atlas.location} are not those that {self.files.name} was made with. "
             "Give that atlas with --atlas, or segment the scan again."
         )
+
+    @cached_property
+    def sealed_version(self) -> AtlasVersion | None:
+        """The built-in atlas that made this result, on any machine. One of format 1 can only be taken at its word."""
+        facts = self.files.record.atlas
+        if not self._packed:
+            return AtlasVersion(facts.name, facts.version) if facts.version else None
+        layers = {name: self.atlas_layer(name) for name in self.files.layers}
+        return self._store.sealed_version(facts.name, facts.version, layers, self.atlas_grid)
 
     @property
     def sigma_mm(self) -> float:

@@ -6,7 +6,6 @@ from pathlib import Path
 from ...io.files import read_text
 from ...io.images.opening import stem
 from ...io.tables import tsv
-from ..longitudinal.times import years_of
 from .entries import Entry, Study, landmarks_beside
 from .folders import is_scan, walk
 
@@ -59,15 +58,3 @@ def _of_session(images: list[Path], suffixes: Sequence[str], unused: dict[str, s
         else:
             entries[name] = Entry(name, path, landmarks_beside(path))
     return list(entries.values())
-
-
-def session_years(animal: Path, entries: Sequence[Entry]) -> list[float] | None:
-    """Each scan's time from `acq_time` or `age` in the animal's sessions.tsv, if that has one for every scan."""
-    listing = animal / f"{animal.name}_sessions.tsv"
-    rows = {row.get("session_id"): row for row in tsv.parse_table(read_text(listing))} if listing.is_file() else {}
-    own = [rows.get(entry.folder.parent.name, {}) for entry in entries]
-    if all(row.get("acq_time") for row in own):
-        return years_of(len(own), [row["acq_time"] for row in own], None)
-    if all(row.get("age") for row in own):  # BIDS gives ages in years.
-        return years_of(len(own), None, [row["age"] + "y" * row["age"][-1].isdigit() for row in own])
-    return None

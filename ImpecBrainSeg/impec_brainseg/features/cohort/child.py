@@ -18,8 +18,9 @@ from ...progress import silent
 from ..atlas_making.builtin import atlas_store
 from ..diffusion.segmenting import segment_any
 from ..longitudinal.change import change_rows
-from ..longitudinal.folder import animal_files, write_animal
+from ..longitudinal.folder import animal_files, over_earlier, write_animal
 from ..longitudinal.pipeline import fit_longitudinal
+from ..parts import replacing
 from .job import FINGERPRINT, REFUSAL, THUMBNAIL, Job, Task
 from .workers import end_with_lifeline
 
@@ -30,10 +31,11 @@ def main() -> None:
     jobs = [Job(**one | {"options": Options(**one["options"])}) for one in fields["jobs"]]
     try:
         if fields["animal_folder"]:
-            _measure_change(Task(jobs, fields["animal_folder"], fields["years"]), mark)
+            _measure_change(Task(jobs, fields["animal_folder"], fields["years"], fields["notes"]), mark)
         else:
             subject = segment_any(_request(jobs[0]), atlas_store())
-            write_result(_marked(subject, mark), Path(jobs[0].folder), overwrite=True)
+            subject.files, notes = replacing(subject, Path(jobs[0].folder))
+            write_result(_marked(subject, mark, notes), Path(jobs[0].folder), overwrite=True)
     except InputError as error:
         print(error)
         sys.exit(REFUSAL)
@@ -54,7 +56,9 @@ def _marked(subject: Subject, mark: str, notes: Sequence[str] = ()) -> ResultFil
 def _measure_change(task: Task, mark: str) -> None:
     folder = Path(task.animal_folder)
     fitted = fit_longitudinal([_request(job) for job in task.jobs], atlas_store(), silent)
-    for visit in fitted.visits:
-        visit.files = _marked(visit, mark, fitted.notes)
+    fitted = replace(fitted, notes=[*task.notes, *fitted.notes])
     places = [Path(job.folder).relative_to(folder).as_posix() for job in task.jobs]
+    fitted, notes = over_earlier(fitted, folder, places)
+    for visit in fitted.visits:
+        visit.files = _marked(visit, mark, [*fitted.notes, *notes])
     write_animal(animal_files(fitted, change_rows(fitted, task.years), places), folder, overwrite=True)

@@ -1,20 +1,23 @@
 """Segmenting every scan of a study."""
 
-import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...core.atlas.checksums import atlas_checksum
 from ...core.atlas.model import Atlas
+from ...core.atlas.versions import AtlasVersion
 from ...core.options import Options
-from ...core.result.folder import read_run
+from ...core.result.folder import read_result, read_run
 from ...core.result.layout import RUN
+from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.places import check_writable
-from .bids import session_years
-from .entries import Study
+from ..atlas_making.builtin import atlas_store
+from .entries import Entry, Study
 from .job import CRASHED, REFUSED, Job, Task, run_task
+from .sessions import timeline
 from .sidecars import write_sidecars
 from .summary import ScanStatus, check_summary_output, describe_dataset, write_changes, write_summary
 from .workers import threads_each, workers
@@ -40,14 +43,13 @@ def run_cohort(
     _check_one_version(cohort)
     threads = threads_each(cohort.options.threads, min(jobs, len(entries)), scheduler)
     statuses = [ScanStatus(entry) for entry in entries]
-    tasks = _tasks(cohort, threads)
+    tasks, problems = _tasks(cohort, threads)
     with workers(jobs, scheduler) as mapper:
         describe_dataset(output, cohort.atlas)
         try:
-            for number, entry in enumerate(entries):
-                if entry.problem:
-                    statuses[number] = ScanStatus.read(entry, output, REFUSED, entry.problem)
-                    tell(statuses[number])
+            for number, problem in problems.items():
+                statuses[number] = ScanStatus.read(entries[number], output, REFUSED, problem)
+                tell(statuses[number])
             for place, outcome in mapper(run_task, list(tasks.values())):
                 if isinstance(outcome, BaseException):
                     outcome = CRASHED, f"Its worker failed: {outcome!r}"
@@ -81,32 +83,37 @@ def _check_one_version(cohort: Cohort) -> None:
             )
 
 
-def _tasks(cohort: Cohort, threads: int) -> dict[tuple[int, ...], Task]:
-    """By the numbers of their entries."""
+def _tasks(cohort: Cohort, threads: int) -> tuple[dict[tuple[int, ...], Task], dict[int, str]]:
+    """By the numbers of their entries, and why the other entries have none."""
     entries, jobs = cohort.study.entries, _jobs(cohort, threads)
-    ready = [number for number, entry in enumerate(entries) if not entry.problem]
+    problems = {number: entry.problem for number, entry in enumerate(entries) if entry.problem}
+    ready = [number for number in range(len(entries)) if number not in problems]
     tasks: dict[tuple[int, ...], Task] = {}
     for animal in dict.fromkeys(entries[number].folder.parts[0] for number in ready):
         own = [number for number in ready if entries[number].folder.parts[0] == animal]
         if not cohort.longitudinal or len({entries[number].folder for number in own}) < 2:
             tasks |= {(number,): Task([jobs[number]]) for number in own}
             continue
-        own.sort(key=lambda number: _naturally(entries[number].name))
-        years = session_years(cohort.longitudinal / animal, [entries[number] for number in own])
-        if years:
-            own = [number for _, number in sorted(zip(years, own, strict=True), key=lambda pair: pair[0])]
-            years = [year - min(years) for year in sorted(years)]
-        tasks[tuple(own)] = Task([jobs[number] for number in own], str((cohort.output / animal).absolute()), years)
-    return tasks
-
-
-def _naturally(name: str) -> str:
-    """So that ses-2 comes before ses-10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)
+        try:
+            times = timeline(cohort.longitudinal / animal, [entries[number] for number in own])
+        except InputError as error:
+            problems |= dict.fromkeys(own, str(error))
+            continue
+        own, folder = [own[place] for place in times.order], str((cohort.output / animal).absolute())
+        tasks[tuple(own)] = Task([jobs[number] for number in own], folder, times.years, times.notes)
+    return tasks, problems
 
 
 def _jobs(cohort: Cohort, threads: int) -> list[Job]:
-    checksum = atlas_checksum(cohort.atlas)
+    atlas = cohort.atlas
+    checksum = atlas_checksum(atlas)
+    # A copy in a folder has no version, and may have been given other templates.
+    version = atlas.version and atlas_store().sealed_version(atlas.name, atlas.version, atlas.layers, atlas.grid)
+
+    def marks(entry: Entry) -> list[str]:
+        run_file = cohort.output / entry.folder / f"{entry.name}_{RUN}"
+        return [str(version), checksum, *_copy_checksum(run_file, version, checksum)] if version else [checksum]
+
     return [
         Job(
             name=entry.name,
@@ -114,10 +121,18 @@ def _jobs(cohort: Cohort, threads: int) -> list[Job]:
             scan=str(entry.scan.absolute()),
             landmarks=str(entry.landmarks.absolute()) if entry.landmarks else None,
             lesion=str(entry.lesion.absolute()) if entry.lesion else None,
-            atlas=cohort.atlas.location,
-            atlas_checksum=checksum,
+            atlas=atlas.location,
+            atlas_marks=marks(entry),
             options=replace(cohort.options, threads=threads),
             overwrite=cohort.overwrite,
         )
         for entry in cohort.study.entries
     ]
+
+
+def _copy_checksum(run_file: Path, version: AtlasVersion, own: str) -> list[str]:
+    """That of the atlas which made a result, if it was another install of this version."""
+    with suppress(InputError):  # Its own job reports that.
+        if run_file.exists() and (checksum := read_run(run_file).atlas.sha256) != own:
+            return [checksum] * (Subject(read_result(run_file), atlas_store()).sealed_version == version)
+    return []

@@ -25,7 +25,11 @@ REFUSAL = 2
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """Paths are absolute, so that any machine that shares the disk can run it."""
+    """Paths are absolute, so that any machine that shares the disk can run it.
+
+    `atlas_marks` are what a fingerprint may hold for this atlas. A new one takes the first: a sealed version's name, or
+    else the checksum. Stored ones may hold a built-in atlas's checksum too, which differs between two installs.
+    """
 
     name: str
     folder: str
@@ -33,7 +37,7 @@ class Job:
     landmarks: str | None
     lesion: str | None
     atlas: str
-    atlas_checksum: str
+    atlas_marks: Sequence[str]
     options: Options
     overwrite: bool
 
@@ -49,6 +53,7 @@ class Task:
     jobs: Sequence[Job]
     animal_folder: str = ""
     years: Sequence[float] | None = None
+    notes: Sequence[str] = ()
 
 
 def _content(place: str | None) -> list[str]:
@@ -60,37 +65,41 @@ def _content(place: str | None) -> list[str]:
     return [sha256(file) for file in files_of(path)]
 
 
-def fingerprint(job: Job) -> str:
+def _fingerprints(job: Job) -> list[str]:
     """Of all that decides the result. Options at their defaults are left out, so that new ones change nothing."""
     options = [argument for argument in job.options.arguments() if not argument.startswith("--threads")]
-    parts = [*map(_content, (job.scan, job.landmarks, job.lesion)), job.atlas_checksum, options]
+    content = list(map(_content, (job.scan, job.landmarks, job.lesion)))
+    return [_digest([*content, atlas, options]) for atlas in job.atlas_marks]
+
+
+def _digest(parts: object) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
-def _is_finished(job: Job, mark: str) -> bool:
+def _is_finished(job: Job, marks: Sequence[str]) -> bool:
     recover(Path(job.folder))
     if not job.run_file.exists():
         return False
     run = read_run(job.run_file)
-    if run.entry(FINGERPRINT, str) != mark and not job.overwrite:
+    is_same = run.entry(FINGERPRINT, str) in marks
+    if not is_same and not job.overwrite:
         raise InputError(
-            f"{job.run_file.name} was made from other input, options or atlas. Add --overwrite to replace it."
+            f"{job.run_file.name} was made from other input, dates, options or atlas. Add --overwrite to replace it."
         )
-    return run.entry(FINGERPRINT, str) == mark and all(
-        Path(job.folder, f"{job.name}_{one}").is_file() for one in run.files
-    )
+    return is_same and all(Path(job.folder, f"{job.name}_{one}").is_file() for one in run.files)
 
 
-def _mark(task: Task) -> str:
-    marks = [fingerprint(job) for job in task.jobs]
-    return hashlib.sha256(json.dumps([marks, task.years]).encode()).hexdigest() if task.animal_folder else marks[0]
+def _marks(task: Task) -> list[str]:
+    """Those by which the task counts as done. It stores the first."""
+    each = zip(*map(_fingerprints, task.jobs), strict=False)
+    return [_digest([marks, task.years]) if task.animal_folder else marks[0] for marks in each]
 
 
 def run_task(task: Task) -> tuple[str, str]:
     """How it ended, and why if it ended badly."""
     try:
-        mark = _mark(task)
-        unfinished = [job for job in task.jobs if not _is_finished(job, mark)]
+        marks = _marks(task)
+        unfinished = [job for job in task.jobs if not _is_finished(job, marks)]
         if not unfinished:
             return SKIPPED, ""
         for job in task.jobs:
@@ -105,7 +114,7 @@ def run_task(task: Task) -> tuple[str, str]:
         "-c",
         start,
         str(Path(__file__).parents[3]),
-        json.dumps([asdict(task), mark]),
+        json.dumps([asdict(task), marks[0]]),
     ]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     child = subprocess.run(command, stdin=lifeline(), capture_output=True, env=environment, check=False)

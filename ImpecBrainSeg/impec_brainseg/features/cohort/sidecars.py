@@ -5,7 +5,7 @@ from typing import Any
 from urllib.parse import quote
 
 from ...core.result.folder import read_run
-from ...core.result.layout import ERROR, MASK, RUN
+from ...core.result.layout import ERROR, LESION_MASK, MASK, RUN
 from ...io.files import encode_json, read_text
 from ...io.staging import publish
 
@@ -44,7 +44,7 @@ def write_sidecars(run_file: Path, scan: Path) -> None:
         }
         if "desc-preproc" in suffix:
             facts["SkullStripped"] = in_atlas
-        if suffix == MASK:
-            facts["Type"] = "Brain"
+        if suffix in (MASK, LESION_MASK):
+            facts["Type"] = "Brain" if suffix == MASK else "Lesion"
         files[name + suffix.removesuffix(".nii.gz") + ".json"] = encode_json(facts)
     publish(run_file.parent, files)

@@ -16,6 +16,7 @@ CT_PART = ResultPart(
     key="ct",
     entry_type=CtEntry,
     owns=(CT, SKULL, CT_PICTURE, *SKULL_SURFACES.values()).__contains__,
+    of_scan="the CT",
     section=ct_section,
 )
 

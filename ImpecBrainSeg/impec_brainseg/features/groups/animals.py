@@ -1,35 +1,60 @@
 """The design's results, read one at a time, and checked for being comparable."""
 
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from ...core.atlas.store import Store
+from ...core.labelling.volumes import ABSENT, PARTIAL
+from ...core.quality.verdict import FAIL
+from ...core.result.caveats import CUT
+from ...core.result.files import ResultFiles
 from ...core.result.folder import read_result
-from ...core.result.layout import RUN
+from ...core.result.layout import ERROR
 from ...core.result.record import RunRecord
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...numerics.grid import Array, Volume
 from ...progress import Advance
 from ..cohort.lists import path_from
-from ..longitudinal.folder import CHANGE_TABLE, read_record
+from ..longitudinal.folder import CHANGE_TABLE, notes_in
+from ..longitudinal.pipeline import MEAN_SCAN, TEMPLATE, VISIT_KEY
 from . import measures
 from .design import Design
+from .independence import Origin, check_independent
 from .measures import Key, Values
 from .request import CHANGE, IMAGE, THICKNESS, VOLUME, GroupRequest
+from .visits import Span, choose_spans, read_visits
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Animal:
-    """`runs` are the records of its result and, for change, of its first and last visit."""
+    """`runs` are the records of its result and, for change, of the two visits of its `span`.
+
+    `marks` are the words against each label, and `notes` the warnings on its visits.
+    """
 
     name: str
     runs: list[RunRecord]
     values: Values
-    incomplete: set[Key]
-    years: float | None
+    marks: dict[Key, set[str]]
+    notes: list[str]
+    span: Span | None
+    origin: Origin
     log_jacobian: Array | None
+
+    @property
+    def scanned(self) -> list[RunRecord]:
+        """Without the mean of its visits, whose voxels and options are not the user's."""
+        return self.runs[1:] or self.runs
+
+    @property
+    def incomplete(self) -> set[Key]:
+        return {key for key, words in self.marks.items() if words & {CUT, ABSENT, PARTIAL}}
+
+    def has_verdict(self, verdict: str) -> bool:
+        return any(run.quality.verdict == verdict for run in self.runs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +64,7 @@ class StudySample:
     animals: list[Animal]
     first: Subject
     mask: Volume | None
+    notes: list[str]
 
 
 def choose_measure(design: Design, request: GroupRequest) -> str:
@@ -57,94 +83,95 @@ def read_sample(
     design: Design, measure: str, images: str | None, voxelwise: bool, store: Store, advance: Advance
 ) -> StudySample:
     def subject_at(place: Path) -> Subject:
-        return Subject(read_result(place / "template" if measure == CHANGE else place), store)
+        return Subject(read_result(place / TEMPLATE if measure == CHANGE else place), store)
 
-    places = [path_from(design.path, text) for text in design.results]
+    names, places, notes = design.results, [path_from(design.path, text) for text in design.results], list[str]()
+    spans = choose_spans(names, list(map(read_visits, names, places)), notes) if measure == CHANGE else []
     first = subject_at(places[0])
     mask = measures.analysis_mask(first) if voxelwise else None
     animals: list[Animal] = []
-    for number, (name, place) in enumerate(zip(design.results, places, strict=True)):
+    for number, (name, place) in enumerate(zip(names, places, strict=True)):
         subject = subject_at(place)
-        _check_result(name, subject.files.record, first.files.record, animals)
+        _check_atlas(name, subject, names[0], first)
         image = path_from(design.path, design.filled(images)[number]) if images else None
-        if measure == CHANGE:
-            animals.append(_over_time(name, place, subject, mask))
+        if spans:
+            animals.append(_over_time(name, place, subject, spans[number], mask))
         else:
-            animals.append(_seen_once(name, subject, _label_values(subject, place, measure, image), mask))
+            animals.append(_seen_once(name, place, subject, measure, image, mask))
         advance((number + 1) / len(places))
-    _check_animals(animals)
-    return StudySample(animals, first, mask)
+    if failed := ", ".join(one.name for one in animals if one.has_verdict(FAIL)):
+        raise InputError(f"The quality check failed for {failed}. Segment again with landmarks, or remove those rows.")
+    notes += check_independent(design, [one.origin for one in animals])
+    return StudySample(animals, first, mask, notes)
 
 
-def _label_values(subject: Subject, place: Path, measure: str, image: Path | None) -> Values:
+def _seen_once(
+    name: str, place: Path, subject: Subject, measure: str, image: Path | None, mask: Volume | None
+) -> Animal:
+    files, checksum = subject.files, ""
     if image:
-        return measures.image_means(subject, image)
-    return measures.thicknesses(subject.files, place) if measure == THICKNESS else measures.volumes(subject.files)
-
-
-def _seen_once(name: str, subject: Subject, values: Values, mask: Volume | None) -> Animal:
-    files = subject.files
+        values, checksum = measures.image_means(subject, image)
+    else:
+        values = measures.thicknesses(files, place) if measure == THICKNESS else measures.volumes(files)
+    above = place.absolute().parents[:3] if _is_followed(files.record) else ()
     return Animal(
         name=name,
         runs=[files.record],
         values=values,
-        incomplete=measures.incomplete_labels(files),
-        years=None,
+        marks=measures.label_marks(files),
+        notes=[note for folder in above for note in notes_in(folder)],
+        span=None,
+        origin=_origin(place, [files], checksum),
         log_jacobian=measures.log_jacobian(files, mask) if mask else None,
     )
 
 
-def _over_time(name: str, folder: Path, template: Subject, mask: Volume | None) -> Animal:
-    values, visits, years = measures.changes(folder)
-    if len(visits) < 2:
-        raise InputError(f"{name} has fewer than two visits. Remove its row, or run `longitudinal` again.")
-    listed = read_record(folder)["visits"]
-    first, last = (read_result(folder / one["folder"] / f"{one['name']}_{RUN}") for one in (listed[0], listed[-1]))
+def _over_time(name: str, folder: Path, template: Subject, span: Span, mask: Volume | None) -> Animal:
+    first, last = read_result(span.first.run_file), read_result(span.last.run_file)
     results = (template.files, first, last)
     return Animal(
         name=name,
         runs=[files.record for files in results],
-        values=values,
-        incomplete=set().union(*map(measures.incomplete_labels, results)),
-        years=years,
+        values=span.values,
+        marks=_joined([span.first.marks, span.last.marks, *map(measures.label_marks, results)]),
+        notes=notes_in(folder),
+        span=span,
+        origin=_origin(folder, results),
         log_jacobian=measures.log_jacobian(last, mask) - measures.log_jacobian(first, mask) if mask else None,
     )
 
 
-def _check_result(name: str, run: RunRecord, first: RunRecord, earlier: list[Animal]) -> None:
-    if (run.atlas.name, run.atlas.layers) != (first.atlas.name, first.atlas.layers) or (
-        run.atlas.version and run.atlas.title != first.atlas.title
-    ):
+def _joined(marks: Iterable[Mapping[Key, set[str]]]) -> dict[Key, set[str]]:
+    joined: dict[Key, set[str]] = {}
+    for key, words in (item for one in marks for item in one.items()):
+        joined.setdefault(key, set()).update(words)
+    return joined
+
+
+def _is_followed(run: RunRecord) -> bool:
+    return VISIT_KEY in run.entries or run.input.file == MEAN_SCAN
+
+
+def _origin(place: Path, results: Sequence[ResultFiles], image: str = "") -> Origin:
+    """The visits of one run of `longitudinal` and their mean share a map of error, wherever they are moved to."""
+    last, runs = results[-1], [one.record for one in results]
+    error_map = last.files.get(ERROR) if _is_followed(last.record) else None
+    return Origin(
+        place=place,
+        result_name=last.name,
+        scans={(run.input.sha256, run.options.series, run.options.volume) for run in runs if run.input.sha256},
+        followed=hashlib.sha256(error_map).hexdigest() if error_map else "",
+        image=image,
+    )
+
+
+def _check_atlas(name: str, subject: Subject, first_name: str, first: Subject) -> None:
+    """Two installs of a built-in version may differ in a few voxels, and are one atlas by its seal."""
+    own, other = subject.files.record.atlas, first.files.record.atlas
+    if (own.name, own.version, own.layers) == (other.name, other.version, other.layers):
+        return
+    if not subject.sealed_version or subject.sealed_version != first.sealed_version:
         raise InputError(
-            f"{name} ({run.atlas.title}) and {earlier[0].name} ({first.atlas.title}) were made with different "
-            "atlases, or versions of one. Segment all scans with the same --atlas."
+            f"{name} ({own.title}) and {first_name} ({other.title}) were made with different atlases, or versions of "
+            "one. Segment all scans with the same --atlas."
         )
-
-
-def _check_animals(animals: list[Animal]) -> None:
-    if failed := _with_verdict(animals, "fail"):
-        raise InputError(f"The quality check failed for {failed}. Segment again with landmarks, or remove those rows.")
-    owners: dict[tuple[Any, ...], str] = {}
-    for animal in animals:
-        for run in animal.runs:
-            scan = (run.input.sha256, run.options.series, run.options.volume)
-            if scan[0] and owners.setdefault(scan, animal.name) != animal.name:
-                raise InputError(f"{owners[scan]} and {animal.name} come from the same scan. Remove one of the rows.")
-
-
-def _with_verdict(animals: list[Animal], verdict: str) -> str:
-    return ", ".join(one.name for one in animals if any(run.quality.verdict == verdict for run in one.runs))
-
-
-def comparability_notes(animals: list[Animal]) -> list[str]:
-    """What may pass for an effect."""
-    notes = []
-    if warned := _with_verdict(animals, "warn"):
-        notes.append(f"The quality check warned about {warned}. Look at their reports.")
-    provenances = [animal.runs[0].provenance for animal in animals]
-    for fact in provenances[0]:
-        values = [one[fact] for one in provenances]
-        if len(examples := dict(zip(values, animals, strict=True))) > 1:
-            named = ", ".join(f"{value} in {animal.name}" for value, animal in examples.items())
-            notes.append(f"The results differ in {fact} ({named}). That can pass for an effect.")
-    return notes

@@ -14,10 +14,13 @@ from ...numerics.grid import Array
 from ...numerics.permutation import Permutations, draw_permutations, smallest_p
 from ...progress import Stages
 from ..cortex.part import CORTEX_PART, CortexEntry
-from .animals import Animal, StudySample, choose_measure, comparability_notes, read_sample
+from .animals import Animal, StudySample, choose_measure, read_sample
+from .confounds import check_confounds
 from .design import Variable, read_design
+from .doubts import caveat_columns, caveat_notes
 from .effects import EffectMaps, label_effects, voxel_effects
-from .measures import COUNTED, RATE
+from .independence import check_rows
+from .measures import COUNTED, RATE, Key
 from .model import Model, build_model, choose_variables, collinearity_notes
 from .request import ALPHA, IMAGE, THICKNESS, GroupRequest
 
@@ -42,8 +45,8 @@ class Comparison:
 
 
 def compare(path: Path, request: GroupRequest, store: Store, stage: Stages) -> Comparison:
-    notes: list[str] = []
     design = read_design(path)
+    notes = check_rows(design)
     measure = choose_measure(design, request)
     images = design.find(request.image_column or IMAGE) if measure == IMAGE else None
     variables = choose_variables(design, request, images, notes)
@@ -57,19 +60,24 @@ def compare(path: Path, request: GroupRequest, store: Store, stage: Stages) -> C
         notes += dict.fromkeys(note for entry in entries if entry for note in entry.warnings)
     with stage(LABELS):
         column = _shared_column(sample.animals, notes)
+        of_making, is_confounded = check_confounds(sample.animals, model, column, request.allow_confounded)
         labels = _labels(sample, request, measure)
-        values = _label_values(sample.animals, column, labels, notes)
+        keys = [(layer, label.index) for layer, label in labels]
+        values = _label_values(sample.animals, column, keys, notes)
         orders = draw_permutations(model.matrix, request.permutations, request.seed, bool(np.isnan(values).any()))
         rows = label_effects(model, labels, values, column, orders)
+        caveats = caveat_columns(sample.animals, keys, is_confounded)
+        rows = [row | caveats[row["layer"], row["index"]] for row in rows]
     maps = None
     if sample.mask:
         with stage(VOXELS) as advance:
-            per = [one.years if column == RATE else 1.0 for one in sample.animals]
+            per = [one.span.years if one.span and column == RATE else 1.0 for one in sample.animals]
             local = np.array([one.log_jacobian for one in sample.animals]) / np.array(per, np.float32)[:, None]
             maps = voxel_effects(model, sample.mask, local, orders, advance)
         notes += _voxel_notes(maps, sample.mask.filled_mm3)
     least = min(smallest_p(model.matrix, term, orders) for term in model.terms)
-    notes = [*_power_notes(model, least), *collinearity_notes(model), *comparability_notes(sample.animals), *notes]
+    of_inputs = [*of_making, *sample.notes, *caveat_notes(sample.animals, keys)]
+    notes = [*_power_notes(model, least), *collinearity_notes(model), *of_inputs, *notes]
     return Comparison(
         request=request,
         sample=sample,
@@ -109,11 +117,9 @@ def _labels(sample: StudySample, request: GroupRequest, measure: str) -> list[tu
     return [(layer, label) for layer in dict.fromkeys(layers) for label in files.table(sample.first.check_layer(layer))]
 
 
-def _label_values(animals: list[Animal], column: str, labels: list[tuple[str, Label]], notes: list[str]) -> Array:
-    keys = [(layer, label.index) for layer, label in labels]
-    values = np.array(
-        [[np.nan if key in one.incomplete else one.values[column].get(key, np.nan) for key in keys] for one in animals]
-    )
+def _label_values(animals: list[Animal], column: str, keys: list[Key], notes: list[str]) -> Array:
+    usable = [one.values[column] | dict.fromkeys(one.incomplete, np.nan) for one in animals]
+    values = np.array([[own.get(key, np.nan) for key in keys] for own in usable])
     if gaps := [f"{count} in {one.name}" for one, count in zip(animals, np.isnan(values).sum(1), strict=True) if count]:
         notes.append(f"Labels that are cut, partial or absent are left out: {', '.join(gaps)}. See the column n.")
     return values

@@ -8,19 +8,21 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...io.tables.numbers import is_number, read_numbers
 from ...io.tables.sheets import plain_name, read_table
 from ...numerics.grid import Array
-from ..cohort.lists import SUBJECT_COLUMNS, path_from
+from ..cohort.lists import SUBJECT_COLUMNS
 
 RESULT_COLUMNS = ("result", "results")
+LARGEST = 1e100  # Its square must still be a number.
 _ANIMAL_COLUMNS = {*map(plain_name, SUBJECT_COLUMNS), "monkey", "marmoset", "subj", "animalname", "subjectname"}
+_KINDS = "marmoset|monkey|macaque|lemur|primate|nhp|mouse|rat|animal|subject|subj|sub|participant|individual|specimen"
+_OF_AN_ANIMAL = re.compile(rf"(?:{_KINDS})(id|no|nr|num|number|name|code|tag)?|(?:micro)?chip(?:id|no)?|eartag|rfid")
 _REMARKS = re.compile(r"(notes?|comments?|remarks?|description|index|row|no|nr|num|number|code|tag|chip)")
 _IDENTIFIERS = re.compile(r".*[\W_](?i:id)|.*[a-z]I[Dd]|(?i:(animal|subject|scan)[\W_]*(no|nr|num|number|code)\.?)")
 _CODED = ("group", "sex", "gender", "site", "scanner", "coil", "batch", "cohort", "genotype", "treatment", "litter")
 _BLANKS = ("", "na", "nan", "null", "?", "-", "#n/a", "unknown")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,2})?")
 _WITH_UNIT = re.compile(r"\d+([.,]\d+)? ?[^\W\d]+\.?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,19 +58,27 @@ class Design:
             )
         return cells
 
+    def known(self, name: str) -> list[str]:
+        """A column, with every way to write a missing value made empty."""
+        return ["" if cell.lower() in _BLANKS else cell for cell in self.columns[name]]
+
+    def identifies(self, name: str) -> bool:
+        """Whether a column's name says that it tells apart animals, or else litters, cages or the like."""
+        return bool(_IDENTIFIERS.fullmatch(name)) or names_animals(name, self.columns[name])
+
     def describes_animals(self, name: str) -> bool:
         """False for a column of names, paths or remarks."""
         cells = [cell for cell in self.columns[name] if cell]
         plain = plain_name(name)
-        if not cells or plain in _ANIMAL_COLUMNS or _REMARKS.fullmatch(plain) or _IDENTIFIERS.fullmatch(name):
+        if not cells or self.identifies(name) or _REMARKS.fullmatch(plain):
             return False
-        if plain in _CODED or any(_NUMBER.fullmatch(cell) or _WITH_UNIT.fullmatch(cell) for cell in cells):
+        if plain in _CODED or any(is_number(cell) or _WITH_UNIT.fullmatch(cell) for cell in cells):
             return True
         return len(set(cells)) < len(cells)
 
     def variable(self, name: str, is_categorical: bool = False) -> Variable:
         cells = [cell.replace("\N{MINUS SIGN}", "-") for cell in self.filled(name)]
-        words = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+        words = [cell for cell in cells if not is_number(cell)]
         if is_categorical or plain_name(name) in _CODED:
             return _categories(name, cells if words else [f"{number:.15g}" for number in self._numbers(name, cells)])
         if not words:
@@ -81,13 +91,20 @@ class Design:
         return _categories(name, cells)
 
     def _numbers(self, name: str, cells: Sequence[str]) -> Array:
-        with_comma = [cell for cell in cells if "," in cell]
-        if with_comma and all(map(_THOUSANDS.fullmatch, with_comma)):
-            raise InputError(
-                f"{self.path.name}, column {name}: the comma in {with_comma[0]} may mark decimals or thousands. "
-                "Write it with a decimal point, or with no comma."
-            )
-        return np.array([float(cell.replace(",", ".")) for cell in cells])
+        where = f"{self.path.name}, column {name}"
+        numbers = np.array(read_numbers(cells, self.columns.values(), where), float)
+        if np.abs(numbers).max() > LARGEST:
+            raise InputError(f"{where}: {cells[np.abs(numbers).argmax()]} is too large. Correct it.")
+        return numbers
+
+
+def names_animals(column: str, cells: Sequence[str]) -> bool:
+    """A column called just "mouse" may hold strains, so there most cells must differ."""
+    plain = plain_name(column)
+    if plain in _ANIMAL_COLUMNS:
+        return True
+    found = _OF_AN_ANIMAL.fullmatch(plain)
+    return bool(found and (found[1] or len(set(cells)) > len(cells) / 2))
 
 
 def level_key(text: str) -> str:
@@ -124,18 +141,6 @@ def read_design(path: Path) -> Design:
     place = sheet.place(RESULT_COLUMNS) or 0
     del columns[sheet.header[place]]
     design = Design(path, [row[place] for row in sheet.rows], columns)
-    _check_rows(design)
-    return design
-
-
-def _check_rows(design: Design) -> None:
     if not all(design.results):
-        raise InputError(f"{design.path.name} has a row with no result. Fill it in, or remove it.")
-    keys = {"result": [str(path_from(design.path, text).resolve()) for text in design.results]}
-    keys |= {name: cells for name, cells in design.columns.items() if plain_name(name) in _ANIMAL_COLUMNS}
-    for name, cells in keys.items():
-        if twice := [cell for cell in cells if cell and cells.count(cell) > 1]:
-            raise InputError(
-                f"{design.path.name} has the {name} {twice[0]} twice, and rows must be independent animals. Keep one "
-                "row; for several visits, list the folder that `longitudinal` wrote."
-            )
+        raise InputError(f"{path.name} has a row with no result. Fill it in, or remove it.")
+    return design

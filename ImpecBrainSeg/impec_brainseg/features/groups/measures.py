@@ -1,19 +1,17 @@
 """What is measured in one animal: a value for each label, and its local volume in the atlas."""
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...core.labelling.volumes import ABSENT, PARTIAL
-from ...core.result.caveats import CUT, Caveats
+from ...core.result.caveats import Caveats
 from ...core.result.files import ResultFiles
 from ...core.result.subject import Subject
 from ...errors import InputError
-from ...io.files import read_text
 from ...io.images.opening import open_image
-from ...io.tables import tsv
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume, mean_scale
 from ...numerics.mapping import jacobian
@@ -21,9 +19,9 @@ from ...numerics.sampling import nearest, sample
 from ...numerics.separable import blur, regrid
 from ..cortex.files import THICKNESS_TABLE
 from ..images.stats import label_statistics
-from ..longitudinal.folder import CHANGE_TABLE
 
-SUBVOXEL, COUNTED, RATE = "subvoxel_volume_mm3", "volume_mm3", "rate_percent_per_year"
+SUBVOXEL, COUNTED = "subvoxel_volume_mm3", "volume_mm3"
+RATE, PERCENT = "rate_percent_per_year", "change_percent"
 VOXELS_ACROSS = 32  # To the brain's size: 0.6 mm in a marmoset, and the field has no finer detail.
 _LEAST_JACOBIAN = 0.01  # A fold has no logarithm.
 
@@ -41,8 +39,13 @@ def _values(rows: Iterable[Mapping[str, Any]], *columns: str) -> Values:
     return {column: values for column, values in found.items() if values}
 
 
-def incomplete_labels(files: ResultFiles) -> set[Key]:
-    return {one.label for one in Caveats(files).of_labels if one.label and one.kind in (CUT, ABSENT, PARTIAL)}
+def label_marks(files: ResultFiles) -> dict[Key, set[str]]:
+    """The words that volumes.tsv has against each label."""
+    marks: dict[Key, set[str]] = {}
+    for one in Caveats(files).of_labels:
+        if one.label:
+            marks.setdefault(one.label, set()).add(one.kind)
+    return marks
 
 
 def volumes(files: ResultFiles) -> Values:
@@ -55,24 +58,13 @@ def thicknesses(files: ResultFiles, place: Path) -> Values:
     return _values(files.rows(THICKNESS_TABLE), "thickness_mm")
 
 
-def image_means(subject: Subject, path: Path) -> Values:
+def image_means(subject: Subject, path: Path) -> tuple[Values, str]:
+    """And a checksum of its voxels."""
     image = open_image(path)
     if image.frame_count > 1:
         raise InputError(f"{path} has {image.frame_count} volumes. Give one image for each animal, such as their mean.")
-    return _values(label_statistics(subject, image), "mean")
-
-
-def changes(folder: Path) -> tuple[Values, list[str], float | None]:
-    """The change up to the last visit, the visits' names in order, and the years that they span."""
-    path = folder / CHANGE_TABLE
-    rows = tsv.parse_table(read_text(path))
-    try:
-        visits = list(dict.fromkeys(row["visit"] for row in rows))
-        last = [row for row in rows if row["visit"] == visits[-1]]
-        years = next((float(row["years"]) for row in last if row.get("years")), None)
-        return _values(last, *([RATE] if years else []), "change_percent"), visits, years
-    except (KeyError, ValueError) as error:
-        raise InputError(f"{path} is damaged. Run `longitudinal` again.") from error
+    checksum = hashlib.sha256(image.volume().array.tobytes()).hexdigest()
+    return _values(label_statistics(subject, image), "mean"), checksum
 
 
 def analysis_mask(subject: Subject) -> Volume:

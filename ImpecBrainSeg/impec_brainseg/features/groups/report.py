@@ -60,8 +60,8 @@ def _table(rows: Sequence[Row]) -> Html:
     def shown(value: float | None) -> object:
         return "n/a" if value is None else value if isinstance(value, int) else float(f"{value:.3g}")
 
-    cells = ([row["layer"], row["abbreviation"], *(shown(row[column]) for column in _COLUMNS)] for row in rows)
-    return table(["layer", "label", *(column.replace("_", " ") for column in _COLUMNS)], cells)
+    cells = ([row["layer"], row["abbreviation"], *(shown(row[one]) for one in _COLUMNS), row["caveat"]] for row in rows)
+    return table(["layer", "label", *(column.replace("_", " ") for column in _COLUMNS), "caveat"], cells)
 
 
 def _voxel_picture(canvas: Canvas, maps: Mapping[str, Volume], unit: str, alpha: float) -> Html:

@@ -26,6 +26,7 @@ class GroupRequest:
     permutations: int = PERMUTATIONS
     seed: int = 0
     voxelwise: bool = True
+    allow_confounded: bool = False
 
     def __post_init__(self) -> None:
         if self.measure not in (None, *MEASURES):

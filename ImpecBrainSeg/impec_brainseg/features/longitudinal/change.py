@@ -9,33 +9,34 @@ from ...core.labelling.scores import unmasked
 from ...core.labelling.volumes import CAVEAT_FRACTION
 from ...numerics.grid import Volume
 from ...numerics.sampling import sample
-from .pipeline import LongitudinalFit
+from .pipeline import LongitudinalFit, may_be_two_animals
 
 CHANGE_COLUMNS = (
     *("layer", "index", "name", "abbreviation", "hemisphere", "visit", "volume_mm3", "change_percent"),
     *("years", "rate_percent_per_year", "caveat"),
 )
-UNLIKE = "unlike"
+UNLIKE, TWO_ANIMALS = "unlike", "two_animals"
 
 
 def change_rows(fitted: LongitudinalFit, years: Sequence[float] | None) -> list[dict[str, Any]]:
     """For each visit, a row for each label. A label that either scan cuts has no change."""
     first, rows = fitted.visits[0].files.volumes, []
-    unlike = _labels_unlike(fitted)
+    unlike, is_doubted = _labels_unlike(fitted), may_be_two_animals(fitted.notes)
     for number, visit in enumerate(fitted.visits):
         elapsed = years[number] if years else None
         for before, row in zip(first, visit.files.volumes, strict=True):
             base, volume = before["subvoxel_volume_mm3"], row["subvoxel_volume_mm3"]
             is_cut = before["cut"] or row["cut"]
             change = 100 * (volume / base - 1) if base and volume is not None and not is_cut else None
-            caveats = {"cut": is_cut, UNLIKE: (row["layer"], row["index"]) in unlike}
+            caveats = {"cut": is_cut, UNLIKE: (row["layer"], row["index"]) in unlike, TWO_ANIMALS: is_doubted}
+            marks = [*before["caveat"].split(), *row["caveat"].split()]  # A change rests on both visits.
             figures = {
                 "visit": visit.files.name,
                 "volume_mm3": volume,
                 "change_percent": None if change is None else round(change, 4),
                 "years": None if elapsed is None else round(elapsed, 4),
                 "rate_percent_per_year": round(change / elapsed, 4) if elapsed and change is not None else None,
-                "caveat": " ".join([*row["caveat"].split(), *(word for word, applies in caveats.items() if applies)]),
+                "caveat": " ".join(dict.fromkeys([*marks, *(word for word, applies in caveats.items() if applies)])),
             }
             rows.append({column: (row | figures)[column] for column in CHANGE_COLUMNS})
     return rows

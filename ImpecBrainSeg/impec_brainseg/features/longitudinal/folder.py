@@ -1,6 +1,7 @@
 """What `longitudinal` writes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
@@ -11,6 +12,7 @@ from ...io.files import check_format, encode_json, parse_json, read_text
 from ...io.places import check_writable
 from ...io.staging import publish, recover
 from ...io.tables import tsv
+from ..parts import replacing
 from .change import CHANGE_COLUMNS, change_map
 from .pipeline import TEMPLATE, LongitudinalFit
 from .report import change_page
@@ -28,7 +30,7 @@ def animal_files(
 ) -> dict[str, bytes]:
     """By path, with the record last. `places` are the visits' folders."""
     names = [visit.files.name for visit in fitted.visits]
-    places = places or [f"visits/{name}" for name in names]
+    places = places or _usual_places(fitted)
     files: dict[str, bytes] = {}
     for place, subject in zip([TEMPLATE, *places], [fitted.template, *fitted.visits], strict=True):
         files |= {f"{place}/{subject.files.name}_{suffix}": data for suffix, data in subject.files.files.items()}
@@ -55,6 +57,11 @@ def read_record(folder: Path) -> dict[str, Any]:
     return record
 
 
+def notes_in(folder: Path) -> list[str]:
+    """The warnings on the animal's visits that a folder holds, if it holds any."""
+    return list(read_record(folder).get("warnings", ())) if (folder / RECORD).is_file() else []
+
+
 def check_animal_output(folder: Path, overwrite: bool) -> list[str]:
     """Returns the files of the earlier run."""
     check_writable(folder)
@@ -64,6 +71,22 @@ def check_animal_output(folder: Path, overwrite: bool) -> list[str]:
     if not overwrite:
         raise InputError(f"{folder} already holds an animal's visits. Add --overwrite, or choose another folder.")
     return [*read_record(folder)["files"], RECORD]
+
+
+def over_earlier(
+    fitted: LongitudinalFit, folder: Path, places: Sequence[str] = ()
+) -> tuple[LongitudinalFit, list[str]]:
+    """With each visit's frame and CT from the run that is in the folder, and what to tell the user."""
+    visits, notes = [], []
+    for visit, place in zip(fitted.visits, places or _usual_places(fitted), strict=True):
+        files, own = replacing(visit, folder / place)
+        visits.append(visit.with_files(files))
+        notes += own
+    return replace(fitted, visits=visits), notes
+
+
+def _usual_places(fitted: LongitudinalFit) -> list[str]:
+    return [f"visits/{visit.files.name}" for visit in fitted.visits]
 
 
 def write_animal(files: Mapping[str, bytes], folder: Path, overwrite: bool) -> None:

@@ -1,7 +1,7 @@
 """An animal's visits: build their mean, label that once, and carry its labels to each."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,7 +29,8 @@ from ..diffusion.segmenting import by_unweighted
 from .groupwise import GroupwiseRegistration, Visit, VisitDeformation, changeable_parts, mean_scan, mean_stretch
 
 FIND, ALIGN, LABEL, CARRY = "Finding the brains", "Aligning the visits", "Labelling the animal", "Carrying labels"
-TEMPLATE = "template"
+TEMPLATE, MEAN_SCAN, VISIT_KEY = "template", "the mean of the visits", "longitudinal"
+_AS_ANOTHER = "as much as another animal would"  # Stored warnings are known by these words.
 # Of the brain's size: how far a visit may lie from the mean beyond an affine. Two animals differ by more.
 MOST_BEND = 0.005
 LEAST_UNLIKE = 2e-4  # of the brain's volume
@@ -103,7 +104,7 @@ def _fitted(requests: Sequence[SegmentRequest], store: Store, stage: Stages, pro
                 template_fit.error,
             )
             files = finish(one, fit, stages_of(one.options, silent))
-            record = files.record.with_entry("longitudinal", VisitEntry(sorted(visit.scan.name for visit in inputs)))
+            record = files.record.with_entry(VISIT_KEY, VisitEntry(sorted(visit.scan.name for visit in inputs)))
             subjects.append(Subject(files.revised({}, record), store, atlas))
             jacobians.append(fit.jacobian_determinant)
             advance(len(subjects) / len(inputs))
@@ -149,7 +150,7 @@ def _check_alike(inputs: Sequence[Inputs], starts: Sequence[Start]) -> None:
 
 def _labelled(mean: Volume, like: Inputs, start: Start, to_own: Array) -> tuple[Inputs, Fit]:
     checksum = hashlib.sha256(mean.array.data).hexdigest()
-    scan = Scan(TEMPLATE, "the mean of the visits", mean, None, np.eye(4), checksum, ())
+    scan = Scan(TEMPLATE, MEAN_SCAN, mean, None, np.eye(4), checksum, ())
     options = replace(like.options, bias_correction=False, axes="", voxel_size="", series="", volume=0)
     inputs = Inputs(scan=scan, clicks=None, atlas=like.atlas, lesion=None, options=options)
     own = Start(replace(start.pose, atlas_to_scan=to_own), np.eye(4), medium=start.medium)
@@ -183,14 +184,18 @@ def _in_atlas(unlike: Volume, template: Fit) -> Volume:
     return mask.with_array(inside)
 
 
+def may_be_two_animals(notes: Iterable[str]) -> bool:
+    return any(_AS_ANOTHER in note for note in notes)
+
+
 def _notes(
     names: Sequence[str], shapes: Sequence[VisitDeformation], unlike: Sequence[Volume], atlas: Atlas
 ) -> list[str]:
     worst = int(np.argmax([shape.bend_mm for shape in shapes]))
     if shapes[worst].bend_mm > MOST_BEND * atlas.size_mm:
         return [
-            f"{names[worst]} differs in shape from the other visits as much as another animal would. Check that they "
-            "show one animal, and that no header is mirrored. In an infant, growth can be the cause."
+            f"{names[worst]} differs in shape from the other visits {_AS_ANOTHER}. Check that they show one animal, "
+            "and that no header is mirrored. In an infant, growth can be the cause."
         ]
     largest_mm3 = max(one.filled_mm3 for one in unlike)
     if largest_mm3 > LEAST_UNLIKE * atlas.brain_mm3:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from ...errors import InputError
 
-_DAYS = {"d": 1.0, "w": 7.0, "m": 365.25 / 12, "y": 365.25}
+DAYS = {"d": 1.0, "w": 7.0, "m": 365.25 / 12, "y": 365.25}
 _AGE = re.compile(r"(\d+(?:[.,]\d*)?)\s*(d|days?|w|weeks?|m|mo|months?|y|years?)", re.IGNORECASE)
 
 
@@ -20,7 +20,7 @@ def years_of(count: int, dates: Sequence[object] | None, ages: Sequence[object] 
     if isinstance(given, str) or len(given) != count:
         raise InputError(f"Give one date or age for each of the {count} scans, in their order.")
     days = [(_day if ages is None else _age_in_days)(str(one).strip()) for one in given]
-    return [(day - days[0]) / _DAYS["y"] for day in days]
+    return [(day - days[0]) / DAYS["y"] for day in days]
 
 
 def _day(text: str) -> float:
@@ -35,4 +35,4 @@ def _age_in_days(text: str) -> float:
         raise InputError(
             f"{text!r} is not an age with its unit. Give days, weeks, months or years, as 90d, 12w, 18m or 2y."
         )
-    return float(found[1].replace(",", ".")) * _DAYS[found[2][0].lower()]
+    return float(found[1].replace(",", ".")) * DAYS[found[2][0].lower()]

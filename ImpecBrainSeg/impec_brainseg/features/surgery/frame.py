@@ -15,6 +15,7 @@ from ...io.typed_json import from_json, to_json
 from ...numerics.grid import Array, move
 
 FRAME, FORMAT = "frame.json", 1
+MARKERS = "markers"  # as a method
 AXES = ("ml", "ap", "dv")
 DIRECTIONS = {"R": "right", "L": "left", "A": "front", "P": "back", "S": "top", "I": "bottom"}
 
@@ -37,7 +38,7 @@ class FrameEntry:
     warnings: Sequence[str]
 
 
-FRAME_PART = ResultPart(key="frame", entry_type=FrameEntry, owns=FRAME.__eq__)
+FRAME_PART = ResultPart(key="frame", entry_type=FrameEntry, owns=FRAME.__eq__, of_scan="the frame")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

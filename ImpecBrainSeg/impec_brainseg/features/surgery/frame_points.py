@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...io.frames import flip_ras_lps
 from ...io.points.landmarks import Landmark
 from ...io.points.lists import Point, parse_number, read_points
-from ...io.tables.sheets import read_table
+from ...io.tables.sheets import is_summary, read_table
 from ...labels import SIDE_NAMES
 from ...numerics.grid import Array
 from ..queries.where import given_point
@@ -42,7 +42,7 @@ def read_frame_points(source: PointSource) -> dict[str, Array]:
         points = read_points(Path(source))
     named: dict[str, Array] = {}
     for point in points:
-        if point.position is not None:
+        if point.position is not None and (isinstance(source, Mapping) or not is_summary(point.label)):
             if (name := standard_name(point.label)) in named:
                 raise InputError(f"Two points are called {name or 'nothing'}. Give each its own name.")
             named[name] = point.position
@@ -50,7 +50,7 @@ def read_frame_points(source: PointSource) -> dict[str, Array]:
 
 
 def read_readings(source: PointSource, is_required: bool) -> dict[str, Array]:
-    """ML, AP and DV by name, from a table with those columns. A row with none is no marker."""
+    """ML, AP and DV by name, from a table with those columns. A row with none is no marker, nor is a total."""
     if isinstance(source, Mapping):
         return {standard_name(str(name)): flip_ras_lps(given_point(three)) for name, three in source.items()}
     path = Path(source)
@@ -64,6 +64,8 @@ def read_readings(source: PointSource, is_required: bool) -> dict[str, Array]:
     readings = {}
     for row in sheet.rows:
         name, *cells = (row[place] for place in places if place is not None)
+        if is_summary(name):
+            continue
         values = [parse_number(cell) for cell in cells]
         if any(cells) and (None in values or standard_name(name) in readings):
             raise InputError(f"{path.name}: {name or 'a row'} needs one row with three readings. Correct the table.")

@@ -1,8 +1,8 @@
 """An animal's own stereotaxic frame, from its ear canals and orbits or from markers."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,15 @@ from ...io.frames import flip_ras_lps
 from ...numerics.deferred import rotations
 from ...numerics.grid import Array, affine, move, nearest_rotation
 from ..queries.coordinates import Frames
-from .frame import FrameFit, StereotaxicFrame, sign_factors
+from .frame import MARKERS, FrameFit, StereotaxicFrame, sign_factors
 from .frame_points import HORSLEY_CLARKE, standard_name
+from .markers import FEWEST_MARKERS, blind_spots, suspects
 
 INTERAURAL = "interaural"
 CLICK_ERROR_MM = 0.25  # along each axis
-FEWEST_MARKERS = 3
 # Parts of the brain's size.
 LEAST_WIDTH = 0.05  # Points nearer than this to one line leave the frame free to turn about it.
+MOST_CLICK_ERROR = 0.25
 RESIDUAL = (0.025, 0.1)  # Beyond the first a fit warns; beyond the second it is refused.
 # Degrees from the frame that the brain's own shape suggests. A swap or a wrong sign turns it by 180.
 TURN = (12, 50)
@@ -43,9 +44,9 @@ def fit_frame(
         raise InputError(
             f"--signs cannot be {signs!r}. Say where ML, AP and DV grow: R or L, A or P, S or I, as in RAS."
         )
-    if not 0 <= click_error_mm < math.inf:
-        raise InputError(f"--click-error cannot be {click_error_mm}. Give millimetres, such as 0.25.")
     to_true, size_mm = subject.files.header_to_true, subject.size_mm
+    if not 0 <= click_error_mm <= (most_mm := MOST_CLICK_ERROR * size_mm):
+        raise InputError(f"--click-error cannot be {click_error_mm:g}. Give 0 to {most_mm:.1f} mm, such as 0.25.")
     to_brain = Frames(subject).to_stereotaxic
     names = _names(points, readings)
     zero = _zero(zero, points, readings)
@@ -69,18 +70,23 @@ def fit_frame(
 
     placed = move(unshifted(clicks), clicks[:, used])
     residuals = np.linalg.norm(placed - (_level_and_even(placed) if wanted is None else wanted), axis=0)
-    notes = _checked(fitted(clicks) @ np.linalg.inv(to_brain), dict(zip(names, residuals, strict=True)), size_mm)
+    if wanted is not None and len(names) > FEWEST_MARKERS:
+        misfit, is_suspect = suspects(names, clicks[:, used], wanted, click_error_mm, RESIDUAL[0] * size_mm)
+    else:
+        misfit, is_suspect = _misfit(names, residuals), False
+    notes = _checked(fitted(clicks) @ np.linalg.inv(to_brain), residuals.max() / size_mm, misfit, is_suspect)
     nudges = 1e-4 * np.eye(clicks.size).reshape(-1, *clicks.shape)
     slopes = [(fitted(clicks + nudge) - fitted(clicks - nudge)) / 2e-4 for nudge in nudges]
     fit = FrameFit(
-        method="markers" if readings else "Horsley-Clarke",
+        method=MARKERS if readings else "Horsley-Clarke",
         points_ras={name: flip_ras_lps(point).tolist() for name, point in points.items()},
         residuals_mm=dict(zip(names, residuals.round(3).tolist(), strict=True)),
         click_error_mm=click_error_mm,
         warnings=notes,
     )
     error_form = click_error_mm**2 * np.sum([slope.T @ slope for slope in slopes], axis=0)
-    return StereotaxicFrame(to_frame=fitted(clicks), signs=signs, zero=zero, error_form=error_form, fit=fit)
+    frame = StereotaxicFrame(to_frame=fitted(clicks), signs=signs, zero=zero, error_form=error_form, fit=fit)
+    return replace(frame, fit=replace(fit, warnings=[*notes, *blind_spots(subject, frame)]))
 
 
 def horsley_clarke(points: Array) -> Array:
@@ -135,15 +141,21 @@ def _check_layout(names: Sequence[str], in_brain: Array, size_mm: float, are_mar
             )
 
 
-def _checked(brain_to_frame: Array, residuals_mm: Mapping[str, float], size_mm: float) -> list[str]:
+def _misfit(names: Sequence[str], residuals_mm: Array) -> str:
+    """With no point to spare, a pair or all three share a mistake, and none can be singled out."""
+    worst = [name for name, mm in zip(names, residuals_mm, strict=True) if mm > 0.99 * residuals_mm.max()]
+    named = " or ".join(names if len(names) == FEWEST_MARKERS else worst)
+    return f"{named} is at least {residuals_mm.max():.2f} mm from where the other points put it."
+
+
+def _checked(brain_to_frame: Array, residual: float, misfit: str, is_suspect: bool) -> list[str]:
+    """`residual` is the largest, as a part of the brain's size, and `misfit` says whose fault it may be."""
     degrees = np.degrees(rotations.Rotation.from_matrix(nearest_rotation(brain_to_frame)).magnitude())
-    worst = max(residuals_mm, key=residuals_mm.__getitem__)
     turned = f"The frame is turned {degrees:.0f} degrees from the one that the brain's shape suggests."
-    misfit = f"{worst} is {residuals_mm[worst]:.2f} mm from where the other points put it."
-    if degrees > TURN[1] or residuals_mm[worst] > RESIDUAL[1] * size_mm:
+    if degrees > TURN[1] or residual > RESIDUAL[1]:
         cause = turned if degrees > TURN[1] else misfit
         raise InputError(f"{cause} Check the points' names and sides, the readings, and their signs (--signs).")
-    doubts = {turned: degrees > TURN[0], misfit: residuals_mm[worst] > RESIDUAL[0] * size_mm}
+    doubts = {turned: degrees > TURN[0], misfit: is_suspect or residual > RESIDUAL[0]}
     return [f"{doubt} Check the points." for doubt, applies in doubts.items() if applies]
 
 

@@ -18,15 +18,48 @@ from ...io.tables import tsv
 from ...numerics.grid import move
 from ...version import __version__
 from .frame import AXES
-from .plans import Planner, Trajectory, upwards
+from .plans import MIDLINE, Planner, Trajectory, upwards
 from .tracks import TRACK_COLUMNS, labels_at
 
 PLAN_FORMAT = 1
 SHEET = "sheet.html"
 MOST_ROWS = 14  # What fits on the page.
 NEEDLE = (255, 70, 70)
+_SIDES = {"L": "on the animal's LEFT", "R": "on the animal's RIGHT", MIDLINE: "on the MIDLINE"}
 _STYLE = """@page { size: auto; margin: 10mm; } body { font-size: 10pt; max-width: 185mm; padding: 0; }
 h1 { font-size: 15pt; margin: 0; } p, ul { margin: 2mm 0; } td, th { padding: 0 3mm; } img { width: 100%; }"""
+
+
+def describe_angles(figures: Mapping[str, Any]) -> str:
+    """Each number, and the way that it leans this needle."""
+    ways = {"ap": ("the FRONT", "the BACK"), "ml": ("the animal's RIGHT", "the animal's LEFT")}
+    parts = []
+    for axis, (positive, negative) in ways.items():
+        degrees = figures[f"{axis}_degrees"]
+        way = positive if degrees > 0 else negative
+        lean = f"the top leans {abs(degrees):g} degrees to {way}" if degrees else "no lean"
+        parts.append(f"{axis.upper()} {degrees:g} ({lean})")
+    return ", ".join(parts)
+
+
+def _describe_tilt(figures: Mapping[str, Any]) -> str:
+    tilt, bearing = figures["tilt_degrees"], figures["bearing_degrees"]
+    if not (figures["ap_degrees"] and figures["ml_degrees"]):
+        return ""
+    side = "RIGHT" if figures["ml_degrees"] > 0 else "LEFT"
+    return (
+        f"; that is one tilt of {tilt:g} degrees, swung {abs(bearing):g} degrees from the nose to the animal's {side}"
+    )
+
+
+def _describe_sides(figures: Mapping[str, Any]) -> list[str]:
+    target, entry = figures["target_side"], figures["entry_side"]
+    if not target:
+        return []
+    if entry == target:
+        return [f"Side: the entry and the target are {_SIDES[target]}."]
+    crossing = ", so the path CROSSES THE MIDLINE" if MIDLINE not in (entry, target) else ""
+    return [f"Side: the target is {_SIDES[target]}. The entry is {_SIDES[entry]}{crossing}."]
 
 
 def describe_plan(figures: Mapping[str, Any]) -> list[str]:
@@ -37,10 +70,8 @@ def describe_plan(figures: Mapping[str, Any]) -> list[str]:
 
     lines = [
         f"Frame: {figures['frame']}.",
-        f"Angles: AP {figures['ap_degrees']:g} (top to the front), ML {figures['ml_degrees']:g} (top to the right); "
-        + "that is a tilt of {tilt_degrees:g} towards {bearing_degrees:g} degrees right of the front.".format(
-            **figures
-        ),
+        *_describe_sides(figures),
+        f"Angles: {describe_angles(figures)}{_describe_tilt(figures)}.",
         "Skull: not known; it needs a CT that shows bone there."
         if figures["depth_from_skull_mm"] is None
         else f"Skull: {place('skull')}; then {figures['depth_from_skull_mm']:.2f} mm along the needle.",

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...core.labelling.volumes import LESION
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.frames import flip_ras_lps
@@ -24,12 +25,15 @@ from ..ct.part import CT_PART, skull_of
 from ..queries.where import Locator
 from .frame import AXES, FRAME_PART, StereotaxicFrame, stored_frame
 from .hazards import Hazard, of_label, usual_hazards
+from .markers import blind_spots
 from .tracks import STEP, crossed, labels_at
 
 Row = dict[str, Any]
 MARGIN_MM, MOST_DEGREES, STEEPEST = 0.5, 30.0, 85.0
 CANDIDATES = 10
 ABOVE = 0.08  # Of the brain's size: how far above its surface a path still counts, since the sinus lies there.
+
+MIDLINE, ON_MIDLINE = "midline", 0.015  # Of the brain's size: nearer than this, the side is not sure.
 
 
 def upwards(angles: ArrayLike) -> Array:
@@ -83,6 +87,7 @@ class Planner:
         self.frame = self._own_frame or brain_frame
         self._to_frame = self.frame.to_frame
         self._usual = usual_hazards(subject, self._to_frame)
+        self._midline_mm = float(subject.atlas_mask.filled_points(every=3)[0].mean())
         self._avoided: dict[str, Hazard] = {}
         brain = subject.files.brain.moved(self._to_frame)
         self._brain = brain.with_array(brain.array.astype(np.float32))
@@ -112,6 +117,11 @@ class Planner:
         tip = move(self._to_frame, target)
         if not nearest(self._brain, tip):
             raise InputError("The target lies outside the brain. Give R, A and S in the scan, as Slicer shows them.")
+        if (constraints.injection_ul or 0) > (brain_ul := self.subject.files.record.brain_mm3):
+            raise InputError(
+                f"--injection is {constraints.injection_ul:g} microlitres, and the whole brain holds {brain_ul:.0f}. "
+                "Give microlitres: 500 nanolitres are 0.5."
+            )
         for name in set(constraints.avoid) - set(self._avoided):
             self._avoided[name] = of_label(self.subject, name, self._to_frame)
         avoided = [self._avoided[name] for name in constraints.avoid]
@@ -134,6 +144,8 @@ class Planner:
         injection = _injection(self.subject, target, constraints.injection_ul) if constraints.injection_ul else []
         figures = {
             "target": aim[1].abbreviation if aim else "",
+            "target_side": self._side_of(target),
+            "entry_side": self._side_of(entry),
             "frame": self.frame.title,
             **_angle_figures(chosen, up),
             "depth_mm": round(float(depth_mm), 2),
@@ -153,7 +165,7 @@ class Planner:
             rows=crossed(self.subject, self._locator, entry, target),
             injection=injection,
             candidates=candidates,
-            warnings=self._warnings(clearances, constraints.margin_mm, target),
+            warnings=self._warnings(clearances, constraints.margin_mm, entry, target),
             is_clear=all(clearances[one.name] >= max(constraints.margin_mm, 1e-6) for one in avoided),
         )
 
@@ -166,6 +178,14 @@ class Planner:
             for axis, value in zip((*AXES, "scan_R", "scan_A", "scan_S"), values, strict=True):
                 figures[f"{name}_{axis}"] = None if value is None else round(value, 2) + 0.0
         return figures
+
+    def _side_of(self, point: Array) -> str | None:
+        """L, R or midline, by the anatomy and whatever the frame's zero. None if the atlas has not both sides."""
+        files = self.subject.files
+        if not {"L", "R"} <= {label.hemisphere for table in files.tables.values() for label in table}:
+            return None
+        left_mm = files.mapping.to_atlas(point)[0] - self._midline_mm
+        return MIDLINE if abs(left_mm) < ON_MIDLINE * self.subject.size_mm else "L" if left_mm > 0 else "R"
 
     def _finest_label(self, point: Array) -> tuple[str, Label] | None:
         tables = self.subject.files.tables
@@ -231,7 +251,7 @@ class Planner:
         near = [around + np.array([[row["ap_degrees"]], [row["ml_degrees"]]]) for row in coarse[:4]]
         return ranked(np.hstack(near))[:CANDIDATES] if near else []
 
-    def _warnings(self, clearances: Mapping[str, float], margin_mm: float, target: Array) -> list[str]:
+    def _warnings(self, clearances: Mapping[str, float], margin_mm: float, entry: Array, target: Array) -> list[str]:
         notes = [
             f"The path {'touches' if mm == 0 else f'passes {mm:.2f} mm from'} {name}."
             for name, mm in clearances.items()
@@ -243,8 +263,15 @@ class Planner:
         )
         if not self._own_frame:
             notes.append("This result has no frame, so the zero may be a millimetre or more off. Add one with `frame`.")
-        caveats = self.subject.caveats.touching(points=target[:, None], parts=(FRAME_PART.key, CT_PART.key))
-        return [*notes, *(one.text for one in caveats)]
+        caveats = self.subject.caveats
+        at_lesion = caveats.is_at_lesion(np.linspace(target, entry, 200, axis=1))
+        if at_lesion[0]:
+            notes.insert(0, "The target lies in or beside the marked lesion. Check it on the scan itself.")
+        elif at_lesion.any():
+            notes.insert(0, "The path crosses or grazes the marked lesion.")
+        touching = caveats.touching(points=target[:, None], parts=(FRAME_PART.key, CT_PART.key))
+        notes += [one.text for one in touching if not (one.kind == LESION and at_lesion[0])]
+        return list(dict.fromkeys([*notes, *blind_spots(self.subject, self.frame)]))
 
 
 def _checked_angles(angles: ArrayLike) -> Array:

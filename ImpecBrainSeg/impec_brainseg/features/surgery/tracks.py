@@ -64,8 +64,11 @@ def track(
     contacts: int | None = None,
     pitch_mm: float | None = None,
     in_ct: bool = False,
-) -> list[Row]:
-    """`ends` are RAS. With `contacts`, the rows are theirs: the first is at the far end, and the rest lead back."""
+) -> tuple[list[Row], Array]:
+    """The rows, and the points that they are about. `ends` are RAS.
+
+    With `contacts`, the rows are theirs: the first is at the far end, and the rest lead back.
+    """
     start, end = map(given_point, ends)
     if in_ct:
         start, end = (move(ct_to_scan(subject.files), one) for one in (start, end))
@@ -75,11 +78,12 @@ def track(
     if not rows:
         raise InputError("The line misses the brain. Give R, A and S in the scan; for the CT's own, add --in-ct.")
     if contacts is None and pitch_mm is None:
-        return rows
+        return rows, np.linspace(start, end, 200, axis=1)
     if not (isinstance(contacts, Integral) and 0 < contacts <= MOST_CONTACTS and pitch_mm and 0 < pitch_mm < math.inf):
         raise InputError(
             f"--contacts and --pitch go together. Give 1 to {MOST_CONTACTS} contacts, and millimetres above 0."
         )
+    subject.notes += _checked_span(contacts, pitch_mm, length_mm, subject.size_mm)
     back_mm = pitch_mm * np.arange(contacts)
     points = end[:, None] + (start - end)[:, None] * back_mm / length_mm
     found = {layer: labels_at(subject, layer, points) for layer in subject.files.layers}
@@ -91,4 +95,17 @@ def track(
             score = locator.scores(layer, label, point).get(label) if label else None
             depth = {"contact": number + 1, "depth_mm": round(length_mm - float(back_mm[number]), 3)}
             rows.append(depth | label_columns(layer, label) | {"score": score} | place)
-    return rows
+    return rows, points
+
+
+def _checked_span(contacts: Integral, pitch_mm: float, length_mm: float, size_mm: float) -> list[str]:
+    """A probe's upper contacts may stand above the brain, but not by more than a brain's size."""
+    count = int(contacts)
+    if max(count - 1, 1) * pitch_mm > length_mm + size_mm:
+        raise InputError(
+            f"{count} contacts {pitch_mm:g} mm apart reach far beyond this track, which is {length_mm:.1f} mm long. "
+            "Give their distance in millimetres: 200 micrometres are 0.2."
+        )
+    beyond = int(np.sum(pitch_mm * np.arange(count) > length_mm + 1e-3))
+    note = f"{beyond} of the {count} contacts lie before the track's entry, so their depths are negative."
+    return [note] if beyond else []

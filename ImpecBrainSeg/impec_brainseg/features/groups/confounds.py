@@ -1,0 +1,95 @@
+"""How the results were made, where that could pass for the effect."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ...core.result.record import LESION_MASKED
+from ...errors import InputError
+from ...numerics.grid import Array
+from ..longitudinal.times import DAYS
+from .animals import Animal
+from .measures import RATE
+from .model import Model
+
+# The share of a contrast that one way of making explains, beyond the covariates. In groups of four, 3 animals against 0
+# are over it, and 3 against 1, or 2 against 0, are under.
+CONFOUNDED_SHARE = 0.5
+# Ratios up to which two sizes count as one. Two protocols' voxels differ by a tenth or more, as 0.45 and 0.5 mm do.
+SAME_VOXELS, SAME_SPAN = 1.1, 1.25
+SPAN = "the span that they were followed for"
+# A lesion is the animal's and often is the effect, and a rate allows for its span. So these only warn.
+_NEVER_REFUSED = (LESION_MASKED, SPAN)
+MOST_NAMED = 4
+
+
+def check_confounds(animals: Sequence[Animal], model: Model, column: str, allowed: bool) -> tuple[list[str], bool]:
+    """Warnings, and whether a confound was let through. Unless `allowed`, one is refused."""
+    notes, confounds = [], []
+    for fact, values in _facts(animals, column).items():
+        if len(kinds := list(dict.fromkeys(values))) < 2:
+            continue
+        differ = (
+            f"The results differ in {fact} ({'; '.join(f'{one} in {_named(animals, values, one)}' for one in kinds)})"
+        )
+        # Each value is set against all others, and each cut in their order too: no voxel size need be had twice.
+        in_order = sorted(kinds, key=_by_size)
+        splits = [np.isin(values, part) for n, one in enumerate(in_order) for part in ([one], in_order[:n])]
+        if max(_explained(model, split) for split in splits) < CONFOUNDED_SHARE:
+            notes.append(f"{differ}. That can pass for an effect.")
+        elif fact in _NEVER_REFUSED:
+            notes.append(f"{differ}, and that goes with {model.effect.name}. It can pass for an effect.")
+        else:
+            confounds.append(f"{differ}, and that is confounded with {model.effect.name}: it would pass for an effect.")
+    if confounds and not allowed:
+        raise InputError(f"{' '.join(confounds)} Make all results in one way, or add --allow-confounded to go on.")
+    return [*confounds, *notes], bool(confounds)
+
+
+def _facts(animals: Sequence[Animal], column: str) -> dict[str, list[str]]:
+    """By its name for a message, each animal's value. One whose visits differ has both."""
+    provenances = [[run.provenance for run in animal.scanned] for animal in animals]
+    facts = {fact: [_both(one[fact] for one in own) for own in provenances] for fact in provenances[0][0]}
+    sizes = _like_ones([run.voxel_mm for animal in animals for run in animal.scanned], SAME_VOXELS)
+    facts["voxel size"] = [_both(f"{sizes[run.voxel_mm]:.3g} mm" for run in animal.scanned) for animal in animals]
+    spans = [animal.span for animal in animals if animal.span]
+    if column == RATE:
+        days = [(span.years or 0) * DAYS["y"] for span in spans]
+        facts[SPAN] = [f"{_like_ones(days, SAME_SPAN)[one]:.0f} days" for one in days]
+    else:
+        facts["the span that they were followed for, which has no dates"] = [f"{span.count} visits" for span in spans]
+    return facts
+
+
+def _by_size(value: str) -> tuple[float, str]:
+    number = value.partition(" ")[0]
+    return float(number) if number.replace(".", "", 1).isdecimal() else 0.0, value
+
+
+def _both(values: Iterable[object]) -> str:
+    words = (("yes" if one else "no") if isinstance(one, bool) else str(one) for one in values)
+    return " then ".join(dict.fromkeys(words))
+
+
+def _like_ones(sizes: Sequence[float], ratio: float) -> dict[float, float]:
+    """For each size, the least of those that it counts as one with. Rounding would part two that are nearly equal."""
+    least, found = -np.inf, {}
+    for size in sorted(sizes):
+        found[size] = least = size if size > ratio * least else least
+    return found
+
+
+def _named(animals: Sequence[Animal], values: Sequence[str], value: str) -> str:
+    names = [animal.name for animal, own in zip(animals, values, strict=True) if own == value]
+    return ", ".join(names[:MOST_NAMED]) + (f" and {len(names) - MOST_NAMED} more" if names[MOST_NAMED:] else "")
+
+
+def _explained(model: Model, has_it: Array) -> float:
+    """The largest squared partial correlation with a contrast. It is 0 if a covariate already allows for it."""
+    shares = [0.0]
+    for term in model.terms:
+        others, both = np.delete(model.matrix, term, 1), np.column_stack([model.matrix[:, term], has_it])
+        contrast, fact = (both - others @ np.linalg.lstsq(others, both)[0]).T
+        if fact @ fact > 1e-9:
+            shares.append((contrast @ fact) ** 2 / (contrast @ contrast) / (fact @ fact))
+    return round(max(shares), 9)
