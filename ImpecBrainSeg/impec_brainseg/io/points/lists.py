@@ -13,11 +13,12 @@ from ...errors import InputError
 from ...numerics.grid import Array
 from ..files import parse_json, read_text
 from ..frames import flip_ras_lps
+from .fcsv import unplaced_lines
 
 _UNITS_MM = {"mm": 1.0, "um": 0.001}
 _AXES = {"xyz": "", "ras": "RAS", "lps": "LPS"}
 _NAME_COLUMNS = ("label", "name", "landmark", "point", "id")
-_FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatednodeid,status"
+_FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatednodeid"
 _BLANKS = ("", "n/a", "na", "nan", "-", "#n/a", "null", "none")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 
@@ -131,15 +132,17 @@ def _parse_table(text: str, name: str) -> list[Point]:
             columns = header[0]
             system = header[1] or system
             rows = rows[position + 1 :]
-            if "associatednodeid" in columns:  # Slicer 5 writes the status in a column that it does not name.
-                columns[columns.index("associatednodeid") + 1 :] = ["status"]
             break
+    end = columns.index("associatednodeid") + 1 if columns and "associatednodeid" in columns else None
+    rows = [(number, cells) for number, cells in rows if not cells[0].startswith("#") and not _as_header(cells[:end])]
+    unplaced: set[int] = set()
+    if columns and end:
+        unplaced = unplaced_lines(text, columns[end:], {number: cells[end:] for number, cells in rows}, name)
+        columns = columns[:end]
     points: list[Point] = []
     for number, cells in rows:
-        if cells[0].startswith("#") or _as_header(cells):
-            continue
         row = dict(zip(columns, cells, strict=False)) if columns else _guess_columns(cells)
-        point = _row_point(row, system, f"{name}, line {number}")
+        point = _row_point(row, system, f"{name}, line {number}", number in unplaced)
         if point and (columns or points or point.position is not None):
             points.append(point)
     if not any(point.position is not None for point in points):
@@ -160,7 +163,7 @@ def _guess_columns(cells: list[str]) -> dict[str, str]:
     return {"label": label} if is_title else {"label": label, "x": " ".join(cells[position] for position in numbers)}
 
 
-def _row_point(row: dict[str, str], system: str, where: str) -> Point | None:
+def _row_point(row: dict[str, str], system: str, where: str, is_unplaced: bool) -> Point | None:
     label = next((row[column] for column in _NAME_COLUMNS if row.get(column)), "")
     texts = [row.get(axis, "") for axis in "xyz"]
     values = [value for value in map(parse_number, texts) if value is not None]
@@ -169,9 +172,6 @@ def _row_point(row: dict[str, str], system: str, where: str) -> Point | None:
         return None
     if not is_blank and len(values) < 3:
         raise InputError(f"{where}: {' '.join(texts).strip()!r} is not three coordinates. Correct that line.")
-    is_placed = parse_number(row.get("status") or "2") in (2, None) and row.get("defined", "").lower() not in (
-        "0",
-        "false",
-    )
+    is_placed = not is_unplaced and row.get("defined", "").lower() not in ("0", "false")
     position = _in_lps(values, system) if is_placed and not is_blank else None
     return Point(label, position, row.get("desc", row.get("description", "")))
