@@ -31,6 +31,9 @@ def _watch(folder: Path) -> None:
 
 
 def main(folder: Path) -> int:
+    from impec_brainseg.api.process import hold_blas_to_one_thread
+
+    hold_blas_to_one_thread()
     from ImpecBrainSegLib.running.tasks import run_task
 
     os.environ["TMPDIR"] = str(folder)

@@ -12,9 +12,11 @@ from contextlib import contextmanager
 
 from .. import InputError, __version__
 from ..api.messages import listening
+from ..api.process import hold_blas_to_one_thread
 from . import atlases, connectivity, ct, editing, groups, histology, maps, queries, segmenting, studies, surgery
 from . import longitudinal as visits
 from .console import BAD_INPUT, INTERRUPTED, OTHER_FAULT, say
+from .streams import fill_closed_descriptors, with_guarded_streams
 
 _GROUPS = (segmenting, editing, queries, maps, connectivity, surgery, ct, studies, visits, groups, histology, atlases)
 
@@ -85,7 +87,8 @@ def exit_code(command: Callable[[], int | None]) -> int:
 
 def _own_the_process() -> None:
     """Settings that a library must leave to its caller."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # It is held to one anyway, and others would spin as they wait.
+    fill_closed_descriptors()
+    hold_blas_to_one_thread()
     gc.set_threshold(20_000)  # Imports make many objects and no garbage.
     atexit.register(gc.freeze)  # Nor need the last collection go through them.
 
@@ -96,5 +99,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace", **({} if stream.isatty() else {"encoding": "utf-8"}))
     if argv is None:
         _own_the_process()
-    arguments = build_parser().parse_args(argv)
-    return exit_code(lambda: arguments.run(arguments))
+
+    def parse_and_run() -> int:
+        arguments = build_parser().parse_args(argv)
+        return exit_code(lambda: arguments.run(arguments))
+
+    return with_guarded_streams(parse_and_run)

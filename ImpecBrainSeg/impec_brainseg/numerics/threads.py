@@ -1,18 +1,14 @@
 """Plain threads: numpy, zlib and SimpleITK release the GIL. No result depends on how many there are."""
 
-import ctypes
-import functools
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
-from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
+from .blas import hold_new_thread, one_blas_thread
 from .deferred import sitk
 
 Item = TypeVar("Item")
@@ -32,37 +28,6 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@functools.cache
-def _blas_controls() -> list[tuple[Any, Any]]:
-    """The functions that get and set the threads of the OpenBLAS in numpy's and scipy's wheels.
-
-    threadpoolctl does this in general, but Slicer does not bundle it.
-    """
-    packages = Path(np.__file__).parents[1]
-    folders = [packages / f"{name}{suffix}" for name in ("numpy", "scipy") for suffix in (".libs", "/.dylibs")]
-    controls = []
-    for path in (path for folder in folders for path in folder.glob("*openblas*")):
-        with suppress(OSError):
-            library = ctypes.CDLL(str(path))
-            for name in (f"{a}openblas_%s_num_threads{b}" for a in ("scipy_", "") for b in ("64_", "")):
-                with suppress(AttributeError):
-                    controls.append((getattr(library, name % "get"), getattr(library, name % "set")))
-    return controls
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """BLAS's own threads would fight ours, and their number changes how sums round."""
-    counts = [get() for get, _ in _blas_controls()]
-    for _, put in _blas_controls():
-        put(1)
-    try:
-        yield
-    finally:
-        for (_, put), count in zip(_blas_controls(), counts, strict=True):
-            put(count)
-
-
 @contextmanager
 def use_threads(count: int | None) -> Iterator[None]:
     """Give `thread_map` and `itk_threads` `count` threads inside the block.
@@ -73,7 +38,8 @@ def use_threads(count: int | None) -> Iterator[None]:
         yield
         return
     count = count or min(usable_cores(), MOST_BY_DEFAULT)
-    with _one_blas_thread(), ThreadPoolExecutor(max(count - 1, 1)) as pool:  # The caller is the last thread.
+    helpers = max(count - 1, 1)  # The caller is the last thread.
+    with one_blas_thread(), ThreadPoolExecutor(helpers, initializer=hold_new_thread) as pool:
         tokens = _pool.set(pool if count > 1 else None), _count.set(count)
         try:
             yield

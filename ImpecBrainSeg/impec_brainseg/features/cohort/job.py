@@ -16,6 +16,7 @@ from ...errors import InputError
 from ...io.files import check_readable, sha256
 from ...io.images.opening import files_of
 from ...io.staging import recover
+from ...numerics.blas import ONE_THREAD_ENVIRONMENT
 from .workers import lifeline
 
 THUMBNAIL, FINGERPRINT = "thumbnail.jpg", "cohort_fingerprint"
@@ -107,7 +108,7 @@ def run_task(task: Task) -> tuple[str, str]:
         str(Path(__file__).parents[3]),
         json.dumps([asdict(task), mark]),
     ]
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    environment = os.environ | ONE_THREAD_ENVIRONMENT
     child = subprocess.run(command, stdin=lifeline(), capture_output=True, env=environment, check=False)
     if child.returncode == 0:
         return DONE, ""
