@@ -9,10 +9,10 @@ from typing import Any
 
 from impec_brainseg import InputError
 from impec_brainseg.api.atlases import install_atlas
-from impec_brainseg.api.longitudinal import longitudinal
+from impec_brainseg.api.longitudinal import check_longitudinal_output, longitudinal
 from impec_brainseg.api.messages import progress_line
 from impec_brainseg.api.result import Result, files_of_result, unpacked
-from impec_brainseg.api.segmenting import segment
+from impec_brainseg.api.segmenting import check_result_paths, result_name, segment
 from impec_brainseg.api.types import Progress
 from impec_brainseg.api.workfiles import written_whole
 
@@ -50,6 +50,7 @@ def segmenting(arguments: Mapping[str, Any]) -> Task:
 
 
 def _segment(arguments: Mapping[str, Any], output: Path, progress: Progress) -> None:
+    check_result_paths(output, [result_name(arguments["scan"], arguments.get("name"))], arguments.get("atlas"))
     segment(**arguments, progress=progress).save(output)
 
 
@@ -73,6 +74,7 @@ def measuring_change(arguments: Mapping[str, Any]) -> Task:
 
 
 def _measure_change(arguments: Mapping[str, Any], output: Path, progress: Progress) -> None:
+    check_longitudinal_output(output, False, arguments["scans"], arguments.get("names"), arguments.get("atlas"))
     longitudinal(**arguments, progress=progress).save(output)
 
 

@@ -10,7 +10,7 @@ import slicer
 
 from impec_brainseg.api.messages import parse_progress_line
 from impec_brainseg.api.types import Progress
-from impec_brainseg.api.workfiles import Lifeline, private_folder
+from impec_brainseg.api.workfiles import Lifeline, private_folder, remove_folder
 
 from . import job
 from .tasks import REFUSAL, REFUSED, Task, store_task
@@ -47,7 +47,7 @@ class Worker:
         if self.process.state() != qt.QProcess.NotRunning and not self.process.waitForFinished(WAIT_MS):
             self.process.kill()
             self.process.waitForFinished(WAIT_MS)
-        shutil.rmtree(self.folder, ignore_errors=True)
+        remove_folder(self.folder)
 
     def _read(self) -> None:
         *lines, self._unread = (self._unread + bytes(self.process.readAll().data())).split(b"\n")

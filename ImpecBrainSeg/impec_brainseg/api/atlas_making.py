@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..core.atlas.folder import check_atlas_output, write_atlas
+from ..core.atlas.folder import check_atlas_output, longest_atlas_files, write_atlas
 from ..core.atlas.model import Atlas, Layer
 from ..core.atlas.store import AtlasSource
 from ..core.options import Options
@@ -21,6 +21,7 @@ from ..features.atlas_making.templates.inputs import TemplateInputs
 from ..features.atlas_making.transfer import by_labels, carried_layer, in_place, layer_on_grid, with_layers
 from ..features.cohort.workers import threads_each, workers
 from ..io.names import is_alphanumeric
+from ..io.places import check_length
 from ..io.tables.color_tables import read_color_table
 from ..numerics.mapping import SpatialMapping
 from ..numerics.threads import use_threads
@@ -50,7 +51,8 @@ def make_atlas(
 ) -> None:
     """Each of `layers` is NAME=FILE[,TABLE]. Those that `split` names get their own indices on the right side."""
     contrasts = contrasts or [chosen_contrast(templates[:1], None, (), tell, announce)]
-    check_atlas_output(folder, overwrite)
+    files = list(map(LayerFiles.parse, layers))
+    check_atlas_output(folder, overwrite, longest_atlas_files(contrasts, [one.name for one in files]))
     if len(set(contrasts)) != len(templates) or not all(map(is_alphanumeric, contrasts)):
         raise InputError("Give each --template its own --contrast, in letters and digits, such as T1w and T2w.")
     atlas, notes = create_atlas(
@@ -59,7 +61,7 @@ def make_atlas(
         templates=dict(zip(contrasts, map(Path, templates), strict=False)),
         mask=Path(mask) if mask else None,
         landmarks=Path(landmarks) if landmarks else None,
-        layers=list(map(LayerFiles.parse, layers)),
+        layers=files,
         split=split,
     )
     write_atlas(atlas, folder, overwrite)
@@ -98,6 +100,9 @@ def add_labels(
     with use_threads(None):
         atlas = load_atlas(source, progress=progress)
         with_layers(atlas, folder.name, read)  # Refuses their names before the long work.
+        has_population = any(layer.population for layer in atlas.layers.values())
+        names = longest_atlas_files(atlas.templates, read, atlas.channels)
+        check_length(folder, names + longest_atlas_files((), atlas.layers, has_population=has_population))
         if other.on_grid:
             carried = {one.name: layer_on_grid(atlas, one) for one in files}
         else:

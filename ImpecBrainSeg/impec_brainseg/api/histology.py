@@ -65,7 +65,7 @@ def sections(
     """
     _check_request(spacing, pixel, hemisphere, mirrored)
     slots = read_series(Path(folder))
-    check_output(Path(output), overwrite)
+    check_output(Path(output), overwrite, [slot.path for slot in slots if slot.path])
     stage = Stages({READING: 2, FITTING: 6, WRITING: 2}, progress or silent)
     with use_threads(None):
         with stage(READING) as advance:

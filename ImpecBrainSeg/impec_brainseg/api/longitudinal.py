@@ -25,7 +25,7 @@ from ..features.longitudinal.folder import (
     read_record,
     write_animal,
 )
-from ..features.longitudinal.pipeline import LongitudinalFit, fit_longitudinal
+from ..features.longitudinal.pipeline import TEMPLATE, LongitudinalFit, fit_longitudinal
 from ..features.longitudinal.report import FULL_SCALE
 from ..features.longitudinal.times import years_of
 from ..io.files import read_text
@@ -38,6 +38,7 @@ from ..progress import Progress, silent
 from .base import Place, Rows
 from .messages import announce
 from .result import Result, load_result
+from .segmenting import check_result_paths
 
 
 class Longitudinal:
@@ -118,8 +119,16 @@ def longitudinal(
     return Longitudinal(fit_longitudinal(requests, atlas_store(), progress or silent), years)
 
 
-def check_longitudinal_output(folder: Path, overwrite: bool) -> Path:
+def check_longitudinal_output(
+    folder: Path,
+    overwrite: bool,
+    scans: Sequence[ImageSource] = (),
+    names: Sequence[str] | None = None,
+    atlas: AtlasSource | None = None,
+) -> Path:
     """Refuse now a folder that `Longitudinal.save` would refuse. Returns where its report will be."""
+    visits = [scan_name("", name) for name in names or _names(scans)]
+    check_result_paths(folder, [f"{TEMPLATE}/{TEMPLATE}", *(f"visits/{name}/{name}" for name in visits)], atlas)
     check_animal_output(folder, overwrite)
     return folder / CHANGE_REPORT
 

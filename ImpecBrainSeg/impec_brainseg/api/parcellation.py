@@ -10,6 +10,7 @@ from ..features.connectivity import parcellation, profiles
 from ..features.connectivity.folder import PICTURE, check_animals, check_output, scan_files, write_parts
 from ..features.connectivity.seeds import find_seeds
 from ..io.images.opening import ImageSource, open_image
+from ..io.places import check_length
 from ..numerics.threads import use_threads
 from ..progress import Progress, silent
 from ..version import __version__
@@ -66,6 +67,8 @@ def parcellate(
         check_output(Path(output), overwrite)
     opened, progress = [one if isinstance(one, Result) else load_result(one) for one in given], progress or silent
     subjects = [snapshot(one)._subject for one in opened]  # Their notes go into this record, not into the results.
+    if output is not None:
+        check_length(Path(output), scan_files(subjects))
     with use_threads(None):
         seeds = find_seeds(subjects[0], label, columns, is_shared=len(subjects) > 1)
         check_animals(subjects, seeds.layer)

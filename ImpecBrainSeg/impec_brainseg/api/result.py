@@ -9,7 +9,7 @@ from ..core.atlas.model import TISSUES
 from ..core.atlas.store import AtlasSource
 from ..core.result.files import ResultFiles
 from ..core.result.folder import read_result, result_folder, write_result
-from ..core.result.layout import ATLAS_TO_SCAN, REPORT, RUN
+from ..core.result.layout import ATLAS_TO_SCAN, REPORT, RUN, longest_suffix
 from ..core.result.subject import Subject
 from ..features.atlas_making.builtin import atlas_store
 from ..io.names import alphanumeric
@@ -72,7 +72,7 @@ def changed_in_place(path: Place, atlas: AtlasSource | None = None) -> Iterator[
     """A saved result. If the block changes it, it is written back, unless another run changed it meanwhile."""
     result = load_result(path, atlas)
     before = files_of_result(result)
-    check_writable(folder_of(path))
+    check_writable(folder_of(path), [f"{before.name}_{suffix}" for suffix in (*before.files, longest_suffix())])
     with listening((warnings := list[str]()).append):  # They are of no use if it cannot be written.
         yield result
     if files_of_result(result) is not before:

@@ -1,5 +1,6 @@
 """`segment`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,13 @@ from ..core.options import DEFAULT_ATLAS, Options
 from ..core.preparation.inputs import SegmentRequest
 from ..core.preparation.scans import scan_name
 from ..core.result.folder import check_output
+from ..core.result.layout import longest_suffix
 from ..features.atlas_making.builtin import atlas_store
 from ..features.ct.image import read_ct
 from ..features.diffusion.segmenting import segment_any
+from ..io import long_paths
 from ..io.images.opening import ImageSource
+from ..io.places import check_length
 from ..io.points.landmarks import LandmarkSource
 from ..io.points.pairs import PairSource
 from ..io.tables.gradients import GradientFiles, TableSource
@@ -84,6 +88,19 @@ def result_name(scan: ImageSource, name: str | None) -> str:
     return scan_name(scan, name)
 
 
-def check_result_output(folder: Path, name: str, overwrite: bool) -> None:
+def check_result_paths(folder: Path, names: Iterable[str], atlas: AtlasSource | list[AtlasSource] | None) -> None:
+    """Refuse paths that would be too long for results of these names, which may begin with folders."""
+    if not long_paths.paths_are_limited():
+        return
+    store, source = atlas_store(), (atlas[0] if isinstance(atlas, list | tuple) else atlas) if atlas else DEFAULT_ATLAS
+    version = store.version_of(source)  # It may not be installed yet, and its layers have short names.
+    suffix = longest_suffix(atlas_names=[version.name]) if version else longest_suffix([store.load(source)])
+    check_length(folder, [f"{name}_{suffix}" for name in names])
+
+
+def check_result_output(
+    folder: Path, name: str, overwrite: bool, atlas: AtlasSource | list[AtlasSource] | None = None
+) -> None:
     """Refuse now, before the work, a folder that `Result.save` would refuse."""
+    check_result_paths(folder, [name], atlas)
     check_output(folder, name, overwrite)

@@ -15,10 +15,11 @@ from ..features.queries.where import given_point
 from ..features.surgery.frame import DIRECTIONS, FRAME_PART, FrameFit, stored_frame, with_frame
 from ..features.surgery.frame_points import PointSource, guide_landmarks, read_frame_points, read_readings
 from ..features.surgery.framing import CLICK_ERROR_MM, fit_frame, frame_rows
-from ..features.surgery.plan_sheet import SHEET, describe_plan, write_plan
+from ..features.surgery.plan_sheet import LINE, SHEET, describe_plan, write_plan
 from ..features.surgery.plans import MARGIN_MM, MOST_DEGREES, STEEPEST, PlanConstraints, Planner, Trajectory
 from ..features.surgery.tracks import TRACK_COLUMNS, labels_at, track
 from ..io.frames import flip_ras_lps
+from ..io.places import check_writable
 from ..io.points.landmarks import Landmark
 from ..numerics.grid import Array, move
 from ..numerics.threads import use_threads
@@ -161,6 +162,10 @@ def plan_in_words(plan: Plan) -> list[str]:
 
 def crossed_table(plan: Plan) -> str:
     return table_text(plan.rows, TRACK_COLUMNS)
+
+
+def check_plan_output(folder: Place) -> None:
+    check_writable(Path(folder), [SHEET, LINE])
 
 
 def sheet_in(folder: Place) -> Path:

@@ -1,12 +1,12 @@
 """Temporary and half-written files of a front end. A disk's faults become messages, as they do in the library."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..io.locks import is_held, take_lock
 from ..io.places import check_new_file, new_folder, scratch_file, writing
+from ..io.retrying import delete_folder, rename
 from ..io.staging import staging
 
 
@@ -14,6 +14,10 @@ def private_folder(parent: Path) -> Path:
     """A new one that only this user can read."""
     with writing(parent):
         return new_folder(parent, "ImpecBrainSeg-", 0o700)
+
+
+def remove_folder(folder: Path) -> None:
+    delete_folder(folder)
 
 
 def write_file(path: Path, data: bytes) -> None:
@@ -40,7 +44,7 @@ def written_whole(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         with staging(path.parent) as stage:
             yield (stage / path.name).absolute()
-            os.replace(stage / path.name, path)
+            rename(stage / path.name, path)
 
 
 class Lifeline:

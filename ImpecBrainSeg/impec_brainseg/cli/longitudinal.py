@@ -24,7 +24,7 @@ def _longitudinal(arguments: argparse.Namespace) -> int:
     from ..api.longitudinal import check_longitudinal_output, longitudinal
 
     folder = Path(arguments.output)
-    report = check_longitudinal_output(folder, arguments.overwrite)
+    report = check_longitudinal_output(folder, arguments.overwrite, arguments.scans, arguments.visits, arguments.atlas)
     landmarks, lesions = (
         files and [None if one == "-" else one for one in files] for files in (arguments.landmarks, arguments.lesion)
     )

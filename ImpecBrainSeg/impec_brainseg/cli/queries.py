@@ -97,12 +97,15 @@ def _involvement(result: "Result", arguments: argparse.Namespace) -> None:
 def _stats(result: "Result", arguments: argparse.Namespace) -> None:
     from ..api.images import label_series, write_correlations, write_seed_map
     from ..api.queries import image_output
+    from ..api.workfiles import check_free
 
     if bool(arguments.seed) != bool(arguments.output):
         raise InputError("--seed and --output go together. Tables go to standard output.")
     uptake = given(arguments, "fwhm reference weighted")
     if any(uptake.values()) and (arguments.seed or arguments.correlation):
         raise InputError("Correlations use plain means. Ask for them without --fwhm, --reference and --weighted.")
+    if arguments.correlation:
+        check_free(Path(arguments.correlation), arguments.overwrite)
     output = arguments.output and image_output(result, arguments.output, arguments.overwrite)
     image = image_of(result, arguments)
     if arguments.correlation:

@@ -85,7 +85,7 @@ def _segment(arguments: argparse.Namespace) -> int:
     from ..api.segmenting import check_result_output, segment
 
     folder, name = _destination(arguments)
-    check_result_output(folder, name, arguments.overwrite)
+    check_result_output(folder, name, arguments.overwrite, arguments.atlas)
     keywords = given(arguments, "scan landmarks lesion mask pairs ct also bval bvec grad") | options_of(arguments)
     with progress_bar() as progress:
         result = segment(atlas=arguments.atlas or default_atlas(), name=name, progress=progress, **keywords)

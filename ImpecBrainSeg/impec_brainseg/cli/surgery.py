@@ -61,8 +61,10 @@ def _frame(arguments: argparse.Namespace) -> None:
 
 
 def _plan(result: "Result", arguments: argparse.Namespace) -> int:
-    from ..api.surgery import crossed_table, plan_in_words
+    from ..api.surgery import check_plan_output, crossed_table, plan_in_words
 
+    if arguments.output:
+        check_plan_output(arguments.output)
     plan = result.plan(**_stated(arguments, "point label angles avoid margin max_angle injection"))
     sheet = arguments.output and plan.save(arguments.output, arguments.overwrite)
     sys.stdout.write(crossed_table(plan))

@@ -3,11 +3,13 @@
 import codecs
 import hashlib
 import json
+import os
 import re
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from .staging import recover, wait_for_writers
 
 MOST_TEXT_BYTES = 20_000_000
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\xc3\u0192\ufffd]")
@@ -20,6 +22,11 @@ _MARKS = (
 
 
 def check_readable(path: Path) -> None:
+    """If it is one of a set whose writer was killed, the earlier set is put back first."""
+    if os.path.exists(path):
+        recover(path.parent)
+    else:
+        wait_for_writers(path.parent)
     try:
         with path.open("rb") as stream:
             is_empty = not stream.read(1)

@@ -2,16 +2,19 @@
 
 import errno
 import os
-import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
+from .long_paths import check_path_lengths
+from .retrying import delete_folder
 
 PREFIX = ".impec-partial-"
+_RANDOM_LETTERS = 12
+_STAGED_IN = f"{PREFIX}{'x' * _RANDOM_LETTERS}/new"  # As long as where `staging` has a file written.
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or choose another place.",
     errno.EDQUOT: "Free some of your quota, or choose another place.",
@@ -37,7 +40,7 @@ def writing(place: Path) -> Iterator[None]:
 
 def new_folder(parent: Path, prefix: str = PREFIX, mode: int = 0o777) -> Path:
     """In one try. On Windows, `tempfile` takes a refusal for a name that is in use, and tries again for days."""
-    folder = parent / f"{prefix}{uuid.uuid4().hex[:12]}"
+    folder = parent / f"{prefix}{uuid.uuid4().hex[:_RANDOM_LETTERS]}"
     folder.mkdir(mode)
     return folder
 
@@ -52,16 +55,22 @@ def scratch_file(name: str) -> Iterator[Path]:
         try:
             yield folder / name
         finally:
-            shutil.rmtree(folder, ignore_errors=True)
+            delete_folder(folder)
 
 
-def check_writable(folder: Path) -> None:
-    """Fail now, and leave nothing, if `folder` could not be made or written later."""
+def check_length(folder: Path, names: Iterable[str]) -> None:
+    """Fail now if one of these files would have too long a path while it is written. Names may begin with folders."""
+    check_path_lengths(folder, names, _STAGED_IN)
+
+
+def check_writable(folder: Path, names: Iterable[str] = ()) -> None:
+    """Fail now, and leave nothing, if `folder` could not be made later, or could not take files of these names."""
+    check_length(folder, names)
     with writing(folder):
         existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
         if not existing.is_dir():
             raise InputError(f"{existing} is a file, where a folder is needed. Choose another output folder.")
-        new_folder(existing).rmdir()
+        delete_folder(new_folder(existing))
 
 
 def check_new_file(path: Path, overwrite: bool) -> None:
@@ -69,4 +78,4 @@ def check_new_file(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path} is a folder. Give a file's name.")
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Add --overwrite to replace it, or choose another name.")
-    check_writable(path.parent)
+    check_writable(path.parent, [path.name])

@@ -3,19 +3,23 @@
 import json
 import os
 import random
-import shutil
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from ..errors import InputError
 from .locks import take_lock
-from .places import PREFIX, check_new_file, new_folder, writing
+from .places import PREFIX, check_length, check_new_file, new_folder, writing
+from .retrying import delete_file, delete_folder, rename
 
 _LOCK, _JOURNAL, _TURN = "lock", "journal.json", "turn"
 _SETTING_UP_SECONDS = 60
 LONGEST_WAIT_SECONDS = 60  # For another writer's turn, which is a few renames.
+DEEPEST = 3  # No published name begins with more folders. A reader looks that far up for writers.
+
+_own_stage: ContextVar[str] = ContextVar("own_stage", default="")
 
 
 def _undo(stage: Path) -> None:
@@ -24,16 +28,37 @@ def _undo(stage: Path) -> None:
         return
     for name in reversed(json.loads((stage / _JOURNAL).read_bytes())):
         if not (stage / "new" / name).exists() and (stage.parent / name).exists():
-            os.replace(stage.parent / name, stage / "new" / name)
+            rename(stage.parent / name, stage / "new" / name)
     olds = [path for path in (stage / "old").rglob("*") if not path.is_dir()]
     for old in sorted(olds, key=lambda path: path.suffix == ".json"):
-        os.replace(old, stage.parent / old.relative_to(stage / "old"))
-    (stage / _JOURNAL).unlink()
+        rename(old, stage.parent / old.relative_to(stage / "old"))
+    delete_file(stage / _JOURNAL)
+
+
+def _stages(folder: Path) -> list[Path]:
+    """Those in a folder, and those above it that have files for it or from it."""
+    found = _stages_in(folder)
+    for whole in {Path(os.path.abspath(folder)), Path(os.path.realpath(folder))}:
+        for above in whole.parents[:DEEPEST]:
+            below = whole.relative_to(above)
+            found += [
+                stage
+                for stage in _stages_in(above)
+                if any(os.path.isdir(stage / age / below) for age in ("new", "old"))
+            ]
+    return found
+
+
+def _stages_in(folder: Path) -> list[Path]:
+    try:
+        return [folder / name for name in os.listdir(folder) if name.startswith(PREFIX)]
+    except OSError:
+        return []
 
 
 def recover(folder: Path) -> None:
-    """Undo and remove what killed processes left in a folder."""
-    for stage in folder.glob(f"{PREFIX}*"):
+    """Undo and remove what killed processes left in a folder, or had begun to write into it from above."""
+    for stage in _stages(folder):
         with suppress(OSError):
             if any(path.name != _LOCK for path in stage.iterdir()):
                 if not (lock := take_lock(stage / _LOCK)):
@@ -42,7 +67,7 @@ def recover(folder: Path) -> None:
                     _undo(stage)
             elif time.time() - stage.stat().st_mtime < _SETTING_UP_SECONDS:
                 continue
-            shutil.rmtree(stage)
+            delete_folder(stage)
 
 
 @contextmanager
@@ -62,32 +87,46 @@ def staging(folder: Path) -> Iterator[Path]:
         if lock:
             lock.close()
         if not (stage / _JOURNAL).exists():
-            shutil.rmtree(stage, ignore_errors=True)
+            delete_folder(stage)
 
 
-def _turns(folder: Path) -> list[Path]:
-    """The stages that are swapping their files in, or want to."""
-    return [stage for stage in folder.glob(f"{PREFIX}*") if os.path.exists(stage / _TURN)]
+def _turns(folders: Iterable[Path]) -> list[Path]:
+    """Others' stages that are swapping files into these folders, or want to."""
+    stages = (stage for folder in folders for stage in _stages(folder) if stage.name != _own_stage.get())
+    return [stage for stage in stages if os.path.exists(stage / _TURN)]
 
 
-def wait_for_writers(folder: Path) -> None:
+def wait_for_writers(*folders: Path) -> None:
+    """Call it before reading a set of files. They are then whole, whether their last writer finished or was killed."""
     deadline = time.monotonic() + LONGEST_WAIT_SECONDS
-    recover(folder)
-    while others := _turns(folder):
-        if time.monotonic() > deadline:
-            raise InputError(f"Another run is writing to {folder}. Wait for it; if there is none, delete {others[0]}.")
-        time.sleep(random.SystemRandom().uniform(0.002, 0.03))
-        recover(folder)
-
-
-def _take_turn(stage: Path) -> None:
-    """Each writer raises its flag and then looks for others', so two cannot both see none. That needs no lock."""
     while True:
-        (stage / _TURN).touch()
-        if _turns(stage.parent) == [stage]:
+        for folder in folders:
+            recover(folder)
+        if not (others := _turns(folders)):
             return
-        (stage / _TURN).unlink()
-        wait_for_writers(stage.parent)
+        if time.monotonic() > deadline:
+            raise InputError(
+                f"Another run is writing to {others[0].parent}, or was killed there. Wait for it. If there is none, "
+                f"open a copy of that folder that you can write to, or delete {others[0]}."
+            )
+        time.sleep(random.SystemRandom().uniform(0.002, 0.03))
+
+
+@contextmanager
+def _turn(stage: Path, names: Iterable[str]) -> Iterator[None]:
+    """Each writer raises its flag and then looks for others', so two cannot both see none. That needs no lock."""
+    folders = {stage.parent, *((stage.parent / name).parent for name in names)}
+    token = _own_stage.set(stage.name)
+    try:
+        while True:
+            (stage / _TURN).touch()
+            if not _turns(folders):
+                break
+            delete_file(stage / _TURN)
+            wait_for_writers(*folders)
+        yield
+    finally:
+        _own_stage.reset(token)
 
 
 def publish(folder: Path, files: Mapping[str, bytes], replaced: Callable[[], Collection[str] | None] = tuple) -> None:
@@ -95,6 +134,7 @@ def publish(folder: Path, files: Mapping[str, bytes], replaced: Callable[[], Col
 
     `replaced` is asked once no other writer can change the folder. It raises to refuse, or names more files to go.
     """
+    check_length(folder, files)
     with writing(folder):
         is_new = not folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
@@ -105,8 +145,8 @@ def publish(folder: Path, files: Mapping[str, bytes], replaced: Callable[[], Col
                         stream.write(data)
                         stream.flush()
                         os.fsync(stream.fileno())
-                _take_turn(new.parent)
-                _swap(new.parent, list(files), replaced() or ())
+                with _turn(new.parent, files):
+                    _swap(new.parent, list(files), replaced() or ())
         except BaseException:
             if is_new:
                 with suppress(OSError):
@@ -123,13 +163,13 @@ def _swap(stage: Path, names: list[str], remove: Collection[str]) -> None:
     folder = stage.parent
     (stage / "old").mkdir()
     (stage / "next.json").write_text(json.dumps(names))
-    os.replace(stage / "next.json", stage / _JOURNAL)
+    rename(stage / "next.json", stage / _JOURNAL)
     for name in dict.fromkeys([*reversed(names), *remove]):  # The last file in marks the set whole: it goes out first.
         if (folder / name).is_file():
-            os.replace(folder / name, _with_folder(stage / "old" / name))
+            rename(folder / name, _with_folder(stage / "old" / name))
     for name in names:
-        os.replace(stage / "new" / name, _with_folder(folder / name))
-    (stage / _JOURNAL).unlink()
+        rename(stage / "new" / name, _with_folder(folder / name))
+    delete_file(stage / _JOURNAL)
 
 
 def publish_new(folder: Path, files: Mapping[str, bytes], overwrite: bool) -> None:

@@ -1,6 +1,6 @@
 """The atlas folder: atlas.json beside NIfTI volumes and TSV tables. Reading one checks all of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path, PureWindowsPath
 
@@ -12,7 +12,7 @@ from ...io.frames import flip_ras_lps
 from ...io.images import nifti
 from ...io.images.opening import open_image
 from ...io.places import check_writable
-from ...io.staging import publish
+from ...io.staging import publish, recover, wait_for_writers
 from ...io.tables.label_tables import format_labels, parse_labels
 from ...numerics.grid import Array, Grid, Volume
 from ...numerics.threads import together
@@ -23,9 +23,12 @@ from .validation import check_atlas
 FORMAT = 1
 MANIFEST = "atlas.json"
 _FLAT_MAP = "flat_map.nii.gz"
+_TEMPLATE, _CHANNEL = "template_{}.nii.gz", "channel_{}.nii.gz"
+_LABELS, _POPULATION = "seg-{}_dseg.nii.gz", "seg-{}_population-{}.nii.gz"
 
 
 def read_manifest(folder: Path) -> Fields:
+    wait_for_writers(folder)
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder} has no {MANIFEST}, so it is not an atlas folder. Check the path.")
     place = str(folder / MANIFEST)
@@ -129,20 +132,20 @@ def _read_flat_map(folder: Path, name: str) -> Array | None:
 
 def atlas_files(atlas: Atlas) -> dict[str, bytes]:
     """The folder's files by name, the manifest last."""
-    templates = {contrast: f"template_{contrast}.nii.gz" for contrast in atlas.templates}
-    layers = {name: {"labels": f"seg-{name}_dseg.nii.gz", "table": f"seg-{name}_dseg.tsv"} for name in atlas.layers}
+    templates = {contrast: _TEMPLATE.format(contrast) for contrast in atlas.templates}
+    layers = {name: {"labels": _LABELS.format(name), "table": f"seg-{name}_dseg.tsv"} for name in atlas.layers}
     files = {templates[contrast]: nifti.encode(volume) for contrast, volume in atlas.templates.items()}
     files["mask.nii.gz"] = nifti.encode(atlas.mask, atlas.grid)
     for name, layer in atlas.layers.items():
         files[layers[name]["labels"]] = nifti.encode(layer.labels, atlas.grid)
         files[layers[name]["table"]] = format_labels(layer.table)
         for part, ranks in vars(layer.population).items() if layer.population else ():
-            layers[name][f"population_{part}"] = file = f"seg-{name}_population-{part}.nii.gz"
+            layers[name][f"population_{part}"] = file = _POPULATION.format(name, part)
             files[file] = nifti.encode(layer.labels.with_array(ranks), atlas.grid)
     if atlas.flat_map is not None:
         ras = np.ascontiguousarray(flip_ras_lps(atlas.flat_map.T).T, np.float32)
         files[_FLAT_MAP] = nifti.encode(Volume(ras, Grid(ras.shape, np.eye(4))))
-    channels = {name: f"channel_{name}.nii.gz" for name in atlas.channels}
+    channels = {name: _CHANNEL.format(name) for name in atlas.channels}
     files |= {channels[name]: nifti.encode(volume) for name, volume in atlas.channels.items()}
     files[MANIFEST] = encode_json(
         {
@@ -166,8 +169,22 @@ def atlas_files(atlas: Atlas) -> dict[str, bytes]:
     return files
 
 
-def check_atlas_output(folder: Path, overwrite: bool) -> None:
-    check_writable(folder)
+def longest_atlas_files(
+    contrasts: Iterable[str], layers: Iterable[str], channels: Iterable[str] = (), *, has_population: bool = False
+) -> list[str]:
+    """Of each kind of file in an atlas that is yet to be made, the longest name."""
+    of_layer = _POPULATION.format("{}", "labels") if has_population else _LABELS
+    return [
+        _FLAT_MAP,
+        *map(_TEMPLATE.format, contrasts),
+        *map(of_layer.format, layers),
+        *map(_CHANNEL.format, channels),
+    ]
+
+
+def check_atlas_output(folder: Path, overwrite: bool, names: Iterable[str] = ()) -> None:
+    check_writable(folder, names)
+    recover(folder)
     if (folder / MANIFEST).exists() and not overwrite:
         raise InputError(f"{folder} already holds an atlas. Add --overwrite to replace it, or choose another folder.")
 

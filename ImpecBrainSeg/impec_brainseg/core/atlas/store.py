@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...errors import InputError
-from ...io.staging import recover
+from ...io.staging import recover, wait_for_writers
 from ...numerics.threads import use_threads
 from ...progress import Progress, silent
 from .folder import MANIFEST, read_atlas
@@ -84,6 +84,8 @@ class Store:
             return self.generated[source]()
         if version := self.version_of(source):
             return self._built_in(version, progress)
+        if isinstance(source, str | os.PathLike) and Path(source).name == MANIFEST:
+            wait_for_writers(Path(source).parent)
         if not isinstance(source, str | os.PathLike) or not Path(source).exists():
             names = ", ".join(self.names)
             raise InputError(f"There is no atlas {str(source)!r}. Give an atlas folder, or one of {names}.")

@@ -37,8 +37,11 @@ def _read(run_file: Path) -> ResultFiles:
     files = {}
     for suffix in _listed(run_file):
         path = run_file.with_name(f"{name}_{suffix}")
-        check_readable(path)
-        files[suffix] = path.read_bytes()
+        with suppress(OSError):
+            files[suffix] = path.read_bytes()
+        if not files.get(suffix):  # Only then, since the check lists the folders above, which is slow on a network.
+            check_readable(path)
+            files[suffix] = path.read_bytes()
     return ResultFiles(name, files)
 
 

@@ -15,6 +15,7 @@ from ...labels import Label
 from ...numerics.grid import Array, Grid, Volume
 from ...numerics.mapping import SpatialMapping
 from ...numerics.threads import together
+from ..atlas.model import TISSUES, Atlas
 
 RUN = "run.json"
 MASK = "desc-brain_mask.nii.gz"
@@ -56,6 +57,17 @@ def probability_file(tissue: str) -> str:
 def corrected_file(contrast: str, atlas_name: str = "") -> str:
     space = f"space-{alphanumeric(atlas_name)}_" if atlas_name else ""
     return f"{space}desc-preproc_{contrast}.nii.gz"
+
+
+def longest_suffix(atlases: Iterable[Atlas] = (), atlas_names: Iterable[str] = ()) -> str:
+    """Of the files that a result of these atlases can have. No feature adds a longer one than ERROR."""
+    suffixes = [ERROR, *(corrected_file("T1w", name) for name in atlas_names)]
+    for atlas in atlases:
+        suffixes += [corrected_file(contrast, atlas.name) for contrast in ("T1w", *atlas.templates)]
+        suffixes += [labels_file(layer, ".seg.nrrd") for layer in atlas.layers]
+        if TISSUES in atlas.layers:
+            suffixes += [probability_file(label.abbreviation) for label in atlas.layers[TISSUES].table]
+    return max(suffixes, key=len)
 
 
 class Encoder:

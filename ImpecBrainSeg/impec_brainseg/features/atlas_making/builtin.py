@@ -3,12 +3,13 @@
 import sys
 from pathlib import Path
 
-from ...core.atlas.folder import atlas_files, read_atlas
+from ...core.atlas.folder import atlas_files, longest_atlas_files, read_atlas
 from ...core.atlas.model import Atlas
-from ...core.atlas.store import Store, damaged, home, installed_folder, is_installed
+from ...core.atlas.store import HOME, Store, damaged, home, installed_folder, is_installed
 from ...core.atlas.versions import AtlasVersion, is_true_copy
 from ...errors import InputError
-from ...io.places import check_writable, writing
+from ...io.places import check_length, check_writable, writing
+from ...io.retrying import rename
 from ...io.staging import staging
 from ...numerics.threads import use_threads
 from ...progress import Advance, Progress, Stages, silent
@@ -60,7 +61,7 @@ def install(recipe: Recipe, progress: Progress = silent) -> Path:
     folder = installed_folder(recipe.version)
     if is_installed(recipe.version):
         return folder
-    check_writable(folder.parent)
+    _check_room(recipe)
     stage = Stages({_DOWNLOADING: 1, _ASSEMBLING: 1}, progress)
     with stage(_DOWNLOADING) as advance:
         files = _source_files(recipe, advance)
@@ -73,11 +74,19 @@ def install(recipe: Recipe, progress: Progress = silent) -> Path:
                     (new / file).write_bytes(data)
                 _check_seals(read_atlas(new), recipe)
                 try:
-                    new.rename(folder)
+                    rename(new, folder)
                 except OSError as error:
                     if not is_installed(recipe.version):  # Otherwise another install got there first.
                         raise damaged(recipe.version, f"{folder} is in the way ({error.strerror}).") from error
     return folder
+
+
+def _check_room(recipe: Recipe) -> None:
+    try:
+        check_writable(installed_folder(recipe.version).parent, longest_atlas_files(["T1w"], recipe.seals))
+        check_length(download_folder(recipe.version.name), [source.file for source in recipe.sources.values()])
+    except InputError as error:
+        raise InputError(f"{error} {HOME} chooses the folder for atlases.") from error
 
 
 def _check_seals(atlas: Atlas, recipe: Recipe) -> None:
@@ -101,5 +110,5 @@ def remove(name: str) -> bool:
     found = [folder for folder in folders if folder.exists()]
     for folder in found:
         with writing(folder), staging(folder.parent) as bin_:
-            folder.rename(bin_ / folder.name)
+            rename(folder, bin_ / folder.name)
     return bool(found)

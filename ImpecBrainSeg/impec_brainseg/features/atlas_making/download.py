@@ -15,6 +15,7 @@ from urllib.parse import quote, urlsplit
 from ...errors import InputError
 from ...io.files import sha256
 from ...io.places import writing
+from ...io.retrying import rename
 from ...io.staging import staging
 from ...progress import Advance
 
@@ -60,7 +61,7 @@ def fetch(source: Source, cache: Path, advance: Advance) -> Path:
                     if pause is None or not fault.is_transient:
                         raise DownloadError(_explain(source, location, str(fault))) from None
                     time.sleep(pause)
-            os.replace(stage / source.file, kept)
+            rename(stage / source.file, kept)
     return kept
 
 

@@ -9,9 +9,10 @@ from ...core.atlas.checksums import atlas_checksum
 from ...core.atlas.model import Atlas
 from ...core.options import Options
 from ...core.result.folder import read_run
-from ...core.result.layout import RUN
+from ...core.result.layout import RUN, longest_suffix
 from ...errors import InputError
-from ...io.places import check_writable
+from ...io.places import check_length, check_writable
+from ...io.staging import recover
 from .bids import session_years
 from .entries import Study
 from .job import CRASHED, REFUSED, Job, Task, run_task
@@ -36,6 +37,7 @@ def run_cohort(
     """`tell` hears of each scan as it ends. The summary is written even after an interruption."""
     entries, output = cohort.study.entries, cohort.output
     check_writable(output)
+    check_length(output, [f"{one.folder}/{one.name}_{longest_suffix([cohort.atlas])}" for one in entries])
     check_summary_output(output)
     _check_one_version(cohort)
     threads = threads_each(cohort.options.threads, min(jobs, len(entries)), scheduler)
@@ -67,6 +69,7 @@ def run_cohort(
 def _check_one_version(cohort: Cohort) -> None:
     """Volumes from two versions of an atlas differ where the animals do not."""
     for entry in cohort.study.entries:
+        recover(cohort.output / entry.folder)
         run_file = cohort.output / entry.folder / f"{entry.name}_{RUN}"
         if cohort.overwrite or not run_file.exists():
             continue

@@ -17,7 +17,7 @@ from ...core.result.folder import read_run
 from ...core.result.layout import REPORT, RUN, VOLUME_COLUMNS, VOLUMES
 from ...errors import InputError
 from ...io.files import encode_json, parse_json, read_text
-from ...io.staging import publish
+from ...io.staging import publish, recover
 from ...io.tables import tsv
 from ...version import __version__
 from ..longitudinal.change import CHANGE_COLUMNS
@@ -63,6 +63,7 @@ class ScanStatus:
 
 def check_summary_output(output: Path) -> None:
     """The summary's files replace those of an earlier run, and nobody else's."""
+    recover(output)
     description = parse_json(read_text(output / DESCRIPTION), DESCRIPTION) if (output / DESCRIPTION).exists() else {}
     if PRODUCT not in str(description.get("GeneratedBy")):
         for name in (DESCRIPTION, STATUS, VOLUMES, INDEX, UNUSED, CHANGE_TABLE):

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...io.files import encode_json
 from ...io.images import nifti
 from ...io.places import check_new_file
-from ...io.staging import publish
+from ...io.staging import publish, recover
 from ...io.tables import tsv
 from ...io.tables.label_tables import format_labels
 from .parcellation import Parcellation
@@ -29,6 +29,7 @@ def check_animals(subjects: Sequence[Subject], layer: str) -> None:
 
 
 def check_output(folder: Path, overwrite: bool) -> None:
+    recover(folder)
     check_new_file(folder / RECORD, overwrite)
 
 

@@ -10,6 +10,7 @@ from ...core.result.layout import RUN
 from ...core.result.record import RunRecord
 from ...core.result.subject import Subject
 from ...errors import InputError
+from ...io.staging import wait_for_writers
 from ...numerics.grid import Array, Volume
 from ...progress import Advance
 from ..cohort.lists import path_from
@@ -42,6 +43,7 @@ class StudySample:
 
 
 def choose_measure(design: Design, request: GroupRequest) -> str:
+    wait_for_writers(*(path_from(design.path, text) for text in design.results))
     longitudinal = [text for text in design.results if (path_from(design.path, text) / CHANGE_TABLE).is_file()]
     measure = request.measure or (IMAGE if request.image_column else CHANGE if longitudinal else VOLUME)
     if measure == CHANGE and (others := [text for text in design.results if text not in longitudinal]):

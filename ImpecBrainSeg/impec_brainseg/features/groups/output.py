@@ -8,7 +8,7 @@ import numpy as np
 
 from ...io.files import encode_json, sha256
 from ...io.images import nifti
-from ...io.places import check_new_file
+from ...io.places import check_length, check_new_file
 from ...io.staging import publish, recover
 from ...io.tables import tsv
 from ...version import __version__
@@ -23,6 +23,7 @@ _MAP = "contrast-{}_stat-{}_statmap.nii.gz"
 
 def check_output(folder: Path, overwrite: bool) -> list[str]:
     """Refuse a folder that cannot take a comparison. Returns the maps of the one that it would replace."""
+    check_length(folder, [_MAP.format(10, "percenthigh")])
     recover(folder)
     maps = [*folder.glob(_MAP.format("*", "*")), *folder.glob(TESTED)]
     for path in (folder / RECORD, folder / EFFECTS, folder / REPORT, *maps):

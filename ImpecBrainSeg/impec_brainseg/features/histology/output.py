@@ -1,13 +1,13 @@
 """The folder that a reconstruction is written to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ...core.drawing.pictures import encoded
 from ...io.files import encode_json
 from ...io.images import nifti
-from ...io.places import check_new_file
+from ...io.places import check_length, check_new_file
 from ...io.staging import publish, recover
 from ...io.tables.tsv import format_table
 from ...progress import Advance
@@ -22,8 +22,9 @@ _TABLES = ("sections", "labels", "points", "counts")
 _LABELS, _OVERLAY = "labels/{}_dseg.png", "overlays/{}_outlines.jpg"
 
 
-def check_output(folder: Path, overwrite: bool) -> list[str]:
+def check_output(folder: Path, overwrite: bool, photographs: Iterable[Path] = ()) -> list[str]:
     """Refuse a folder that cannot take a reconstruction. Returns the files of the one that it would replace."""
+    check_length(folder, [_OVERLAY.format(path.stem) for path in photographs])
     recover(folder)
     names = [RECORD, REPORT, STACK, *(f"{table}.tsv" for table in _TABLES)]
     for pattern in (_LABELS, _OVERLAY):

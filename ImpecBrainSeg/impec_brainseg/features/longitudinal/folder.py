@@ -9,7 +9,7 @@ from ...core.result.layout import RUN
 from ...errors import InputError
 from ...io.files import check_format, encode_json, parse_json, read_text
 from ...io.places import check_writable
-from ...io.staging import publish, recover
+from ...io.staging import publish, recover, wait_for_writers
 from ...io.tables import tsv
 from .change import CHANGE_COLUMNS, change_map
 from .pipeline import TEMPLATE, LongitudinalFit
@@ -45,6 +45,7 @@ def animal_files(
 
 
 def read_record(folder: Path) -> dict[str, Any]:
+    wait_for_writers(folder)
     record = parse_json(read_text(folder / RECORD), str(folder / RECORD))
     check_format(record, FORMAT, str(folder / RECORD))
     listed = record.get("files")

@@ -22,7 +22,7 @@ from .plans import Planner, Trajectory, upwards
 from .tracks import TRACK_COLUMNS, labels_at
 
 PLAN_FORMAT = 1
-SHEET = "sheet.html"
+SHEET, LINE = "sheet.html", "path.mrk.json"
 MOST_ROWS = 14  # What fits on the page.
 NEEDLE = (255, 70, 70)
 _STYLE = """@page { size: auto; margin: 10mm; } body { font-size: 10pt; max-width: 185mm; padding: 0; }
@@ -123,7 +123,7 @@ def write_plan(planner: Planner, path: Trajectory, folder: Path, overwrite: bool
     record = {"format": PLAN_FORMAT, "result": planner.subject.files.name, **path.figures, "warnings": path.warnings}
     files = {
         SHEET: plan_sheet(planner, path),
-        "path.mrk.json": encode_markups([Point("entry", start), Point("target", path.target)], "Line"),
+        LINE: encode_markups([Point("entry", start), Point("target", path.target)], "Line"),
         "crossed.tsv": tsv.format_table(path.rows, TRACK_COLUMNS).encode(),
         "plan.json": encode_json(record | {"candidates": path.candidates, "injection": path.injection}),
     }

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from ....core.atlas.checksums import atlas_checksum
-from ....core.atlas.folder import MANIFEST, check_atlas_output, read_atlas, write_atlas
+from ....core.atlas.folder import MANIFEST, check_atlas_output, longest_atlas_files, read_atlas, write_atlas
 from ....core.atlas.model import Atlas, cut_to_brain
 from ....errors import InputError
 from ....io.files import check_readable, encode_json, parse_json, read_text, sha256
 from ....io.images import nifti
 from ....io.images.opening import open_image
+from ....io.places import check_writable
+from ....io.retrying import delete_folder
+from ....io.staging import recover
 from ....io.tables import tsv
 from ....numerics.grid import Array, Volume, mean_scale, move
 from ....numerics.sampling import sample
@@ -51,12 +53,16 @@ def build_template(
     plan: TemplatePlan, folder: Path, overwrite: bool, mapper: Mapper, tell: Callable[[str], None]
 ) -> Atlas:
     """Each iteration's template is kept in the folder until the last is written, so that a run can resume."""
-    check_atlas_output(folder, overwrite)
+    first = plan.animals[0]
+    layers = {name for animal in plan.animals for name in animal.layers}
+    check_atlas_output(folder, overwrite, longest_atlas_files(first.scans, layers, first.channels, has_population=True))
+    check_writable(folder / STATE, longest_atlas_files(first.scans, ()))
     key = _key(plan)
     for animal in plan.animals:
         for channel in animal.channels.values():
             channel.check(next(iter(animal.scans.values())))
     state = folder / STATE
+    recover(state)
     history: list[dict[str, Any]] = []
     poses: list[Any]
     saved = parse_json(read_text(state / _PROGRESS), _PROGRESS) if (state / MANIFEST).exists() else {}
@@ -124,7 +130,7 @@ def build_template(
                 layer.labels.with_array(layer.population.shares[0]), reference.grid
             )
     write_atlas(reference, folder, overwrite, more)
-    shutil.rmtree(state, ignore_errors=True)
+    delete_folder(state)
     return reference
 
 
