@@ -90,6 +90,7 @@ class ResultBase:
     def _asking(self) -> Iterator[Subject]:
         """Every question runs in this, so that its warnings reach whoever asked."""
         subject = self._subject
+        subject.files.check_counted()
         self._pass_on(subject.caveats.touching())
         try:
             with use_threads(None):

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ..core.atlas.model import AREAS
 from ..core.result.caveats import EDITS, NOTE, Caveat, edit_notes
+from ..core.result.label_maps import index_of_segment, merged, renumbered
 from ..core.result.layout import labels_file
-from ..features.editing.drawn import added_segments_note, index_of_segment, merged, read_drawn, renumbered
+from ..features.editing.drawn import added_segments_note, read_drawn
+from ..features.editing.restoring import restored
 from ..features.editing.revising import edited
 from ..io.images.opening import ImageSource
 from ..labels import Table
@@ -21,12 +23,16 @@ class Editing(ResultBase):
 
         Args:
             layer: The one that was corrected, such as "areas".
-            image: A label map or a .seg.nrrd, on the scan's voxels.
+            image: A label map or a .seg.nrrd, on the scan's voxels. It may be the result's own file, saved over.
         """
         with use_threads(None):
-            labels, added = read_drawn(self._subject.files, self._subject.check_layer(layer), image)
+            subject = self._subject
+            before = restored(subject, subject.check_layer(layer))
+            labels, added = read_drawn(before.files, layer, image)
+            subject.revise(before.files)
             count = _replace_layer(self, layer, labels)
-        self._pass_on([Caveat(NOTE, added_segments_note(layer, added))] if added else [])
+            subject.files, notes = before.finished(subject.files, layer, labels)
+        self._pass_on(Caveat(NOTE, text) for text in [*[added_segments_note(layer, added)] * bool(added), *notes])
         return count
 
 

@@ -39,10 +39,13 @@ from .record import RunRecord
 
 
 class ResultFiles:
-    """`files` are keyed by what follows `<name>_`. Each is decoded when it is first asked for."""
+    """`files` are keyed by what follows `<name>_`. Each is decoded when it is first asked for.
 
-    def __init__(self, name: str, files: Mapping[str, bytes]) -> None:
-        self.name, self.files = name, files
+    With a `refusal`, label maps and tables disagree, and asking for either raises it.
+    """
+
+    def __init__(self, name: str, files: Mapping[str, bytes], refusal: str = "") -> None:
+        self.name, self.files, self.refusal = name, files, refusal
         self.record = RunRecord.parse(decode(files[RUN]), f"{name}_{RUN}")
         self._decoded: dict[str, Any] = {}
 
@@ -54,7 +57,12 @@ class ResultFiles:
 
     def revised(self, added: Mapping[str, bytes], record: RunRecord | None = None) -> "ResultFiles":
         """With these files added or replaced, and perhaps another record."""
+        self.check_counted()
         return ResultFiles.of(self.name, {**self.files, **added}, record or self.record)
+
+    def check_counted(self) -> None:
+        if self.refusal:
+            raise InputError(self.refusal)
 
     def _once(self, suffix: str, read: Callable[[], Any]) -> Any:
         if suffix not in self._decoded:
@@ -82,6 +90,7 @@ class ResultFiles:
 
     def in_brain(self, suffix: str) -> Volume:
         """An image on the scan's grid, cut to the brain's box."""
+        self.check_counted()
         box = tuple(slice(*ends) for ends in self.record.brain_box_ijk[::-1])
         volume: Volume = self._once(suffix, lambda: nifti_crop(self.files[suffix], f"{self.name}_{suffix}", box))
         return volume
@@ -148,10 +157,12 @@ class ResultFiles:
         return [row | {"cut": row["cut"] == "yes", "caveat": row.get("caveat", "")} for row in self.rows(VOLUMES)]
 
     def rows(self, suffix: str) -> list[dict[str, Any]]:
+        self.check_counted()
         return typed_rows(decode(self.files[suffix]))
 
     def packed(self) -> bytes:
         """All in one zip."""
+        self.check_counted()
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w") as archive:
             archive.comment = self.name.encode()

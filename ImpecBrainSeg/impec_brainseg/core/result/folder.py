@@ -10,6 +10,7 @@ from ...io.staging import publish, recover, wait_for_writers
 from .files import ResultFiles
 from .layout import RUN
 from .record import RunRecord
+from .saved_over import checked
 
 READ_TRIES = 3
 
@@ -28,8 +29,8 @@ def read_result(place: Path) -> ResultFiles:
             record = run_file.read_bytes()
             result = _read(run_file)
             if result.files[RUN] == record:
-                return result
-    return _read(_run_file(place))
+                return checked(result)
+    return checked(_read(_run_file(place)))
 
 
 def _read(run_file: Path) -> ResultFiles:
