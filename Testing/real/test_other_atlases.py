@@ -10,7 +10,7 @@ from impec_brainseg.numerics.sampling import nearest
 from impec_brainseg.numerics.threads import use_threads
 from support.command import refusal, run
 from support.measures import dice, mean_dice
-from support.phantoms import index_of, labels
+from support.phantoms import index_of, labels, saved
 from support.real_data import SOURCES, read
 
 
@@ -154,3 +154,14 @@ def test_a_template_of_three_mice_beats_one_mouse_and_resumes(shared, tmp_path, 
     population = np.asarray(group.probability("1")).reshape(truth.shape)
     assert dice(population > 0.5, truth == 1) > 0.9
     assert np.median(population[truth == 1]) > 0.95
+
+
+@pytest.mark.long
+def test_one_hemisphere_of_another_brain_lands_on_both(marmoset, tmp_path):
+    areas = read("NIH_cortex_vPaxinos_150um.nii.gz")
+    on_left = areas.grid.points()[0] > areas.filled_points()[0].mean()
+    half = saved(areas.with_array(areas.array * on_left), tmp_path / "half.nii.gz")
+    command = ["atlas", "add-labels", "marmoset", "--shared", f"areas={half}", "--layer", f"new={half}"]
+    run(*command, "--split", "new", "-o", tmp_path / "out")
+    new = load_atlas(tmp_path / "out").layers["new"]
+    assert mean_dice(new.labels.array, marmoset.layers["areas"].labels.array) > 0.85

@@ -16,14 +16,15 @@ from ..errors import InputError
 from ..features.atlas_making.compare import compare
 from ..features.atlas_making.contrasts import chosen_contrast
 from ..features.atlas_making.creation import LayerFiles, create_atlas, read_layer, read_placed, split_by_side
+from ..features.atlas_making.on_shared import Transfer, on_shared
+from ..features.atlas_making.placing import placed_layer
 from ..features.atlas_making.templates.building import TemplatePlan, build_template
 from ..features.atlas_making.templates.inputs import TemplateInputs
-from ..features.atlas_making.transfer import by_labels, carried_layer, in_place, layer_on_grid, with_layers
+from ..features.atlas_making.transfer import in_place, layer_on_grid, with_layers
 from ..features.cohort.workers import threads_each, workers
 from ..io.names import is_alphanumeric
 from ..io.places import check_length
 from ..io.tables.color_tables import read_color_table
-from ..numerics.mapping import SpatialMapping
 from ..numerics.threads import use_threads
 from ..progress import Advance, Progress
 from .atlases import load_atlas
@@ -106,23 +107,26 @@ def add_labels(
         if other.on_grid:
             carried = {one.name: layer_on_grid(atlas, one) for one in files}
         else:
-            mapping = _mapping_to(other, atlas, read, partial(progress, "Registering"))
-            carried = {name: carried_layer(atlas, layer, mapping) for name, layer in read.items()}
+            transfer, carried = _transfer(other, atlas, read, partial(progress, "Registering")), {}
+            announce(*transfer.notes)
+            for one in files:
+                carried[one.name], notes = placed_layer(atlas, read[one.name], one.labels.name, transfer)
+                announce(*notes)
     carried |= {name: split_by_side(carried[name], atlas.mask) for name in split}
     atlas = replace(atlas, credits=(*atlas.credits, *credits), licence=f"{atlas.licence} {licence}".strip())
     write_atlas(with_layers(atlas, folder.absolute().name, carried), folder, overwrite)
 
 
-def _mapping_to(other: OtherBrain, atlas: Atlas, layers: Mapping[str, Layer], advance: Advance) -> SpatialMapping:
+def _transfer(other: OtherBrain, atlas: Atlas, layers: Mapping[str, Layer], advance: Advance) -> Transfer:
     if other.template:
         scan = read_scan(other.template)
         announce(*scan.notes)
-        return fit_volume(atlas, scan.volume, scan.file_name, advance=advance)[0]
+        return Transfer(fit_volume(atlas, scan.volume, scan.file_name, advance=advance)[0])
     if other.aligned:
-        return in_place(atlas, layers)
+        return Transfer(in_place(atlas, layers))
     shared = LayerFiles.parse(other.shared or "")
     mask = read_placed(Path(other.mask)) if other.mask else None
-    return by_labels(atlas, shared.name, read_layer(shared), mask, advance)
+    return on_shared(atlas, shared.name, read_layer(shared), shared.labels.name, mask, advance)
 
 
 def compare_labels(first: Place, second: Place, layer: str | None) -> Rows:
@@ -162,4 +166,4 @@ def make_template(
         iterations=given.iterations,
     )
     with workers(jobs, scheduler) as mapper, use_threads(threads):
-        build_template(plan, folder, overwrite, mapper, tell)
+        build_template(plan, folder, overwrite, mapper, tell, announce)

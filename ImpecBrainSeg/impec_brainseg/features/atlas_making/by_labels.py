@@ -44,9 +44,9 @@ def _channels(brain: Volume, shared: Volume, codes: Array, voxel_mm: float) -> V
     )
 
 
-def _centres(brain: Volume, labels: Volume, indices: Array) -> Array:
+def _centres(brain: Volume, labels: Volume, indices: Array, is_hemisphere: bool) -> Array:
     """Of each label on each side, with NaN where it has none there."""
-    sides = labels.grid.points()[0] > brain.filled_points()[0].mean()
+    sides = is_hemisphere or labels.grid.points()[0] > brain.filled_points()[0].mean()
     halves = np.where(sides, labels.array.astype(int), -labels.array.astype(int))
     with np.errstate(invalid="ignore"):
         centres = ndimage.center_of_mass(labels.array > 0, halves, np.concatenate([indices, -indices]))
@@ -54,7 +54,12 @@ def _centres(brain: Volume, labels: Volume, indices: Array) -> Array:
 
 
 def register_labels(
-    brains: tuple[Volume, Volume], labels: tuple[Volume, Volume], used: Array | None = None, advance: Advance = silent
+    brains: tuple[Volume, Volume],
+    labels: tuple[Volume, Volume],
+    used: Array | None = None,
+    advance: Advance = silent,
+    *,
+    is_hemisphere: bool = False,
 ) -> SpatialMapping:
     """The mapping from the first of two brains to the second. Equal indices mean equal labels.
 
@@ -62,7 +67,7 @@ def register_labels(
     """
     both = np.intersect1d(labels[0].array, labels[1].array).astype(int)
     used = both[both > 0] if used is None else np.intersect1d(used, both)
-    own, other = (_centres(brain, one, used) for brain, one in zip(brains, labels, strict=True))
+    own, other = (_centres(brain, one, used, is_hemisphere) for brain, one in zip(brains, labels, strict=True))
     known = np.isfinite(own + other).all(0)
     if np.count_nonzero(known) >= 8:
         solution = np.linalg.lstsq(np.vstack([own[:, known], np.ones(known.sum())]).T, other[:, known].T, None)[0]

@@ -25,7 +25,7 @@ from ...numerics.morphology import closed_mask
 from ...numerics.threshold import tissue_threshold
 from .colors import distinct_colors
 from .recipes import marmoset_facts
-from .sides import Part, paired_layer
+from .sides import Part, midline_of, paired_layer
 
 
 @dataclass(frozen=True)
@@ -106,13 +106,10 @@ def read_layer(files: LayerFiles, like: Grid | None = None) -> Layer:
 
 
 def split_by_side(layer: Layer, brain: Volume) -> Layer:
-    """At the plane of constant R through the brain's centre, or through R = 0 if that is within a voxel of it."""
-    centre_x = float(brain.filled_points()[0].mean())
-    midline_x = centre_x if abs(centre_x) > brain.grid.spacing_mm.max() else 0.0
     if any(label.hemisphere for label in layer.table):
         raise InputError("That layer's table already gives sides. Leave it out of --split.")
     return paired_layer(
-        layer.labels, [Part(one.index, one.name, one.abbreviation, one.color) for one in layer.table], midline_x
+        layer.labels, [Part(one.index, one.name, one.abbreviation, one.color) for one in layer.table], midline_of(brain)
     )
 
 

@@ -22,6 +22,12 @@ class Part:
     paired: bool = True
 
 
+def midline_of(brain: Volume) -> float:
+    """The plane of constant x through the brain's centre, or x = 0 if that is within a voxel of it."""
+    centre_x = float(brain.filled_points()[0].mean())
+    return centre_x if abs(centre_x) > brain.grid.spacing_mm.max() else 0.0
+
+
 def paired_layer(labels: Volume, parts: Sequence[Part], midline_x: float = 0.0) -> Layer:
     """Left keeps a part's index and right adds RIGHT_OFFSET, or as many thousands as clear the left's."""
     grid, offset = labels.grid, RIGHT_OFFSET * (max(part.index for part in parts) // RIGHT_OFFSET + 1)

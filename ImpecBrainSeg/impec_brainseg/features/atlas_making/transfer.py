@@ -8,7 +8,7 @@ import numpy as np
 from ...core.atlas.model import AREAS, Atlas, Layer
 from ...core.labelling.propagation import vote_labels
 from ...errors import InputError
-from ...numerics.grid import Grid, Volume
+from ...numerics.grid import Array, Grid, Volume
 from ...numerics.mapping import SpatialMapping
 from ...numerics.morphology import closed_mask, expand_labels
 from ...numerics.sampling import nearest
@@ -41,29 +41,46 @@ def shared_labels(own: Layer, other: Layer) -> tuple[Volume, Volume]:
     return own.labels.with_array(own.lookup(mine)), other.labels.with_array(other.lookup(theirs))
 
 
-def by_labels(atlas: Atlas, layer: str, shared: Layer, mask: Volume | None, advance: Advance) -> SpatialMapping:
-    """Without the other brain's mask, both outlines are those of the shared labels."""
+def shared_layer(atlas: Atlas, layer: str) -> Layer:
     if layer not in atlas.layers:
         raise InputError(f"{atlas.name} has no layer {layer!r} to share. Choose one of {', '.join(atlas.layers)}.")
-    own, other = shared_labels(atlas.layers[layer], shared)
+    return atlas.layers[layer]
+
+
+def label_outlines(atlas: Atlas, own: Volume, other: Volume) -> tuple[Volume, Volume]:
+    """What stands for the two brains where the other has no mask."""
     radius_mm = 0.1 * atlas.size_mm
-    brains = (
-        (atlas.mask, mask)
-        if mask
-        else (own.with_array(closed_mask(own, radius_mm)), other.with_array(closed_mask(other, radius_mm)))
-    )
-    return register_labels(brains, (own, other), advance=advance)
+    return own.with_array(closed_mask(own, radius_mm)), other.with_array(closed_mask(other, radius_mm))
+
+
+def by_labels(atlas: Atlas, layer: str, shared: Layer, mask: Volume, advance: Advance) -> SpatialMapping:
+    """For a brain that is known to be whole."""
+    return register_labels((atlas.mask, mask), shared_labels(shared_layer(atlas, layer), shared), advance=advance)
+
+
+def voted_labels(atlas: Atlas, layer: Layer, mapping: SpatialMapping) -> Array:
+    labels = np.zeros(atlas.mask.grid.shape, layer.labels.array.dtype)
+    labels[atlas.mask.array] = vote_labels(layer.labels, mapping.to_scan(atlas.mask.filled_points()))
+    return labels
+
+
+def cortex_of(atlas: Atlas) -> Array:
+    """Empty for an atlas without areas."""
+    if AREAS not in atlas.layers:
+        return np.zeros(atlas.mask.grid.shape, bool)
+    return np.asarray(nearest(atlas.layers[AREAS].labels, atlas.mask.grid.points()) > 0)
+
+
+def is_cortical(labels: Array, cortex: Array) -> bool:
+    both = np.count_nonzero(labels[cortex])
+    return bool(both > CORTICAL_SHARE * max(np.count_nonzero(labels), np.count_nonzero(cortex)))
 
 
 def carried_layer(atlas: Atlas, layer: Layer, mapping: SpatialMapping) -> Layer:
     """Inside the atlas's brain. A layer of cortical areas is made to fill the atlas's cortex exactly."""
-    labels = np.zeros(atlas.mask.grid.shape, layer.labels.array.dtype)
-    labels[atlas.mask.array] = vote_labels(layer.labels, mapping.to_scan(atlas.mask.filled_points()))
-    if AREAS in atlas.layers:
-        cortex = nearest(atlas.layers[AREAS].labels, atlas.mask.grid.points()) > 0
-        both = np.count_nonzero(labels[cortex])
-        if both > CORTICAL_SHARE * max(np.count_nonzero(labels), np.count_nonzero(cortex)):
-            labels = expand_labels(labels, cortex, atlas.mask.grid)
+    labels, cortex = voted_labels(atlas, layer, mapping), cortex_of(atlas)
+    if is_cortical(labels, cortex):
+        labels = expand_labels(labels, cortex, atlas.mask.grid)
     return Layer(atlas.mask.with_array(labels), layer.table)
 
 

@@ -24,6 +24,7 @@ from ....numerics.grid import Array, Volume, mean_scale, move
 from ....numerics.sampling import sample
 from ....numerics.threads import Mapper
 from .animals import Carried, Carrying, Fitting, TemplateMember, carry_animal, fit_animal
+from .belonging import check_belonging
 from .channels import mean_channel
 from .mean_shape import mean_shape, template_grid, to_midline
 from .population import population_layer
@@ -50,7 +51,12 @@ class TemplatePlan:
 
 
 def build_template(
-    plan: TemplatePlan, folder: Path, overwrite: bool, mapper: Mapper, tell: Callable[[str], None]
+    plan: TemplatePlan,
+    folder: Path,
+    overwrite: bool,
+    mapper: Mapper,
+    tell: Callable[[str], None],
+    warn: Callable[..., object],
 ) -> Atlas:
     """Each iteration's template is kept in the folder until the last is written, so that a run can resume."""
     first = plan.animals[0]
@@ -61,6 +67,7 @@ def build_template(
     for animal in plan.animals:
         for channel in animal.channels.values():
             channel.check(next(iter(animal.scans.values())))
+    warn(*check_belonging(plan.animals))
     state = folder / STATE
     recover(state)
     history: list[dict[str, Any]] = []
