@@ -18,7 +18,7 @@ from .transfer import label_outlines, shared_labels, shared_layer
 VOXELS_ACROSS = 100  # Of the brain's size. The registration works at 72, so finer voxels only cost time.
 # Whole brains that differ by 20 % along one axis leave up to 0.036 of all labels uncovered, and 0.15 of one.
 MOST_UNCOVERED, CUT_SHARE = 0.04, 0.2
-DOUBTED_SHARE = 0.05  # Once a brain is known to be cut, a label that lacks this much is taken to be cut too.
+DOUBTED_SHARE = 0.01  # Once a brain is known to be cut, a label that lacks this much is taken to be cut too.
 FEWEST_WHOLE = 8  # An affine from the centres of fewer labels is not to be trusted.
 
 
