@@ -22,7 +22,7 @@ from .plans import MIDLINE, Planner, Trajectory, upwards
 from .tracks import TRACK_COLUMNS, labels_at
 
 PLAN_FORMAT = 1
-SHEET = "sheet.html"
+SHEET, LINE = "sheet.html", "path.mrk.json"
 MOST_ROWS = 14  # What fits on the page.
 NEEDLE = (255, 70, 70)
 _SIDES = {"L": "on the animal's LEFT", "R": "on the animal's RIGHT", MIDLINE: "on the MIDLINE"}
@@ -154,7 +154,7 @@ def write_plan(planner: Planner, path: Trajectory, folder: Path, overwrite: bool
     record = {"format": PLAN_FORMAT, "result": planner.subject.files.name, **path.figures, "warnings": path.warnings}
     files = {
         SHEET: plan_sheet(planner, path),
-        "path.mrk.json": encode_markups([Point("entry", start), Point("target", path.target)], "Line"),
+        LINE: encode_markups([Point("entry", start), Point("target", path.target)], "Line"),
         "crossed.tsv": tsv.format_table(path.rows, TRACK_COLUMNS).encode(),
         "plan.json": encode_json(record | {"candidates": path.candidates, "injection": path.injection}),
     }
