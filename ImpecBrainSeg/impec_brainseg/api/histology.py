@@ -134,6 +134,8 @@ def _photographs(slots: list[Slot], pixel_mm: float, size_mm: float, advance: Ad
     """Those that show tissue."""
     if pixel_mm > size_mm / 40:
         raise InputError(f"Pixels of {pixel_mm:g} mm are too coarse. Give --pixel in millimetres, not micrometres.")
+    if pixel_mm < 1e-6:
+        raise InputError(f"Pixels of {pixel_mm:g} mm are finer than any microscope's. Give --pixel in millimetres.")
     found = {}
     for slot in slots:
         advance(slot.place / len(slots))

@@ -1,6 +1,5 @@
 """The options of a run, declared once. The command line, the Slicer panel and run.json all read this class."""
 
-import math
 import re
 from dataclasses import Field, dataclass, field, fields
 from numbers import Integral
@@ -76,7 +75,7 @@ class Options:
             sizes = tuple(map(float, re.split(r"[x\s]+|(?<=\d),\s*(?=\d*\.)", str(self.voxel_size).strip().lower())))
         except ValueError:
             sizes = ()
-        if len(sizes) not in (1, 3) or not all(0 < size < math.inf for size in sizes):
+        if len(sizes) not in (1, 3) or not all(1e-6 <= size <= 1e6 for size in sizes):
             raise InputError(f"--voxel-size cannot be {self.voxel_size!r}. Give millimetres, as 0.3 or 0.2x0.2x0.6.")
         return sizes if len(sizes) == 3 else sizes * 3
 

@@ -12,6 +12,7 @@ from ...core.result.layout import ATLAS_LABELS, MASK, labels_file
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.frames import flip_ras_lps
+from ...io.points.lists import FARTHEST_MM
 from ...labels import Label, find_labels, label_columns
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume, bounding_box, move
@@ -32,7 +33,7 @@ def given_point(ras: ArrayLike) -> Array:
         point = flip_ras_lps(np.reshape(ras, 3))
     except (TypeError, ValueError):
         point = np.full(3, np.nan)
-    if not (np.abs(point) < 1e9).all():
+    if not (np.abs(point) < FARTHEST_MM).all():
         raise InputError(f"The point cannot be {ras!r}. Give three numbers: R, A and S in the scan's millimetres.")
     return point
 

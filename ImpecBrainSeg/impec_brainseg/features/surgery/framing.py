@@ -45,7 +45,8 @@ def fit_frame(
             f"--signs cannot be {signs!r}. Say where ML, AP and DV grow: R or L, A or P, S or I, as in RAS."
         )
     to_true, size_mm = subject.files.header_to_true, subject.size_mm
-    if not 0 <= click_error_mm <= (most_mm := MOST_CLICK_ERROR * size_mm):
+    most_mm = MOST_CLICK_ERROR * size_mm
+    if not 0 <= click_error_mm <= most_mm:
         raise InputError(f"--click-error cannot be {click_error_mm:g}. Give 0 to {most_mm:.1f} mm, such as 0.25.")
     to_brain = Frames(subject).to_stereotaxic
     names = _names(points, readings)

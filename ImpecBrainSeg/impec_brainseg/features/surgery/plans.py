@@ -117,6 +117,10 @@ class Planner:
         tip = move(self._to_frame, target)
         if not nearest(self._brain, tip):
             raise InputError("The target lies outside the brain. Give R, A and S in the scan, as Slicer shows them.")
+        if constraints.margin_mm > self.subject.size_mm:
+            raise InputError(
+                f"--margin is {constraints.margin_mm:g} mm, which is more than the brain. Give millimetres."
+            )
         if (constraints.injection_ul or 0) > (brain_ul := self.subject.files.record.brain_mm3):
             raise InputError(
                 f"--injection is {constraints.injection_ul:g} microlitres, and the whole brain holds {brain_ul:.0f}. "

@@ -15,6 +15,7 @@ from ..files import parse_json, read_text
 from ..frames import flip_ras_lps
 from .fcsv import unplaced_lines
 
+FARTHEST_MM = 1e9  # No header puts a head further out, in any unit.
 _UNITS_MM = {"mm": 1.0, "um": 0.001}
 _AXES = {"xyz": "", "ras": "RAS", "lps": "LPS"}
 _NAME_COLUMNS = ("label", "name", "landmark", "point", "id")
@@ -70,7 +71,7 @@ def _parse_markups(text: str, name: str) -> list[Point]:
                     raise ValueError(f"a position's status is {status}")
                 if status == "defined" and point.get("position"):
                     x, y, z = values = [float(value) for value in point["position"]]
-                    if not math.isfinite(x + y + z):
+                    if not abs(x) + abs(y) + abs(z) < FARTHEST_MM:
                         raise ValueError(f"a position is {values}")
                     position = _in_lps(values, system, unit_mm)
                 points.append(Point(str(point.get("label", "")), position, str(point.get("description") or "")))
@@ -82,7 +83,7 @@ def _parse_markups(text: str, name: str) -> list[Point]:
 def parse_number(text: str) -> float | None:
     text = text.replace("\u2212", "-").removeprefix("'").removesuffix("mm").strip()
     value = float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
-    return value if math.isfinite(value) else None
+    return value if abs(value) < FARTHEST_MM else None
 
 
 def _split(line: str, delimiter: str) -> list[str]:
