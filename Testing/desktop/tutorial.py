@@ -231,6 +231,16 @@ def operate(user, panel):
         (user.folder / "plan").mkdir()
         user.press(panel.plan.sheet, user.folder / "plan")
         assert "putamen_L" in (user.folder / "plan" / "sheet.html").read_text("utf-8")
+        panel.plan.ap.value, panel.plan.ml.value = -10, -45
+        user.press(panel.plan.plan)
+        assert "45 degrees to the animal's LEFT" in panel.plan.summary.text
+        check_fit(user)
+    with user.step("Apply keeps the frame and the CT"):
+        user.go_to("Segment")
+        user.press(panel.run.apply)
+        assert "zero: interaural" in panel.frame.summary.text
+        assert panel.session.outputs.record.get("skull_outer").GetPolyData().GetNumberOfCells() > 1000
+        assert panel.session.outputs.result.plan(label="putamen_L").figures["depth_from_skull_mm"]
 
 
 def edit_and_keep(user, panel):

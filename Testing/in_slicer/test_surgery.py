@@ -35,3 +35,7 @@ def test_a_frame_is_clicked_and_a_dragged_path_moves_its_table(window, phantom_f
     window.finish_job()
     assert panel.session.outputs.result is not result
     assert panel.session.outputs.result.where([-1.5, -7, -8])[0]["frame_ap"] == before
+    panel.session.settings.set("voxel_size", str(1.02 * panel.session.scan.GetSpacing()[0]))
+    window.press(panel.run.apply)
+    window.finish_job()
+    assert "loses the frame" in panel.results.notes.text

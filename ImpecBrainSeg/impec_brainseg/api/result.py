@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from ..core.atlas.model import TISSUES
@@ -101,8 +102,10 @@ def adopt(result: Result, files: ResultFiles) -> None:
 
 
 def inherit(result: Result, earlier: Result) -> None:
-    """Give a new result the frame and the CT of an earlier one, if both are of one scan."""
-    files, _ = inheriting(result._subject, files_of_result(earlier))
+    """Give a new result the frame and the CT of an earlier one. If they are of another scan, it gets a warning."""
+    files, notes = inheriting(result._subject, files_of_result(earlier))
+    if notes and files is files_of_result(result):
+        files = files.revised({}, replace(files.record, warnings=[*files.record.warnings, *notes]))
     result._subject.revise(files)
 
 

@@ -71,7 +71,10 @@ def timeline(animal: Path, entries: Sequence[Entry]) -> Timeline:
     if [ranks[place] for place in order] != sorted(ranks):
         notes.append(f"The dates or ages give the order {taken}, against the sessions' names. Check them.")
     days = known if times is ages else list(map(int, known))  # The time of day only orders the scans of one day.
-    return Timeline(order, [(day - days[0]) / DAYS["y"] for day in days], notes)
+    # Stored fingerprints hold these to the last digit, as they round when they are counted from the first by name.
+    origin = days[min(range(len(order)), key=lambda place: _naturally(entries[order[place]].name))]
+    years = [(day - origin) / DAYS["y"] for day in days]
+    return Timeline(order, [year - years[0] for year in years], notes)
 
 
 def _days(moment: datetime) -> float:
