@@ -7,7 +7,7 @@ from impec_brainseg import InputError
 from impec_brainseg.core.options import Options
 from impec_brainseg.core.preparation.scans import read_scan
 from impec_brainseg.io.images.opening import open_image
-from support.scanners import shows_subject, write_bruker
+from support.scanners import shows_subject, subject_on, write_bruker, write_slices
 
 
 def applied(node):
@@ -39,6 +39,18 @@ def test_unlike_volumes_ask_which_one(window, tmp_path):
     panel = opened(window, write_bruker(tmp_path, factors=(-1, 1)) / "pdata/1/2dseq", "file")
     window.choose(panel.inputs.opener.choices, 2)
     assert shows_subject(open_image(applied(panel.session.scan)))
+
+
+def test_tilted_slices_keep_their_places(window, tmp_path):
+    panel = opened(window, write_slices(tmp_path, subject_on(tilt_degrees=20)))
+    assert shows_subject(open_image(applied(panel.session.scan)))
+
+
+def test_a_nrrd_without_sides_is_asked_about_though_slicer_loaded_it(host, tmp_path):
+    header = b"NRRD0004\ntype: uchar\ndimension: 3\nsizes: 7 6 5\nspacings: 1 1 1\nencoding: raw\n\n"
+    (tmp_path / "a.nrrd").write_bytes(header + bytes(range(210)))
+    with pytest.raises(InputError, match="cannot tell left from right"):
+        read_scan(applied(host.load_volume(tmp_path / "a.nrrd")), Options())
 
 
 def test_a_doubt_about_sides_lasts_until_apply_and_through_a_saved_scene(window, tmp_path):

@@ -15,10 +15,12 @@ from impec_brainseg.features.ct.image import read_ct
 from impec_brainseg.features.ct.part import CT_PART
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.surfaces.gifti import decode_arrays
-from impec_brainseg.numerics.grid import affine, move
+from impec_brainseg.numerics.grid import Grid, Volume, affine, move, shear
+from impec_brainseg.numerics.sampling import sample
 from support.command import refusal, run
 from support.ct import phantom_ct
 from support.phantoms import saved
+from support.scanners import write_slices
 
 
 def error_mm(files, record, truth):
@@ -46,6 +48,23 @@ def test_a_ct_gives_the_skull_and_a_failed_one_takes_it_away(phantom_folder, tmp
     assert CT_PART.entry(files).ct_to_scan_lps is None
     assert not list(folder.glob("*skull*"))
     assert files.files[layout.REPORT].count(b"<h2>CT: ") == 1
+
+
+@pytest.mark.parametrize("form", ["dicom", "nifti"])
+def test_a_tilted_gantry_costs_nothing_and_leaves_files_that_itk_places(phantom_folder, tmp_path, form):
+    ct, truth = phantom_ct()
+    lean = affine([[1, 0, 0], [0.35, 1, 0], [0, 0, 1]], (0, -0.175 * ct.grid.shape[0], 0))
+    grid = Grid(ct.grid.shape, ct.grid.matrix @ lean)
+    tilted = Volume(sample(ct, grid.points()) - ct.array.min(), grid)
+    if form == "dicom":
+        source = write_slices(tmp_path / "ct", tilted, Modality="CT")
+    else:
+        source = saved(tilted, tmp_path / "ct.nii")
+    files = read_result(phantom_folder)
+    aligned = align_ct(files, read_ct(source))
+    assert error_mm(files, aligned.entry, truth) < 0.2
+    assert "tilted by 19 degrees" in aligned.entry.warnings[0]
+    assert shear(aligned.head.grid.matrix) < 1e-6
 
 
 def test_the_fit_is_rigid_in_true_millimetres(phantom_folder):

@@ -16,7 +16,7 @@ from impec_brainseg.features.atlas_making.standard import WM
 from impec_brainseg.features.atlas_making.templates.channels import Channel, mean_channel
 from impec_brainseg.features.atlas_making.templates.mean_shape import template_grid
 from impec_brainseg.features.diffusion.coherence import better_table
-from impec_brainseg.io.frames import axis_code
+from impec_brainseg.io.frames import axis_code, ijk_to_ras
 from impec_brainseg.numerics.grid import Volume, affine
 from impec_brainseg.numerics.reorientation import ResamplingMap
 from impec_brainseg.numerics.tensors import principal, rotated
@@ -94,6 +94,35 @@ def test_tensors_turn_with_the_tissue(folder, tmp_path):
     found = truth.fsl_axes(grid) @ principal(voxels(tmp_path / "tensor.nii")[:, inside])
     assert np.median(truth.degrees(found, truth.atlas_fibres(grid.points()[:, inside]))) < 6
     assert "xx, yy, zz" in refusal(*warp, "--convention", "mrtrix", "-o", tmp_path / "wrong.nii")
+
+
+@pytest.mark.parametrize(("convention", "is_right_handed"), [("fsl", False), ("fsl", True), ("ants", True)])
+def test_the_standards_tensors_turn_unasked_and_keep_their_form(folder, tmp_path, convention, is_right_handed):
+    """The lower triangle's rows, along the fifth axis. ANTs' components follow the voxel axes as they are."""
+
+    def axes(grid):
+        return truth.fsl_axes(grid) if convention == "fsl" else truth.unit(grid.matrix[:3, 2::-1])
+
+    def with_hand(grid):
+        return grid if (np.linalg.det(grid.matrix) < 0) == is_right_handed else grid.reversed()
+
+    scan = with_hand(truth.phantom_series()[0].moved(affine(TO_HEADER)))
+    in_phantom = np.tensordot(TO_HEADER.T, scan.points(float), 1).reshape(3, -1)
+    fibres = (axes(scan).T @ TO_HEADER @ truth.scan_fibres(in_phantom)).reshape(3, *scan.shape)
+    rows, columns = np.tril_indices(3)
+    lower = (1e-3 * fibres[rows] * fibres[columns]).T + 3e-4 * (rows == columns)
+    image = nibabel.Nifti1Image(np.float32(lower[:, :, :, None]), ijk_to_ras(scan))
+    image.header.set_intent("symmetric matrix", (3,))
+    nibabel.save(image, tmp_path / "dt.nii")
+    grid = with_hand(phantom_atlas().mask.grid.with_spacing(0.8))
+    reference = truth.save(tmp_path / "grid.nii", np.zeros(grid.shape), grid)
+    flags = ("--to", "atlas", "--reference", reference, "--convention", convention, "-o", tmp_path / "out.nii")
+    said = run("warp", folder, tmp_path / "dt.nii", *flags).err
+    assert ("--convention ants" in said) == (convention == "fsl" and is_right_handed)
+    out, inside = nibabel.load(tmp_path / "out.nii"), white(grid.points())
+    assert (out.shape[3:], out.header.get_intent()[:2]) == ((1, 6), ("symmetric matrix", (3,)))
+    found = axes(grid) @ principal(out.get_fdata().T[[0, 1, 3, 2, 4, 5], 0][:, inside])
+    assert np.median(truth.degrees(found, truth.atlas_fibres(grid.points()[:, inside]))) < 6
 
 
 def test_vectors_turn_and_keep_their_length(folder, tmp_path):

@@ -1,11 +1,17 @@
 """Scanners' files of a made-up subject, whose value at every point is known."""
 
 import itertools
+import struct
+import subprocess
+import sysconfig
 import textwrap
+from pathlib import Path
 
 import numpy as np
 import pydicom
 from scipy.spatial.transform import Rotation
+
+from impec_brainseg.numerics.grid import Grid, Volume, affine
 
 SHAPE, SPACING_MM = np.array([7, 6, 5]), np.array([0.3, 0.4, 0.9])  # the fastest axis first
 CLASSIC, ENHANCED = "1.2.840.10008.5.1.4.1.1.4", "1.2.840.10008.5.1.4.1.1.4.1"
@@ -134,7 +140,6 @@ def write_dicom(path, pixels, kind=CLASSIC, **fields):
     file = _item(
         SOPClassUID=kind,
         SOPInstanceUID=pydicom.uid.generate_uid(),
-        Modality="MR",
         Rows=pixels.shape[-2],
         Columns=pixels.shape[-1],
         SamplesPerPixel=1,
@@ -142,9 +147,8 @@ def write_dicom(path, pixels, kind=CLASSIC, **fields):
         BitsAllocated=16,
         BitsStored=16,
         HighBit=15,
-        PixelRepresentation=0,
         PixelData=np.round(pixels).astype("<u2").tobytes(),
-        **fields,
+        **{"Modality": "MR", "PixelRepresentation": 0} | fields,
     )
     file.file_meta = pydicom.dataset.FileMetaDataset()
     file.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
@@ -209,3 +213,89 @@ def write_enhanced(path, seed=0, volumes=((1, 4, "MAGNITUDE", 1),), *, order=ran
         SharedFunctionalGroupsSequence=[shared],
         PerFrameFunctionalGroupsSequence=groups,
     )
+
+
+def write_slices(folder, volume, series=1, frame=0, without=(), **fields):
+    """A volume on any grid, as one frame of a classic series. A field may be a function of the slice's number."""
+    folder.mkdir(parents=True, exist_ok=True)
+    grid = volume.grid
+    for k, pixels in enumerate(volume.array):
+        own = {
+            "SeriesInstanceUID": f"1.2.{series}",
+            "SeriesNumber": series,
+            "InstanceNumber": frame * len(volume.array) + k + 1,
+            "ImageType": ["ORIGINAL", "PRIMARY", "M", "ND"],
+            "ImagePositionPatient": _decimals(grid.matrix[:3] @ [k, 0, 0, 1]),
+            "ImageOrientationPatient": _decimals((grid.matrix[:3, :3] / grid.spacing_mm)[:, [2, 1]].T.ravel()),
+            "PixelSpacing": _decimals(grid.spacing_mm[1:]),
+            "SliceThickness": round(float(grid.spacing_mm[0]), 6),
+        } | {key: value(k) if callable(value) else value for key, value in fields.items()}
+        write_dicom(folder / f"{series}_{frame}_{k}", pixels, **{key: own[key] for key in own if key not in without})
+    return folder
+
+
+def subject_on(seed=1, tilt_degrees=0.0, factor=1.0):
+    """On an oblique grid. Under a tilt, each slice lies a little further down its columns than the last."""
+    directions, first = pose(seed)
+    steps = directions * SPACING_MM[:, None]
+    steps[2] += np.tan(np.radians(tilt_degrees)) * SPACING_MM[2] * directions[1]
+    grid = Grid(tuple(SHAPE[::-1].tolist()), affine(steps[::-1].T, first))
+    return Volume(factor * subject(grid.points(float)), grid)
+
+
+def csa(**fields):
+    """Siemens' private header."""
+    data = struct.pack("<4s4sII", b"SV10", b"\4\3\2\1", len(fields), 77)
+    for name, values in fields.items():
+        data += struct.pack("<64si4siii", name.encode(), len(values), b"FD", 4, len(values), 77)
+        for text in (f"{value:.8g}\0".encode() for value in values):
+            data += struct.pack("<4i", len(text), len(text), 77, len(text)) + text + bytes(-len(text) % 4)
+    return data
+
+
+def with_private(path, group, creator, fields):
+    """`fields` are pairs of a type and a value, by their element."""
+    file = pydicom.dcmread(path)
+    for element, (kind, value) in fields.items():
+        file.private_block(group, creator, create=True).add_new(element, kind, value)
+    file.save_as(path)
+    return path
+
+
+def write_mosaic(folder, volume, frame=0, is_reversed=False, says="csa", **more):
+    """`says` is where the number of slices is stated: "csa", "private" or nowhere. `more` goes into the CSA header."""
+    folder.mkdir(exist_ok=True)
+    volume = volume.reversed() if is_reversed else volume
+    (count, rows, columns), matrix = volume.grid.shape, volume.grid.matrix
+    side = int(np.ceil(np.sqrt(count)))
+    tiles = np.pad(volume.array, [(0, side**2 - count), (0, 0), (0, 0)]).reshape(side, side, rows, columns)
+    axes = matrix[:3, :3] / volume.grid.spacing_mm
+    path = write_dicom(
+        folder / f"{frame}.dcm",
+        tiles.swapaxes(1, 2).reshape(side * rows, -1),
+        Manufacturer="SIEMENS",
+        SeriesInstanceUID="1.2.3",
+        SeriesNumber=1,
+        InstanceNumber=frame + 1,
+        AcquisitionNumber=frame + 1,
+        ImageType=["ORIGINAL", "PRIMARY", "M", "ND", "MOSAIC"],
+        ImagePositionPatient=_decimals(matrix[:3] @ [0, (1 - side) * rows / 2, (1 - side) * columns / 2, 1]),
+        ImageOrientationPatient=_decimals(axes[:, [2, 1]].T.ravel()),
+        PixelSpacing=_decimals(volume.grid.spacing_mm[1:]),
+        SliceThickness=0.5,
+        SpacingBetweenSlices=round(float(volume.grid.spacing_mm[0]), 6),
+    )
+    if says == "csa":
+        header = csa(NumberOfImagesInMosaic=[count], SliceNormalVector=axes[:, 0], **more)
+        with_private(path, 0x29, "SIEMENS CSA HEADER", {0x10: ("OB", header)})
+    elif says == "private":
+        with_private(path, 0x19, "SIEMENS MR HEADER", {0x0A: ("US", count)})
+    return folder
+
+
+def converted(folder, output, *flags):
+    """The folder of what dcm2niix makes of it, in files that begin with "theirs"."""
+    output.mkdir()
+    program = Path(sysconfig.get_path("scripts"), "dcm2niix")
+    subprocess.run([program, *flags, "-f", "theirs", "-o", output, folder], check=True, capture_output=True)
+    return output

@@ -5,10 +5,13 @@ import numpy as np
 import pytest
 from dipy.core.gradients import gradient_table
 from dipy.data import get_fnames
+from dipy.io.utils import nifti1_symmat
 from dipy.reconst.dti import TensorModel
 from scipy.spatial.transform import Rotation
 
 from impec_brainseg.features.diffusion.coherence import better_table
+from impec_brainseg.io.images.directions import read_tensors
+from impec_brainseg.io.images.opening import open_image
 from impec_brainseg.numerics.tensors import mean_diffusivity
 from support.diffusion import FLIP, read_series
 
@@ -41,6 +44,16 @@ def test_tensors_are_dipys(sample, tmp_path, convention, signs):
     assert np.abs(found.tensors.array.T[compared] - in_lps[:, *np.triu_indices(3)]).max() < 1e-8
     assert np.abs(found.anisotropy.array.T - expected.fa)[compared].max() < 1e-5
     assert np.abs(mean_diffusivity(found.tensors.array).T - expected.md)[compared].max() < 1e-8
+
+
+def test_the_tensor_file_that_dipy_writes_is_read(sample, tmp_path):
+    expected = sample[-1]
+    axes = Rotation.from_euler("xyz", (25, -40, 70), degrees=True).as_matrix() * (-1, 1, 1)
+    image = nifti1_symmat(expected.lower_triangular(), nibabel.affines.from_matvec(axes * (2, 2.5, 3)))
+    nibabel.save(image, tmp_path / "a.nii")
+    in_lps = FLIP @ axes @ expected.quadratic_form @ axes.T @ FLIP
+    found = read_tensors(open_image(tmp_path / "a.nii"), "fsl")
+    assert np.abs(found.array.T - in_lps[..., *np.triu_indices(3)]).max() < 1e-8
 
 
 @pytest.mark.parametrize("name", ["small_64D", "small_101D"])

@@ -86,7 +86,7 @@ def test_a_study_lists_its_scans_and_opens_by_any_path(tmp_path):
     write_bruker(study / "10")
     write_bruker(study / "10", reconstruction=2, factors=(0.5,))
     with pytest.raises(InputError, match=r"(?s)--series.*2  1_Localizer.*localizer.*10  T2_TurboRARE  7 x 6 x 5"):
-        open_image(study)
+        open_image(study, "")
     for place, series in [("", "10"), ("", "10/1"), ("", "T2_TurboRARE"), ("10", ""), ("10/pdata/1/2dseq", "")]:
         assert shows_subject(open_image(study / place, series))
     assert shows_subject(open_image(study, "10/2"), [0.5])

@@ -1,7 +1,3 @@
-import subprocess
-import sysconfig
-from pathlib import Path
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,7 +5,7 @@ from hypothesis import strategies as st
 from impec_brainseg import InputError
 from impec_brainseg.core.preparation.scans import read_scan
 from impec_brainseg.io.images.opening import open_image
-from support.scanners import shows_subject, write_classic, write_enhanced
+from support.scanners import converted, shows_subject, write_classic, write_enhanced
 
 
 @settings(max_examples=12)
@@ -22,9 +18,7 @@ def test_shuffled_frames_are_sorted_by_place_time_echo_and_part(tmp_path_factory
 
 def test_dcm2niix_puts_the_voxels_in_the_same_places(tmp_path):
     file = write_enhanced(tmp_path / "scan.dcm", 5, shuffle=False)
-    program = Path(sysconfig.get_path("scripts"), "dcm2niix")
-    subprocess.run([program, "-f", "theirs", "-o", tmp_path, tmp_path], check=True, capture_output=True)
-    assert shows_subject(open_image(next(tmp_path.glob("theirs*.nii"))))
+    assert shows_subject(open_image(next(converted(tmp_path, tmp_path / "out").glob("theirs*.nii"))))
     assert shows_subject(open_image(file))
 
 

@@ -54,5 +54,5 @@ def test_the_message_names_the_phase_and_asks_for_the_magnitude():
         read_scan(Loaded("head", np.angle(signal), placement))
     both = Loaded("head", np.array([abs(signal), np.angle(signal)]), placement)
     with pytest.raises(InputError, match=r"Volume 2 of head is a phase image.*--volume"):
-        read_scan(both)
+        read_scan(both, Options())
     assert np.allclose(read_scan(both, Options(volume=1)).volume.array, abs(signal))

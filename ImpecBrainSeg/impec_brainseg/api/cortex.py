@@ -24,15 +24,16 @@ from .images import opened_on
 
 
 class CortexMeasures(ResultBase):
-    def cortex(self, image: ImageSource | None = None, *, align: bool = False) -> Rows:
+    def cortex(self, image: ImageSource | None = None, *, align: bool = False, series: str = "") -> Rows:
         """Measure the cortex, and return each area's thickness. `save` then writes the maps and surfaces too.
 
         Args:
             image: What the depth profiles and a flat map show. By default the scan.
             align: First register the image rigidly to the scan.
+            series: Which scan of a DICOM or ParaVision folder: its number, name or UID.
         """
         with self._asking() as subject:
-            shown = None if image is None else opened_on(subject, image, align)
+            shown = None if image is None else opened_on(subject, image, align, series)
             self._revise(with_cortex(subject, shown), CORTEX_PART.key)
         return subject.files.rows(THICKNESS_TABLE)
 

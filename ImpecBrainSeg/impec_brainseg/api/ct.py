@@ -13,14 +13,15 @@ from .base import ResultBase
 
 
 class CtAlignment(ResultBase):
-    def add_ct(self, image: ImageSource) -> Quality:
+    def add_ct(self, image: ImageSource, *, series: str = "") -> Quality:
         """Align a head CT, in place of any earlier one, and return the verdict. `save` then writes it and its skull.
 
         Args:
             image: The same animal's CT, in any pose and any units.
+            series: Which scan of a DICOM or ParaVision folder: its number, name or UID.
         """
         with use_threads(None):
-            self._revise(with_ct(self._subject, read_ct(image)), CT_PART.key)
+            self._revise(with_ct(self._subject, read_ct(image, series)), CT_PART.key)
         assert self.ct_quality
         return self.ct_quality
 

@@ -13,6 +13,7 @@ from ..core.result.overlap import coverage_notes
 from ..core.result.subject import Subject
 from ..features.images.align import aligned, mean_frame
 from ..features.images.alignment_picture import alignment_picture
+from ..features.images.headers import check_header
 from ..features.images.myelin import myelin_map
 from ..features.images.stats import Series, seed_correlation, time_series
 from ..features.pet.uptake import Uptake, uptake_series, uptake_statistics
@@ -37,6 +38,7 @@ class Images(ResultBase):
         reference: str | None = None,
         weighted: bool = False,
         layer: str | None = None,
+        series: str = "",
     ) -> Rows:
         """Each label's mean, median, deviation and count. Read `warnings` afterwards.
 
@@ -47,10 +49,11 @@ class Images(ResultBase):
             reference: A label. Adds ratios to its mean.
             weighted: Adds means that weigh each voxel by the label's share of it.
             layer: Only this layer's labels. By default all.
+            series: Which scan of a DICOM or ParaVision folder: its number, name or UID.
         """
         with self._asking() as subject:
             chosen, uptake = subject.check_layer(layer) if layer else "", Uptake(fwhm, reference, weighted)
-            return uptake_statistics(subject, opened_on(subject, image, align), uptake, chosen)
+            return uptake_statistics(subject, opened_on(subject, image, align, series), uptake, chosen)
 
     def time_series(
         self,
@@ -61,10 +64,11 @@ class Images(ResultBase):
         fwhm: ArrayLike | None = None,
         reference: str | None = None,
         weighted: bool = False,
+        series: str = "",
     ) -> Rows:
         """A row for each volume, with each label's mean under its abbreviation.
 
-        The last three arguments add the columns of `stats`, as `<abbreviation>_<column>`.
+        `fwhm`, `reference` and `weighted` add the columns of `stats`, as `<abbreviation>_<column>`.
 
         Args:
             image: A 4D image in the scan's space.
@@ -73,43 +77,50 @@ class Images(ResultBase):
             fwhm: The image's resolution in true millimetres.
             reference: The label that ratios are taken to.
             weighted: Weigh each voxel by the label's share of it.
+            series: Which scan of a DICOM or ParaVision folder: its number, name or UID.
         """
         with self._asking() as subject:
-            return uptake_series(subject, opened_on(subject, image, align), Uptake(fwhm, reference, weighted), layer)
+            opened = opened_on(subject, image, align, series)
+            return uptake_series(subject, opened, Uptake(fwhm, reference, weighted), layer)
 
-    def correlations(self, image: ImageSource, *, layer: str = AREAS, align: bool = False) -> Rows:
+    def correlations(self, image: ImageSource, *, layer: str = AREAS, align: bool = False, series: str = "") -> Rows:
         """The matrix of Pearson's correlations between the labels' time series, with a row for each label.
 
         Args:
             image: A 4D image in the scan's space.
             layer: Whose labels to correlate.
             align: First register the image rigidly to the scan.
+            series: Which scan of a DICOM or ParaVision folder: its number, name or UID.
         """
-        return label_series(self, image, layer, align).correlation_rows()
+        return label_series(self, open_image(image, series), layer, align).correlation_rows()
 
-    def seed_correlation(self, image: ImageSource, seed: str, *, align: bool = False) -> sitk.Image:
+    def seed_correlation(self, image: ImageSource, seed: str, *, align: bool = False, series: str = "") -> sitk.Image:
         """Each voxel's correlation with a label's mean series, on the image's own grid.
 
         Args:
             image: A 4D image in the scan's space.
             seed: The label's abbreviation or name.
             align: First register the image rigidly to the scan.
+            series: Which scan of a DICOM or ParaVision folder: its number, name or UID.
         """
-        return Volume(seed_map(self, image, seed, align).array, open_image(image).grid).image()
+        opened = open_image(image, series)
+        return Volume(seed_map(self, opened, seed, align).array, opened.grid).image()
 
-    def myelin(self, image: ImageSource, *, align: bool = False) -> sitk.Image:
+    def myelin(self, image: ImageSource, *, align: bool = False, series: str = "") -> sitk.Image:
         """The T1w/T2w ratio in the brain.
 
         Args:
             image: A scan of the other weighting.
             align: First register the image rigidly to the scan.
+            series: Which scan of a DICOM or ParaVision folder: its number, name or UID.
         """
-        return myelin_ratio(self, image, align).image()
+        return myelin_ratio(self, open_image(image, series), align).image()
 
 
-def opened_on(subject: Subject, source: ImageSource, align: bool) -> ImageFile:
+def opened_on(subject: Subject, source: ImageSource, align: bool, series: str | None = None) -> ImageFile:
     """Every image that is read against the labels is opened by this, which warns if it misses part of the brain."""
-    image = aligned(subject, open_image(source)) if align else open_image(source)
+    image = aligned(subject, open_image(source, series)) if align else open_image(source, series)
+    check_header(subject, image)
     subject.notes += coverage_notes(subject, image)
     return image
 
@@ -121,7 +132,7 @@ def placed_image(result: ResultBase, source: ImageSource, align: bool) -> ImageF
 
 
 def aligned_with_picture(
-    result: ResultBase, source: Place, folder: Path, picture: Place | None, overwrite: bool
+    result: ResultBase, source: ImageSource, folder: Path, picture: Place | None, overwrite: bool
 ) -> tuple[ImageFile, Path]:
     """Also writes the PNG to check the alignment by: `picture`, or else one in `folder`, which is always replaced."""
     image = open_image(source)
@@ -159,9 +170,9 @@ def seed_map(result: ResultBase, image: ImageSource, seed: str, align: bool = Fa
         return seed_correlation(subject, opened_on(subject, image, align), seed)
 
 
-def write_seed_map(result: ResultBase, output: ImageOutput, image: ImageFile, seed: str, original: Place) -> None:
+def write_seed_map(result: ResultBase, output: ImageOutput, image: ImageFile, seed: str, original: ImageFile) -> None:
     """With the header of the `original` file, which `image` may have been aligned from."""
-    output.write(Volume(seed_map(result, image, seed).array, open_image(original).grid), original)
+    output.write(Volume(seed_map(result, image, seed).array, original.grid), original.header)
 
 
 def myelin_ratio(result: ResultBase, image: ImageSource, align: bool = False) -> Volume:

@@ -15,4 +15,4 @@ class Lesions(ResultBase):
             segment: One segment's name or value, where the file has several. By default all count together.
         """
         with self._asking() as subject:
-            return involvement(subject, read_mask(mask, segment))
+            return involvement(subject, read_mask(mask, segment, subject.files.grid))

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..core.preparation.intensities import combine_frames
 from ..core.preparation.viewer import placement_as_shown, placement_in_viewer
-from ..errors import InputError
-from ..io.images.choices import ChoiceNeededError
+from ..io.images.choices import ChoiceNeededError, VolumeNeededError
 from ..io.images.image_file import ImageFile
 from ..io.images.nifti_header import Placement
 from ..io.images.opening import ImageSource, Loaded, extension, open_image, stem
@@ -36,16 +35,22 @@ def open_scan(choice: ScanChoice) -> Loaded | list[ScanChoice]:
     notes = list(image.placement.notes)
     try:
         array = combine_frames(image, choice.volume, notes)
-    except InputError as error:
-        if "--volume" not in str(error):
-            raise
-        return [replace(choice, volume=n, title=f"{image.name}, volume {n}") for n in range(1, image.frame_count + 1)]
+    except VolumeNeededError:
+        return [replace(choice, volume=n, title=_volume_title(image, n)) for n in range(1, image.frame_count + 1)]
     return Loaded(image_stem(image), array, replace(image.placement, notes=tuple(notes)))
 
 
-def opened_image(source: ImageSource) -> ImageFile:
-    """Its header is read now, and its frames when they are needed."""
-    return open_image(source)
+def _volume_title(image: ImageFile, number: int) -> str:
+    title = f"{image.name}, volume {number}"
+    if not image.diffusion:
+        return title
+    b_values = image.diffusion.b_values
+    return f"{title} of a diffusion series" + ("" if b_values is None else f", b = {b_values[number - 1]:.0f}")
+
+
+def opened_image(source: ImageSource, series: str | None = None) -> ImageFile:
+    """Its header is read now, and its frames when they are needed. `series` is None where no flag can name one."""
+    return open_image(source, series)
 
 
 def image_stem(image: ImageFile) -> str:
@@ -61,6 +66,7 @@ def header_facts(scan: Loaded) -> dict[str, Any]:
         "notes": placement.notes,
         "sides_in_doubt": placement.sides_in_doubt,
         "size_in_doubt": placement.size_in_doubt,
+        "is_placed": placement.is_placed,
     }
 
 
@@ -68,9 +74,8 @@ def as_opened(name: str, shown: Volume, facts: Mapping[str, Any]) -> Loaded:
     """A scan from `open_scan`. Moving, cropping or resampling it since does not settle its sides."""
     grid = Grid(tuple(facts["shape"]), np.array(facts["matrix"]))
     placement = placement_as_shown(shown.grid, grid, Placement(grid, size_in_doubt=facts["size_in_doubt"]))
-    return Loaded(
-        name, shown.array, replace(placement, notes=tuple(facts["notes"]), sides_in_doubt=facts["sides_in_doubt"])
-    )
+    doubts = {"sides_in_doubt": facts["sides_in_doubt"], "is_placed": facts.get("is_placed", True)}
+    return Loaded(name, shown.array, replace(placement, notes=tuple(facts["notes"]), **doubts))
 
 
 def has_own_header(file: Path) -> bool:

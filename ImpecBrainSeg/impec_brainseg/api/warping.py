@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..features.diffusion.warp import warp_any
+from ..features.diffusion.warp import TENSOR, kind_of, warp_any
 from ..features.images.warp import jacobian_map, towards, warp_points
 from ..io.frames import flip_ras_lps
+from ..io.images.directions import in_standard_order
 from ..io.images.image_file import ImageFile
 from ..io.images.opening import ImageSource, is_image, open_image
 from ..io.images.output import ImageOutput
@@ -33,6 +34,7 @@ class Warping(ResultBase):
         reference: ImageSource | None = None,
         kind: str = "auto",
         convention: str = "fsl",
+        series: str = "",
     ) -> sitk.Image:
         """An image or a label map, carried to the atlas or back.
 
@@ -41,9 +43,10 @@ class Warping(ResultBase):
             to: "atlas" or "scan".
             reference: An image whose grid to use, in place of the atlas's or the scan's.
             kind: "image", "labels" or "auto". With "tensor" or "vector", directions turn with the tissue.
-            convention: Of those directions' components: "fsl" or "mrtrix".
+            convention: Of those directions' components: "fsl", "mrtrix" or "ants". Tensors are returned in its order.
+            series: Which scan of a DICOM or ParaVision folder: its number, name or UID.
         """
-        return _warped(self, open_image(image), to, reference, kind, convention).image()
+        return _warped(self, open_image(image, series), to, reference, kind, convention).image()
 
     def warp_points(self, points: ArrayLike, to: str) -> Array:
         """Points carried to the atlas or back.
@@ -86,12 +89,17 @@ def write_warped(
     reference: Place | None,
     kind: str,
     convention: str,
+    series: str = "",
 ) -> None:
     """`source` is an image or a file of points."""
     if is_image(source):
-        image, output = open_image(source), image_output(result, path, overwrite)
+        image, output = open_image(source, series), image_output(result, path, overwrite)
         header = result._subject.files.encoder.header if to == "scan" else None
-        output.write(_warped(result, image, to, reference, kind, convention), reference or header, image.header)
+        warped = _warped(result, image, to, reference, kind, convention)
+        if image.holds_tensors and kind_of(image, kind) == TENSOR:
+            output.write_tensors(warped.with_array(in_standard_order(warped.array, convention)), reference or header)
+        else:
+            output.write(warped, reference or header, image.header)
         return
     check_new_file(path, overwrite)
     with result._asking() as subject:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..io.ascii_paths import ascii_scratch_file
 from ..io.locks import is_held, take_lock
-from ..io.places import check_new_file, new_folder, scratch_file, writing
+from ..io.places import check_new_file, new_folder, writing
 from ..io.staging import staging
 
 
@@ -23,8 +24,8 @@ def write_file(path: Path, data: bytes) -> None:
 
 @contextmanager
 def temporary_file(name: str) -> Iterator[Path]:
-    """A path in a folder of its own, which goes with the block."""
-    with scratch_file(name) as path:
+    """A path in a folder of its own, which goes with the block. ITK can open it, if the name is ASCII."""
+    with ascii_scratch_file(name) as path:
         yield path
 
 

@@ -32,6 +32,12 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, help: str, require
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier output")
 
 
+def add_series(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--series", default="", metavar="NAME", help="which scan of a DICOM or ParaVision folder: number, name or UID"
+    )
+
+
 def given(arguments: argparse.Namespace, names: str) -> dict[str, Any]:
     """The arguments with these names, as keywords."""
     return {name: getattr(arguments, name) for name in names.split()}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .. import InputError
-from .console import Commands, add_output, given
+from .console import Commands, add_output, add_series, given
 from .queries import add_alignment, add_query, image_of
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ def add_commands(commands: Commands) -> None:
     kinds = ("auto", "image", "labels", "tensor", "vector")
     parser.add_argument("--kind", choices=kinds, default="auto", help="how to interpolate; directions are also turned")
     add_convention(parser)
+    add_series(parser)
     add_output(parser, "FILE", f"{_IMAGE}; for points .mrk.json, .fcsv, .csv or .tsv")
 
     parser = add_query(commands, "jacobian", _jacobian, "write the local volume of the animal against the atlas's")
@@ -60,7 +61,10 @@ def add_commands(commands: Commands) -> None:
 
 def add_convention(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--convention", choices=("fsl", "mrtrix"), default="fsl", help="of directions' components; default: %(default)s"
+        "--convention",
+        choices=("fsl", "mrtrix", "ants"),
+        default="fsl",
+        help="of directions' components; default: %(default)s",
     )
 
 
@@ -79,7 +83,7 @@ def _probability(result: "Result", arguments: argparse.Namespace) -> None:
 def _warp(result: "Result", arguments: argparse.Namespace) -> None:
     from ..api.warping import write_warped
 
-    keywords = given(arguments, "overwrite to reference kind convention")
+    keywords = given(arguments, "overwrite to reference kind convention series")
     write_warped(result, Path(arguments.file), Path(arguments.output), **keywords)
 
 

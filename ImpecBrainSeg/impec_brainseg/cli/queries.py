@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .. import InputError
-from .console import Commands, add_command, add_output, given, print_table, say
+from .console import Commands, add_command, add_output, add_series, given, print_table, say
 
 if TYPE_CHECKING:
     from ..api.result import Result
@@ -31,21 +31,23 @@ def add_query(
 
 
 def add_alignment(parser: argparse.ArgumentParser) -> None:
+    add_series(parser)
     parser.add_argument("--align", action="store_true", help="first register the image rigidly to the scan")
     parser.add_argument(
         "--picture", metavar="PNG", help="to check --align by; default: <image>_alignment.png in RESULT"
     )
 
 
-def image_of(result: "Result", arguments: argparse.Namespace) -> "ImageFile":
+def image_of(result: "Result", arguments: argparse.Namespace, opened: "ImageFile | None" = None) -> "ImageFile":
     from ..api.images import aligned_with_picture
     from ..api.result import folder_of
     from ..api.scans import opened_image
 
+    opened = opened or opened_image(arguments.image, arguments.series)
     if not arguments.align:
-        return opened_image(arguments.image)
+        return opened
     folder, overwrite = folder_of(arguments.result), getattr(arguments, "overwrite", False)
-    image, picture = aligned_with_picture(result, arguments.image, folder, arguments.picture, overwrite)
+    image, picture = aligned_with_picture(result, opened, folder, arguments.picture, overwrite)
     say(f"Check the alignment in {picture}.")
     return image
 
@@ -97,6 +99,7 @@ def _involvement(result: "Result", arguments: argparse.Namespace) -> None:
 def _stats(result: "Result", arguments: argparse.Namespace) -> None:
     from ..api.images import label_series, write_correlations, write_seed_map
     from ..api.queries import image_output
+    from ..api.scans import opened_image
 
     if bool(arguments.seed) != bool(arguments.output):
         raise InputError("--seed and --output go together. Tables go to standard output.")
@@ -104,7 +107,8 @@ def _stats(result: "Result", arguments: argparse.Namespace) -> None:
     if any(uptake.values()) and (arguments.seed or arguments.correlation):
         raise InputError("Correlations use plain means. Ask for them without --fwhm, --reference and --weighted.")
     output = arguments.output and image_output(result, arguments.output, arguments.overwrite)
-    image = image_of(result, arguments)
+    opened = opened_image(arguments.image, arguments.series)
+    image = image_of(result, arguments, opened)
     if arguments.correlation:
         series = label_series(result, image, arguments.layer or "areas")
         rows = series.rows()
@@ -113,7 +117,7 @@ def _stats(result: "Result", arguments: argparse.Namespace) -> None:
     else:
         rows = result.time_series(image, layer=arguments.layer or "areas", **uptake)
     if output:
-        write_seed_map(result, output, image, arguments.seed, arguments.image)
+        write_seed_map(result, output, image, arguments.seed, opened)
     if arguments.correlation:
         write_correlations(series, Path(arguments.correlation), arguments.overwrite)
     print_table(rows)

@@ -14,7 +14,7 @@ from ..atlas.model import Atlas
 from ..atlas.store import AtlasSource, Store
 from ..atlas.validation import check_same_labels
 from ..options import DEFAULT_ATLAS, Options
-from .scans import Scan, SeriesReader, read_scan
+from .scans import Scan, SeriesReader, read_scan, read_second_scan
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,10 +67,10 @@ def read_inputs(request: SegmentRequest, store: Store, progress: Progress) -> In
         ),
         lambda: None if store.needs_install(request.atlas) else store.load(request.atlas),
     )
-    lesion = None if request.lesion is None else read_mask(request.lesion)
-    mask = None if request.mask is None else read_mask(request.mask)
+    lesion = None if request.lesion is None else read_mask(request.lesion, scan=scan.volume.grid)
+    mask = None if request.mask is None else read_mask(request.mask, scan=scan.volume.grid)
     pairs = () if request.pairs is None else read_pairs(request.pairs)
-    also = None if request.also is None else read_scan(request.also, Options(axes=request.options.axes))
+    also = None if request.also is None else read_second_scan(request.also, scan, request.options)
     atlas, *more = (store.load(one, progress) for one in (at_hand or request.atlas, *request.more_atlases))
     for other in more:
         check_same_labels(atlas, other)

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from ...errors import InputError
+from ...io.images.choices import VolumeNeededError
 from ...io.images.image_file import ImageFile
 from ...numerics.grid import Array
 from ...numerics.patches import is_flat, sparse_values
@@ -16,37 +17,48 @@ MIN_FRAME_CORRELATION = (
 RINGING = 0.05  # Of the range: negative values within this are noise or ringing round zero.
 
 
-def _magnitude(image: ImageFile, frame: Array, number: int) -> Array:
+def _magnitude(image: ImageFile, frame: Array, number: int, has_flags: bool) -> Array:
     if frame.dtype.kind == "c":
         return np.abs(frame)
-    check_not_phase(image, frame, number)
+    check_not_phase(image, frame, number, has_flags)
     return frame
 
 
-def combine_frames(image: ImageFile, number: int, notes: list[str]) -> Array:
-    """The frame with that number, from 1, or for 0 the mean of all."""
-    count = image.frame_count
-    if number > count:
-        raise InputError(f"{image.name} has no volume {number}. Give --volume from 1 to {count}.")
+def check_not_diffusion(image: ImageFile, has_flags: bool = False) -> None:
+    """For an image whose volumes are about to be averaged."""
+    if image.diffusion:
+        remedy = "Choose a b0 with --volume." if has_flags else "Save a b0 on its own, and give that."
+        raise VolumeNeededError(f"{image.name} is a diffusion series, whose volumes cannot be averaged. {remedy}")
+
+
+def combine_frames(image: ImageFile, number: int | None, notes: list[str]) -> Array:
+    """The frame with that number, from 1, or for 0 the mean of all. None is 0 where `--volume` does not apply."""
+    count, has_flags = image.frame_count, number is not None
+    if number and number > count:
+        raise VolumeNeededError(f"{image.name} has no volume {number}. Give --volume from 1 to {count}.")
     if count == 1:
-        return _magnitude(image, image.volume().array, 1)
+        return _magnitude(image, image.volume().array, 1, has_flags)
     if number:
         notes.append(f"Volume {number} of {count} was used.")
-        return _magnitude(image, next(itertools.islice(image.frames(), number - 1, None)), number)
+        return _magnitude(image, next(itertools.islice(image.frames(), number - 1, None)), number, has_flags)
+    check_not_diffusion(image, has_flags)
     total, previous = np.zeros(image.grid.shape, np.float32), None
     for place, stored in enumerate(image.frames(), 1):
-        frame = _magnitude(image, stored, place)
+        frame = _magnitude(image, stored, place, has_flags)
         values = np.nan_to_num(sparse_values(frame).astype(float), nan=0, posinf=0, neginf=0)
         values = (values - values.mean()) / (values.std() or 1)
         if previous is not None and np.mean(previous * values) < MIN_FRAME_CORRELATION:
-            raise InputError(
-                f"{image.name} holds {count} volumes that are not echoes or repeats of one scan. "
-                f"Choose one with --volume, from 1 to {count}. For a diffusion series, give --bval and --bvec."
+            problem = f"{image.name} holds {count} volumes that are not echoes or repeats of one scan."
+            if not has_flags:
+                raise VolumeNeededError(f"{problem} Save the one to use on its own, and give that.")
+            raise VolumeNeededError(
+                f"{problem} Choose one with --volume, from 1 to {count}."
+                " For a diffusion series, put its .bval and .bvec files beside it."
             )
         with np.errstate(invalid="ignore", over="ignore"):
             total += frame
         previous = values
-    notes.append(f"The {count} volumes were averaged; --volume chooses one.")
+    notes.append(f"The {count} volumes were averaged" + ("; --volume chooses one." if has_flags else "."))
     return total / np.float32(count)
 
 

@@ -7,6 +7,7 @@ phase wraps: smooth tissue that leaves the range at one end and comes back at th
 import numpy as np
 
 from ...errors import InputError
+from ...io.images.choices import VolumeNeededError
 from ...io.images.image_file import ImageFile
 from ...numerics.grid import Array
 from ...numerics.patches import is_flat, sparse_values
@@ -24,16 +25,14 @@ MAX_END_BIN_RATIO = 3
 _SLICES, _MAX_WIDTH = 8, 256  # How much is looked at along each axis.
 
 
-def check_not_phase(image: ImageFile, frame: Array, number: int) -> None:
-    """`number` counts from 1."""
+def check_not_phase(image: ImageFile, frame: Array, number: int, has_flags: bool) -> None:
+    """`number` counts from 1. `has_flags` if `--volume` applies to this image."""
     if not (image.is_phase or looks_like_phase(frame)):
         return
     if image.is_phase or image.frame_count == 1:
         raise InputError(f"{image.name} is a phase image, which shows no anatomy. Give the scan's magnitude image.")
-    raise InputError(
-        f"Volume {number} of {image.name} is a phase image, which shows no anatomy. "
-        "Choose the magnitude with --volume, or give its file."
-    )
+    remedy = "Choose the magnitude with --volume, or give its file." if has_flags else "Give the magnitude's own file."
+    raise VolumeNeededError(f"Volume {number} of {image.name} is a phase image, which shows no anatomy. {remedy}")
 
 
 def looks_like_phase(array: Array) -> bool:

@@ -4,14 +4,17 @@ import hashlib
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from ...errors import InputError
 from ...io.files import sha256
+from ...io.images.doubts import check_sides
 from ...io.images.image_file import ImageFile
 from ...io.images.limits import FEWEST_SLICES
-from ...io.images.nifti_header import Header
+from ...io.images.nifti_header import Header, Placement
 from ...io.images.opening import ImageSource, open_image, source_name
 from ...numerics.grid import Array, Volume
 from ..options import Options
@@ -38,6 +41,7 @@ class Scan:
     header_to_true: Array
     checksum: str
     notes: tuple[str, ...]
+    placement: Placement | None = None
 
 
 def scan_name(source: ImageSource, given: str | None = None) -> str:
@@ -55,15 +59,17 @@ def read_scan(
     has_landmarks: bool = False,
     read_series: SeriesReader | None = None,
 ) -> Scan:
-    options = options or Options()
-    image = open_image(source, options.series)
+    """Without options, no flag describes this scan, and so no message names one."""
+    image = open_image(source, options.series if options else None)
     if min(image.grid.shape) < FEWEST_SLICES:
         sizes = " x ".join(map(str, image.grid.shape[::-1]))
         raise InputError(f"{image.name} is not a 3D image: its size is {sizes}. Give the whole volume, not one slice.")
     notes = list(image.placement.notes)
     header_to_true = true_frame(image, options, has_landmarks, notes)
     anatomy = read_series(image, notes) if read_series else None
-    array = cleaned(combine_frames(image, options.volume, notes) if anatomy is None else anatomy, image.name, notes)
+    if anatomy is None:
+        anatomy = combine_frames(image, options.volume if options else None, notes)
+    array = cleaned(anatomy, image.name, notes)
     return Scan(
         name=scan_name(source, name),
         file_name=image.name,
@@ -72,7 +78,22 @@ def read_scan(
         header_to_true=header_to_true,
         checksum=_checksum(source, array),
         notes=tuple(notes),
+        placement=image.placement,
     )
+
+
+def read_second_scan(source: ImageSource, first: Scan, options: Options) -> Scan:
+    """Its header gets the first scan's correction, so the options settle only the doubts that this settles too."""
+    image, other = open_image(source), first.placement or Placement(first.volume.grid)
+    own, size_in_doubt = image.placement, image.placement.size_in_doubt
+    is_as_handed = np.linalg.det(image.grid.matrix) * np.linalg.det(other.grid.matrix) > 0
+    if not (options.axes and own.sides_in_doubt == other.sides_in_doubt and is_as_handed):
+        check_sides(image, other.grid)
+    if sizes_mm := options.voxel_size_mm():
+        is_as_given = np.allclose(image.grid.moved(first.header_to_true).spacing_mm[::-1], sizes_mm, rtol=0.02)
+        size_in_doubt = "" if is_as_given or (other.size_in_doubt and own.is_placed) else size_in_doubt
+    settled = read_scan(replace(image, placement=replace(own, sides_in_doubt="", size_in_doubt=size_in_doubt)))
+    return replace(settled, name=scan_name(source), checksum=_checksum(source, settled.volume.array))
 
 
 def _checksum(source: ImageSource, array: Array) -> str:

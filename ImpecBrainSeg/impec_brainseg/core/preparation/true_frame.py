@@ -4,19 +4,30 @@ import numpy as np
 
 from ...errors import InputError
 from ...io.frames import axis_code, is_mirrored
+from ...io.images.doubts import check_sides, check_size_stated
 from ...io.images.image_file import ImageFile
 from ...io.images.nifti_header import ITK_SHEAR_LIMIT
 from ...numerics.grid import Array, affine, shear
 from ..options import Options
 
 
-def true_frame(image: ImageFile, options: Options, has_landmarks: bool, notes: list[str]) -> Array:
-    """The matrix that corrects the header's scale and handedness. Options refer to the file's own voxel axes."""
+def true_frame(image: ImageFile, options: Options | None, has_landmarks: bool, notes: list[str]) -> Array:
+    """The matrix that corrects the header's scale and handedness. Options refer to the file's own voxel axes.
+
+    They are None for an image that no flag describes.
+    """
     placement = image.placement
+    if options is None:
+        check_size_stated(image)
+        check_sides(image)
+        options = Options()
     grid = placement.file_grid or placement.grid
     scales = np.ones(3)
     if (cosine := shear(grid.matrix)) > ITK_SHEAR_LIMIT:
-        notes.append(f"The header is sheared by {np.degrees(np.arcsin(cosine)):.2g} degrees; it was used as is.")
+        notes.append(
+            f"The header is sheared by {np.degrees(np.arcsin(cosine)):.2g} degrees; it was used as is. "
+            "A viewer that drops the shear, as Slicer may, shows other coordinates."
+        )
     if sizes_mm := options.voxel_size_mm():
         scales = np.array(sizes_mm[::-1]) / grid.spacing_mm
         notes.append(f"The voxel size was taken as {' x '.join(f'{size:g}' for size in sizes_mm)} mm, as given.")

@@ -27,6 +27,7 @@ def unit_factors(scan: Scan, atlas: Atlas, is_given: bool) -> list[float]:
     if not factors:
         raise InputError(
             f"{scan.file_name} is {extent_mm:.3g} mm across in voxels of {grid.spacing_mm.min():.3g} mm, which does "
-            f"not suit a {atlas.name} brain ({atlas.length_mm:.0f} mm). Check the atlas, or give --voxel-size."
+            f"not suit a {atlas.name} brain ({atlas.length_mm:.0f} mm). Check the atlas, "
+            + ("and the size given with --voxel-size." if is_given else "or give --voxel-size.")
         )
     return factors

@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...io.images.itk_files import READERS, placement_of
 from ...io.images.nibabel_files import MGH
 from ...io.images.nifti_header import Placement
 from ...io.images.opening import extension, is_nifti, open_image
+from ...io.images.text_headers import read_text_header
 from ...numerics.grid import Grid, affine, nearest_rotation
 
 SAME = 1e-4  # Matrices that differ by less than this differ by a header's rounding.
@@ -23,9 +25,11 @@ def placement_in_viewer(shown: Grid, file: Path, as_read: Grid) -> Placement:
     If the user has since scaled, mirrored or resampled it, their geometry stands and the file has no say.
     """
     try:
+        if reader := READERS.get(extension(file)):
+            return placement_as_shown(shown, as_read, placement_of(read_text_header(file, reader), as_read))
         has_doubts = is_nifti(file) or extension(file) in MGH
         stated = open_image(file).placement if has_doubts else Placement(as_read)
-    except InputError:
+    except (InputError, OSError):
         stated = Placement(as_read)
     return placement_as_shown(shown, as_read, stated)
 

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from ...errors import InputError
+from ...io.images.doubts import check_sides
 from ...io.images.image_file import ImageFile
 from ...numerics.grid import Grid, Volume, affine
 from ...numerics.sampling import nearest, sample
@@ -51,5 +52,7 @@ def voxel_means(volume: Volume, target: Grid) -> Volume:
 
 
 def averaged_onto(volume: Volume, image: ImageFile, subject: Subject) -> Volume:
+    if not image.placement.is_placed:
+        check_sides(image, subject.files.grid)
     check_overlap(subject, image.grid, image.name)
     return voxel_means(volume, image.grid).padded_to(image.grid)

@@ -9,7 +9,7 @@ from ...core.result.folder import read_run
 from ...core.result.layout import RUN
 from ...errors import InputError
 from ...io.images.bruker.folders import is_scan_folder
-from ...io.images.dicom.folders import are_separate_studies, is_dicom
+from ...io.images.dicom.folders import are_diffusion, are_separate_studies, is_dicom
 from ...io.images.opening import beside, extension, stem
 from .bruker import bruker_entries
 from .entries import Entry, Study, landmarks_beside, subject_name
@@ -85,7 +85,9 @@ def _entries_of(folder: Path, files: list[Path], series: str, unused: dict[str, 
     scans = list(filter(is_scan, files))
     dicoms = [path for path in files if path not in scans and is_dicom(path)]
     others = set(files) - {*scans, *dicoms}
-    if dicoms:
+    if dicoms and not series and are_diffusion(dicoms):
+        unused[str(folder)] = "It is not an anatomical scan: a diffusion scan."
+    elif dicoms:
         is_alone = len(dicoms) == 1 and not scans  # Then the folder names the animal, and the file need not.
         scans += dicoms if not (series or is_alone) and are_separate_studies(dicoms) else [folder]
     companions = {(stem(path) + ending).lower() for path in scans for ending in _COMPANIONS}

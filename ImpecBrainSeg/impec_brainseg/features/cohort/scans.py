@@ -11,6 +11,8 @@ from .entries import Entry, Study
 from .folders import scans_in_folder
 from .lists import scans_in_table
 
+MOST_LISTED = 10
+
 
 def read_study(source: Path, contrast: str, output: Path, series: str = "") -> Study:
     if not source.is_dir():
@@ -20,8 +22,12 @@ def read_study(source: Path, contrast: str, output: Path, series: str = "") -> S
     else:
         study = scans_in_folder(source, output, series)
     if not study.entries:
+        passed_over = [f"\n  {place}: {why}" for place, why in study.unused.items()]
         raise InputError(
             f"{source} holds no scans. Give a BIDS dataset, a folder of scans, or a table with a `scan` column."
+            + (" These were passed over:" if passed_over else "")
+            + "".join(passed_over[:MOST_LISTED])
+            + (f"\n  and {len(passed_over) - MOST_LISTED} more" if len(passed_over) > MOST_LISTED else "")
         )
     base = source if source.is_dir() else source.parent
     uses = Counter(entry.name.lower() for entry in study.entries)

@@ -50,7 +50,7 @@ def align_ct(files: ResultFiles, ct: Ct) -> AlignedCt:
     """A failed alignment gives no file and no matrix, so that nothing can be measured on it."""
     fit = fit_ct(files, ct)
     quality = judge_ct(fit.measures if fit else None, files.record.quality.verdict)
-    entry = CtEntry(file=ct.name, **asdict(quality))
+    entry = CtEntry(file=ct.name, warnings=list(ct.notes), **asdict(quality))
     if not fit:
         return AlignedCt(entry, {})
     to_header = np.linalg.inv(files.header_to_true)
@@ -70,7 +70,7 @@ def align_ct(files: ResultFiles, ct: Ct) -> AlignedCt:
     except ImportError:
         surfaces = {}
         note = "The skull's surfaces need VTK. Install it with `pip install vtk`, and add the CT again."
-        entry = replace(entry, warnings=[note])
+        entry = replace(entry, warnings=[*entry.warnings, note])
     order = -1 if np.linalg.det(to_header) < 0 else 1
     for kind, (points, triangles) in surfaces.items():
         added[SKULL_SURFACES[kind]] = encode_bone_surface(move(to_header, points), triangles[:, ::order])

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
+from ...io.images.nifti_header import drops_scanner_shear
 from ...io.images.opening import ImageSource, open_image
 from ...numerics.deferred import ndimage, signal
-from ...numerics.grid import Array, Volume
+from ...numerics.grid import Array, Volume, shear
 from ...numerics.patches import sparse_values
+from .tilt import unsheared
 
 HOUNSFIELD_AIR = (-1100, -900)
+LEAST_SHEAR = 1e-3  # A cosine. Less comes from rounding, and moves no point of a head by more than a thousandth of it.
 MOST_LEVELS = 3  # Soft tissue, a bed and a holder may each have a peak in the histogram.
 
 
@@ -21,6 +24,7 @@ class Ct:
     name: str
     volume: Volume
     to_true: Array
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -35,11 +39,19 @@ class Levels:
         return volume.with_array((volume.array - np.float32(self.soft)) / np.float32(self.soft - self.air))
 
 
-def read_ct(source: ImageSource) -> Ct:
-    image = open_image(source)
+def read_ct(source: ImageSource, series: str | None = None) -> Ct:
+    """`series` is None where no flag can name one."""
+    image = open_image(source, series)
     placement = image.placement
     if doubt := placement.size_in_doubt or placement.sides_in_doubt:
-        raise InputError(f"{image.name}: {doubt}. Export the CT again with its voxel size and orientation.")
+        raise InputError(
+            f"{image.name}: {doubt}. Give the CT's DICOM folder, or a file with its true voxel size and orientation."
+        )
+    if image.header is not None and drops_scanner_shear(image.header, image.grid):
+        raise InputError(
+            f"{image.name}: its sform is sheared, as by a tilted gantry, and its qform lies elsewhere. "
+            "Give the CT's DICOM folder, or a file that is corrected for the tilt."
+        )
     volume = image.volume()
     if min(volume.grid.shape) < 8 or volume.array.dtype.kind == "c":
         raise InputError(f"{image.name} is not a CT of a whole head. Give all its slices, as plain gray values.")
@@ -48,7 +60,14 @@ def read_ct(source: ImageSource) -> Ct:
         volume = volume.with_array(np.nan_to_num(volume.array, nan=lowest, posinf=lowest, neginf=lowest))
     if volume.array.min() == volume.array.max():
         raise InputError(f"{image.name} is blank: all its voxels are alike. Export the CT again.")
-    return Ct(image.name, volume, np.eye(4) if placement.to_file is None else placement.to_file)
+    to_true = np.eye(4) if placement.to_file is None else placement.to_file
+    if (cosine := shear(to_true @ volume.grid.matrix)) < LEAST_SHEAR:
+        return Ct(image.name, volume, to_true)
+    note = (
+        f"The slices of {image.name} are tilted by {np.degrees(np.arcsin(cosine)):.2g} degrees, and were put on a "
+        "square grid. A viewer may show the original without its tilt, so take points from the aligned CT."
+    )
+    return Ct(image.name, unsheared(volume.moved(to_true)).moved(np.linalg.inv(to_true)), to_true, (note,))
 
 
 def likely_levels(volume: Volume) -> list[Levels]:

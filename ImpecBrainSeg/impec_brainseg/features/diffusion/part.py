@@ -56,15 +56,16 @@ def with_diffusion(subject: Subject, diffusion: Diffusion, by_anisotropy: bool) 
 
 
 def _warnings(files: ResultFiles, maps: DiffusionMaps, diffusion: Diffusion) -> list[str]:
-    name, turn = diffusion.table.files[-1].name, nearest_rotation(files.header_to_true)
+    name, turn = diffusion.table.vectors_name, nearest_rotation(files.header_to_true)
     in_true = maps.tensors.with_array(rotated(maps.tensors.array, turn)).moved(files.header_to_true)
     brain = nearest(files.brain, maps.tensors.grid.points(float)) > 0
     better = better_table(in_true, brain, turn @ diffusion.components.to_lps)
     if better is None:
         return [f"Too few voxels hold fibres to check the directions in {name}. Look at the colours in the report."]
     if better:
+        title = f"The table in {name}" if diffusion.table.inside else name
         return [
-            f"{name} looks flipped or swapped: fibres run on better with its x, y, z taken as {better}. FA and MD "
+            f"{title} looks flipped or swapped: fibres run on better with its x, y, z taken as {better}. FA and MD "
             "hold, but colours and tensors do not. Correct the table, and segment again."
         ]
     return []

@@ -24,7 +24,7 @@ class DiffusionSeries:
     """A `SeriesReader` that keeps the tensors which it fits. Without gradient files it looks beside the scan."""
 
     def __init__(self, request: SegmentRequest, gradients: GradientFiles | None = None) -> None:
-        self._request, self._gradients = request, gradients or GradientFiles()
+        self._request, self._gradients = request, gradients
         self.fitted: Diffusion | None = None
         self.is_registered = False
 

@@ -16,11 +16,14 @@ from ...io.images.image_file import ImageFile
 from ...io.places import scratch_file
 from ...io.tables.gradients import GradientTable
 from ...numerics.grid import Array, Volume
+from ...numerics.patches import sparse_values
 from ...numerics.tensors import anisotropy, composed, eigen
-from .weighting import B_UNIT, Weighting, weighting_of
+from .scaling import true_b_values
+from .weighting import B_UNIT, Weighting, note_shells, weighting_of
 
 IN_MEMORY_BYTES = 1 << 26  # A longer series waits in a temporary file.
 VALUES_AT_ONCE = 1 << 20
+SAMPLED_VOXELS = 20_000
 MIN_LOG_WEIGHT = -20  # Against a voxel's largest. Lower weights would leave its equations singular.
 
 
@@ -44,10 +47,13 @@ def fit_series(image: ImageFile, table: GradientTable, notes: list[str]) -> Diff
         raise InputError(f"The viewer rearranged {image.name}, so its gradient table does not fit. Give the file.")
     components = Components.of(table.convention, image.grid, image.header)
     weighting = weighting_of(table, components.to_lps, notes)
-    count, size = len(weighting.design), image.grid.size
+    count, size = int(weighting.used.sum()), image.grid.size
     tensors = np.zeros((6, size), np.float32)
     with _spool(4 * count * size) as spool:
-        b0 = _spooled(image, weighting, spool, table.files[0].name)
+        b0, samples = _spooled(image, weighting, spool, table.b_name)
+        b_values = true_b_values(table, weighting, samples, notes)
+        note_shells(weighting, b_values, notes)
+        design = weighting.design(b_values)
         step = VALUES_AT_ONCE // count
         for first in range(0, size, step):
             signals = np.empty((count, min(step, size - first)), np.float32)
@@ -56,22 +62,24 @@ def fit_series(image: ImageFile, table: GradientTable, notes: list[str]) -> Diff
                 row[:] = np.frombuffer(spool.read(row.nbytes), np.float32)
             has_signal = np.isfinite(signals).all(0) & (b0.reshape(-1)[first : first + step] > 0)
             has_signal &= (signals > 0).sum(0) >= 7
-            tensors[:, first : first + step][:, has_signal] = _fit_wlls(signals[:, has_signal], weighting.design)
+            tensors[:, first : first + step][:, has_signal] = _fit_wlls(signals[:, has_signal], design)
     notes.append(
-        f"This is a diffusion series, by {' and '.join(path.name for path in table.files)}. "
+        f"This is a diffusion series, by {' and '.join(table.names)}. "
         f"The scan is the mean of its unweighted volumes ({weighting.unweighted.sum()} of {image.frame_count})."
     )
     return Diffusion(Volume(b0, image.grid), Volume(tensors.reshape(6, *b0.shape), image.grid), table, components)
 
 
-def _spooled(image: ImageFile, weighting: Weighting, spool: IO[bytes], table_name: str) -> Array:
-    """Writes the volumes that are used, and returns the mean b0."""
-    total, volume_sums = np.zeros(image.grid.shape, np.float32), []
+def _spooled(image: ImageFile, weighting: Weighting, spool: IO[bytes], table_name: str) -> tuple[Array, Array]:
+    """Writes the volumes that are used, and returns the mean b0 and a few voxels of each."""
+    total, volume_sums, samples = np.zeros(image.grid.shape, np.float32), [], []
     unweighted = weighting.unweighted[weighting.used]
     for is_b0, stored in zip(unweighted, itertools.compress(image.frames(), weighting.used), strict=True):
         frame = np.asarray(np.abs(stored) if stored.dtype.kind == "c" else stored, np.float32)
         spool.write(frame.tobytes())
         volume_sums.append(np.sum(frame, dtype=float, where=np.isfinite(frame)))
+        values = sparse_values(frame)
+        samples.append(values[:: -(-len(values) // SAMPLED_VOXELS)].copy())
         if is_b0:
             total += frame
     if np.array(volume_sums)[unweighted].min() <= np.median(np.array(volume_sums)[~unweighted]):
@@ -79,7 +87,7 @@ def _spooled(image: ImageFile, weighting: Weighting, spool: IO[bytes], table_nam
             f"A volume of {image.name} that {table_name} calls a b0 is no brighter than the weighted ones. "
             "Check that the table is this series' own, and that the volumes were not scaled one by one."
         )
-    return np.asarray(total / np.float32(unweighted.sum()))
+    return total / np.float32(unweighted.sum()), np.array(samples)
 
 
 def _fit_wlls(signals: Array, design: Array) -> Array:

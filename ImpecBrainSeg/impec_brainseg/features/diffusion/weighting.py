@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...io.tables.gradients import UNWEIGHTED, GradientTable
+from ...io.images.encodings import UNWEIGHTED
+from ...io.tables.gradients import GradientTable
 from ...numerics.grid import Array
 from ...numerics.tensors import COLUMNS, ROWS
 
@@ -18,16 +19,20 @@ MAX_SHELL_RATIO = 1.3  # The b-values of one shell differ by less than this fact
 
 @dataclass(frozen=True, eq=False)
 class Weighting:
-    """`design` has a row for each `used` volume: six columns for the tensor in LPS, and one for the log of S0."""
+    """Each has a row for each volume. `products` are those of the directions in LPS, in a tensor's order."""
 
-    b_values: Array
     used: Array
     unweighted: Array
-    design: Array
+    lengths: Array
+    products: Array
+
+    def design(self, b_values: Array) -> Array:
+        """A row for each `used` volume: six columns for the tensor in LPS, and one for the log of S0."""
+        return np.column_stack([-self.products * b_values[:, None] / B_UNIT, np.ones(len(b_values))])[self.used]
 
 
 def weighting_of(table: GradientTable, to_lps: Array, notes: list[str]) -> Weighting:
-    b_name, name = table.files[0].name, table.files[-1].name
+    b_name, name = table.b_name, table.vectors_name
     b_values, vectors = table.b_values, np.nan_to_num(table.vectors, nan=0, posinf=0, neginf=0)
     if not (b_values.min() >= 0 and UNWEIGHTED < b_values.max() < MAX_B):
         raise InputError(
@@ -41,17 +46,17 @@ def weighting_of(table: GradientTable, to_lps: Array, notes: list[str]) -> Weigh
     if not used.all():
         notes.append(f"{np.sum(~used)} weighted volumes have no direction, as trace images do, and were left out.")
     weighted = used & ~unweighted
-    if (np.abs(lengths[weighted] - 1) > 0.01).any():
-        notes.append(f"The vectors in {name} are not of unit length; b was scaled by their squares, as in MRtrix.")
-        b_values = np.where(weighted, b_values * lengths**2, b_values)
     directions = to_lps @ vectors / np.where(lengths > 0, lengths, 1)
     products = (directions[ROWS] * directions[COLUMNS]).T * np.where(ROWS == COLUMNS, 1, 2)
     if weighted.sum() < 6 or np.linalg.cond(products[weighted]) > MAX_CONDITION_NUMBER:
         raise InputError(
             f"A tensor needs six well-spread directions, which {name} lacks. Check it, or choose a b0 with --volume."
         )
+    return Weighting(used, unweighted, lengths, products)
+
+
+def note_shells(weighting: Weighting, b_values: Array, notes: list[str]) -> None:
+    weighted = weighting.used & ~weighting.unweighted
     low, high = b_values[weighted].min(), b_values[weighted].max()
     if high > MAX_SHELL_RATIO * low:
         notes.append(f"One tensor was fitted to all shells, b = {low:.0f} to {high:.0f}. FA and MD depend on them.")
-    design = np.column_stack([-products * b_values[:, None] / B_UNIT, np.ones(len(b_values))])
-    return Weighting(b_values, used, unweighted, design[used])

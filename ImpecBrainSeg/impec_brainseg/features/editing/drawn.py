@@ -9,6 +9,7 @@ import numpy as np
 from ...core.result.files import ResultFiles
 from ...core.result.layout import labels_file, unedited_file
 from ...errors import InputError
+from ...io.images.doubts import check_sides
 from ...io.images.opening import ImageSource, open_image
 from ...io.images.segmentations import read_segments
 from ...labels import Table
@@ -72,6 +73,7 @@ def renumbered(frame: Volume, indices: dict[int, int]) -> Volume:
 def read_drawn(files: ResultFiles, layer: str, source: ImageSource) -> tuple[Array, list[str]]:
     """From a label map or a .seg.nrrd. Also returns the names of the segments that are not the layer's."""
     image, table = open_image(source), files.table(layer)
+    check_sides(image, files.grid)
     segments = read_segments(Path(source)) if isinstance(source, str | os.PathLike) else []
     indices = {one: index_of_segment(table, one.id, one.name) for one in segments}
     if segments:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.preparation.bias import corrected, estimate_bias
+from ...core.preparation.intensities import check_not_diffusion
 from ...core.result.overlap import check_overlap
 from ...core.result.subject import Subject
 from ...errors import InputError
@@ -20,6 +21,7 @@ def myelin_map(subject: Subject, second: ImageFile) -> Volume:
     The result holds its scan after bias correction, so the second gets the same treatment.
     """
     files, brain = subject.files, subject.files.brain
+    check_not_diffusion(second)
     check_overlap(subject, second.grid, second.name)
     other = resample(mean_frame(second), brain.grid)
     inside = (brain.array > 0) & (other.array > 0)

@@ -14,10 +14,12 @@ from ...labels import Label, find_labels, label_columns
 from ...numerics.grid import Array, Box, Volume
 from ...numerics.sampling import nearest
 from ...numerics.threads import thread_map
+from .headers import check_header
 
 
 def labels_on(subject: Subject, image: ImageFile, layers: list[str]) -> tuple[Box, dict[str, Array]]:
     """The image's box round the brain, and each layer's labels there."""
+    check_header(subject, image)
     brain = subject.files.brain
     maps = [subject.files.labels(subject.check_layer(layer)).array for layer in layers]
     if image.grid.matches(subject.files.grid):

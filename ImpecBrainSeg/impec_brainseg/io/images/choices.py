@@ -20,3 +20,7 @@ class ChoiceNeededError(InputError):
     def __init__(self, problem: str, choices: Sequence[Choice] = ()) -> None:
         super().__init__(problem + "".join(f"\n  {choice.title}" for choice in choices))
         self.choices = tuple(choices)
+
+
+class VolumeNeededError(InputError):
+    """The image's volumes cannot be averaged, but one of them would do."""

@@ -1,4 +1,4 @@
-"""FSL's and MRtrix's ways to store directions: the axes of the components, and a tensor's order."""
+"""FSL's, MRtrix's and ANTs' ways to store directions: the axes of the components, and a tensor's order."""
 
 from dataclasses import dataclass
 
@@ -11,9 +11,10 @@ from ..frames import ijk_to_ras
 from .image_file import ImageFile
 from .nifti_header import Header
 
-FSL, MRTRIX = "fsl", "mrtrix"
-_ORDERS = {FSL: [0, 1, 2, 3, 4, 5], MRTRIX: [0, 3, 5, 1, 2, 4]}
-_NAMES = {FSL: "xx, xy, xz, yy, yz, zz", MRTRIX: "xx, yy, zz, xy, xz, yz"}
+FSL, MRTRIX, ANTS = "fsl", "mrtrix", "ants"
+_ORDERS = {FSL: [0, 1, 2, 3, 4, 5], MRTRIX: [0, 3, 5, 1, 2, 4], ANTS: [0, 1, 2, 3, 4, 5]}
+_LOWER_TRIANGLE = [0, 1, 3, 2, 4, 5]  # The NIfTI standard's order.
+_NAMES = ("xx", "xy", "xz", "yy", "yz", "zz")
 FEWEST_POSITIVE = 0.9  # Of tensors with a positive trace, at least this share are plausible even in noisy data.
 
 
@@ -26,9 +27,12 @@ class Components:
 
     @classmethod
     def of(cls, convention: str, grid: Grid, header: Header | None) -> "Components":
-        """FSL's lie along the voxel axes, the first reversed if those are right-handed. MRtrix's are R, A and S."""
+        """FSL's lie along the voxel axes, the first reversed if those are right-handed. MRtrix's are R, A and S.
+
+        ANTs' lie along the voxel axes as they are.
+        """
         if convention not in _ORDERS:
-            raise InputError(f"--convention cannot be {convention!r}. Give {FSL} or {MRTRIX}.")
+            raise InputError(f"--convention cannot be {convention!r}. Give {FSL}, {MRTRIX} or {ANTS}.")
         voxels_to_ras, is_placed = ijk_to_ras(grid)[:3, :3], True
         if header is not None:
             is_nifti = header["magic"] in (b"n+1", b"ni1")
@@ -39,6 +43,8 @@ class Components:
                 voxels_to_ras = sform
         if convention == FSL:
             to_voxels = np.diag([-1.0 if is_placed and np.linalg.det(voxels_to_ras) > 0 else 1.0, 1, 1])
+        elif convention == ANTS:
+            to_voxels = np.eye(3)
         elif is_placed:
             to_voxels = _unit_axes(voxels_to_ras).T
         else:
@@ -50,6 +56,11 @@ class Components:
 
     def stored_vectors(self, vectors: Array) -> Array:
         return np.tensordot(self.to_lps.T.astype(np.float32), vectors, 1)
+
+
+def in_standard_order(stored: Array, convention: str) -> Array:
+    """Tensors in a convention's order, put in the NIfTI standard's."""
+    return np.asarray(stored[np.argsort(_ORDERS[convention])[_LOWER_TRIANGLE]])
 
 
 def _unit_axes(matrix: Array) -> Array:
@@ -72,15 +83,24 @@ def read_vectors(image: ImageFile, convention: str) -> Volume:
 
 
 def read_tensors(image: ImageFile, convention: str) -> Volume:
-    """In LPS. Another order puts a signed component on the diagonal, which gives it away."""
+    """In LPS. A header that says that it holds tensors gives their order, and the convention then only their axes.
+
+    Another order puts a signed component on the diagonal, which gives it away.
+    """
+    if image.holds_tensors and image.header is None:
+        raise InputError(f"{image.name} holds tensors in NRRD's form, which is not read here. Save them as NIfTI.")
+    order = _LOWER_TRIANGLE if image.holds_tensors else _ORDERS.get(convention, [])
     to_lps = Components.of(convention, image.grid, image.header).to_lps
-    tensors = _frames(image, 6, "tensor")[np.argsort(_ORDERS[convention])]
+    tensors = _frames(image, 6, "tensor")[np.argsort(order)]
     traces = tensors[DIAGONAL].sum(0)
     # Where the b0 is no more than noise, a fit gives small tensors of any sign.
     clear = tensors[:, traces >= np.median(traces[traces > 0])] if (traces > 0).any() else tensors[:, :0, 0, 0]
     if not clear.size or np.mean((clear[DIAGONAL] > 0).all(0)) < FEWEST_POSITIVE:
+        problem = f"{image.name} does not hold diffusion tensors in the order {', '.join(_NAMES[n] for n in order)}"
+        if image.holds_tensors:
+            raise InputError(f"{problem}, which its header states. Save it again with the program that fitted them.")
         raise InputError(
-            f"{image.name} does not hold diffusion tensors in the order {_NAMES[convention]}. "
-            f"Check --convention: {FSL} is for dtifit's files, and {MRTRIX} for dwi2tensor's."
+            f"{problem}. Check --convention: {FSL} is for dtifit's files, and {MRTRIX} for dwi2tensor's. "
+            "The lower triangle's order needs the NIfTI standard's header: five axes, and the intent 1005."
         )
     return Volume(rotated(tensors, to_lps), image.grid)

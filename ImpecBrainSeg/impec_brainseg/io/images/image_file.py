@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...numerics.grid import Array, Grid, Volume
+from .encodings import DiffusionEncoding
 from .nifti_header import Header, Placement
 
 
@@ -14,7 +15,8 @@ from .nifti_header import Header, Placement
 class ImageFile:
     """An opened image. `frames()` reads its 3D frames one at a time; `header` is there if it is NIfTI.
 
-    `is_phase` is set where the file itself says that it holds nothing but phase.
+    `is_phase` is set where the file itself says that it holds nothing but phase, and `diffusion` and `holds_tensors`
+    likewise. `order_in_doubt` says why the frames may not be one series in time.
     """
 
     name: str
@@ -23,6 +25,9 @@ class ImageFile:
     frames: Callable[[], Iterator[Array]]
     header: Header | None = None
     is_phase: bool = False
+    diffusion: DiffusionEncoding | None = None
+    holds_tensors: bool = False
+    order_in_doubt: str = ""
 
     @property
     def grid(self) -> Grid:

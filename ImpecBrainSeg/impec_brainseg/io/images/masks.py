@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...numerics.grid import Volume, bounding_box
+from ...numerics.grid import Grid, Volume, bounding_box
 from ...numerics.patches import is_label_map
+from .doubts import check_sides
 from .opening import ImageSource, open_image
 from .segmentations import read_segments
 
@@ -22,9 +23,10 @@ class Mask:
     volume: Volume
 
 
-def read_mask(source: ImageSource, segment: str = "") -> Mask:
-    """All non-zero voxels, or one segment, by its name or its value."""
+def read_mask(source: ImageSource, segment: str = "", scan: Grid | None = None) -> Mask:
+    """All non-zero voxels, or one segment, by its name or its value. `scan` is the grid that it is to be laid over."""
     image = open_image(source)
+    check_sides(image, scan)
     segments = read_segments(Path(source)) if isinstance(source, str | os.PathLike) else []
     if segments:
         frames = list(image.frames())

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from ...errors import InputError
 from ...numerics.grid import Array, affine
 from ..frames import RAS_LPS, grid_from_ras
+from .encodings import UNWEIGHTED, DiffusionEncoding
 from .image_file import ImageFile
 from .limits import check_size
 from .nifti import unpacked
@@ -33,6 +34,8 @@ class _Opened:
     space: tuple[int, ...] = (0, 1, 2)
     sides_in_doubt: str = ""
     parts: tuple[str, ...] = ()
+    is_placed: bool = True
+    is_diffusion: bool = False
 
 
 @contextmanager
@@ -59,7 +62,12 @@ def _mgh(head: Path, voxels: Path) -> _Opened:
     image = MGHImage.from_file_map(MGHImage.make_file_map({"image": str(voxels)}), mmap=False)
     with head.open("rb") as stream, unpacked(stream, head.name) as content:
         has_ras = int.from_bytes(content.read(_MGH_HAS_RAS.stop)[_MGH_HAS_RAS], "big", signed=True) > 0
-    return _Opened(image.dataobj, image.affine, sides_in_doubt="" if has_ras else "its header has no orientation")
+    return _Opened(
+        image.dataobj,
+        image.affine,
+        sides_in_doubt="" if has_ras else "its header has no orientation",
+        is_placed=has_ras,
+    )
 
 
 def _afni(head: Path, voxels: Path) -> _Opened:
@@ -101,7 +109,9 @@ def _parrec(head: Path, voxels: Path) -> _Opened:
     if np.ptp(slices["image angulation"], axis=0).any():
         raise InputError(f"{head.name} holds slices that are not parallel, as a survey does. Give the anatomical scan.")
     codes = slices["image_type_mr"][:: image.shape[2]]
-    return _Opened(image.dataobj, image.affine, parts=tuple(_PHILIPS_PARTS.get(int(code), OTHER) for code in codes))
+    parts = tuple(_PHILIPS_PARTS.get(int(code), OTHER) for code in codes)
+    is_diffusion = bool(slices["diffusion_b_factor"].max() > UNWEIGHTED)
+    return _Opened(image.dataobj, image.affine, parts=parts, is_diffusion=is_diffusion)
 
 
 _READERS: dict[str, Callable[[Path, Path], _Opened]] = {
@@ -134,7 +144,8 @@ def open_file(name: str, extension: str, head: Path, voxels: Path) -> ImageFile:
         return np.array(whole()[number], whole().dtype.newbyteorder("="), order="C")
 
     parts = opened.parts or (MAGNITUDE,) * (int(np.prod(sizes)) // grid.size)
-    placement = Placement(grid, sides_in_doubt=opened.sides_in_doubt)
-    return magnitude_image(
-        name, placement, [LazyFrame(part, partial(read, number)) for number, part in enumerate(parts)]
-    )
+    placement = Placement(grid, sides_in_doubt=opened.sides_in_doubt, is_placed=opened.is_placed)
+    image = magnitude_image(name, placement, [LazyFrame(part, partial(read, n)) for n, part in enumerate(parts)])
+    if opened.is_diffusion and image.frame_count > 1:
+        return replace(image, diffusion=DiffusionEncoding(unread="the table of a PAR file is not read here"))
+    return image

@@ -27,6 +27,7 @@ _GZIP_MAGIC = b"\x1f\x8b"
 _FIRST_VOXEL = 352
 _SPACE_BITS, _TIME_BITS = 0b000111, 0b111000
 _READ_BYTES = 1 << 22
+_SYMMETRIC_MATRIX = 1005  # The intent of a tensor image.
 
 
 @contextmanager
@@ -64,6 +65,12 @@ def grid_shape(header: Header) -> tuple[int, ...]:
 
 def frame_count(header: Header) -> int:
     return math.prod(_sizes(header)[3:])
+
+
+def holds_tensors(header: Header) -> bool:
+    """As the standard stores them: the rows of the lower triangle, along the fifth axis."""
+    is_nifti = header["magic"] in (b"n+1", b"ni1")
+    return bool(is_nifti and header["intent_code"] == _SYMMETRIC_MATRIX and _sizes(header)[3:] == [1, 6])
 
 
 def read_frames(stream: IO[bytes], header: Header, name: str, box: Box | None = None) -> Iterator[Array]:
@@ -113,6 +120,7 @@ class Facts:
     description: str = ""
     timing: Header | None = None
     slope: float = 1.0
+    holds_tensors: bool = False
 
 
 def encode(volume: Volume, whole: Grid | None = None, facts: Facts | None = None) -> bytes:
@@ -128,7 +136,9 @@ def head(whole: Grid, count: tuple[int, ...], dtype: DTypeLike, facts: Facts | N
     facts = facts or Facts()
     stored = stored_type(dtype)
     header = nifti_header.placed_header(whole, facts.like)
-    sizes = [*whole.shape[::-1], *count]
+    sizes = [*whole.shape[::-1], *[1] * facts.holds_tensors, *count]
+    if facts.holds_tensors:
+        header["intent_code"], header["intent_p1"] = _SYMMETRIC_MATRIX, 3
     header["dim"] = [len(sizes), *sizes, *[1] * (7 - len(sizes))]
     header["pixdim"][4:] = 1
     header["xyzt_units"] &= _SPACE_BITS

@@ -19,6 +19,7 @@ SIZE = 348
 _FIELDS = {
     "sizeof_hdr": (0, "i4"),
     "dim": (40, "8i2"),
+    "intent_p1": (56, "f4"),
     "intent_code": (68, "i2"),
     "datatype": (70, "i2"),
     "bitpix": (72, "i2"),
@@ -46,6 +47,8 @@ LAYOUT = np.dtype(
 PLACEMENT_FIELDS = ("pixdim", "xyzt_units", "qform_code", "sform_code", "quatern", "qoffset", "srow")
 _UNITS = {1: (1000.0, "metres"), 3: (0.001, "microns")}
 _SCANNER = 1
+_SAME_DISTANCE = 0.01  # Of the distance between slices. It moves the ends of a brain by half a per cent of its length.
+_SLIGHT = 0.05  # Of a length: how far a qform may stray from a sheared sform for no other reason.
 ITK_SHEAR_LIMIT = 1e-4  # The cosine between two axes above which ITK will not use an sform.
 
 
@@ -63,6 +66,7 @@ class Placement:
     size_in_doubt: str = ""
     file_grid: Grid | None = None
     to_file: Array | None = None
+    is_placed: bool = True  # False where the header has no orientation at all, so that the grid's is made up
 
 
 def _pixdim(header: Header) -> Array:
@@ -99,6 +103,38 @@ def _usable(matrix: Array) -> bool:
     return bool(np.isfinite(matrix).all() and np.linalg.matrix_rank(matrix[:3, :3]) == 3)
 
 
+def _is_unsheared_copy(square: Grid, sheared: Grid) -> bool:
+    """Whether a qform, which cannot hold a shear, differs from the sform by no more than dropping that explains."""
+    extent_mm = np.ptp(sheared.corners(), axis=1).max()
+    if np.abs(square.corners() - sheared.corners()).max() <= _SLIGHT * extent_mm:
+        return True
+    axes = [grid.matrix[:3, :3] / grid.spacing_mm for grid in (square, sheared)]
+    lost = np.linalg.norm(axes[1].T @ axes[1] - np.eye(3)) / np.sqrt(2)
+    is_parallel = np.linalg.norm(axes[0] - axes[1], axis=0).max() <= 1.2 * lost + _SLIGHT
+    is_as_large = np.allclose(square.spacing_mm, sheared.spacing_mm, rtol=lost**2 + _SLIGHT)
+    is_near = np.linalg.norm(square.centre - sheared.centre) <= (lost + _SLIGHT) * extent_mm
+    return bool(is_parallel and is_as_large and is_near and np.linalg.det(axes[0]) * np.linalg.det(axes[1]) > 0)
+
+
+def _tilt_in_doubt(square: Grid, sheared: Grid) -> str:
+    """Where both forms have the slices in parallel planes, those must be as far apart in each."""
+    has_same_planes = np.allclose(square.matrix[:3, 1:3], sheared.matrix[:3, 1:3], atol=1e-3 * sheared.spacing_mm.min())
+    by_qform, by_sform = (1 / np.linalg.norm(grid.inverse[0, :3]) for grid in (square, sheared))
+    if not has_same_planes or np.isclose(by_sform, by_qform, rtol=_SAME_DISTANCE):
+        return ""
+    return (
+        f"its tilted slices are {by_sform:.4g} mm apart in the sform and {by_qform:.4g} in the qform, as in the "
+        "uncorrected file that dcm2niix writes beside its _Tilt file"
+    )
+
+
+def drops_scanner_shear(header: Header, grid: Grid) -> bool:
+    """Whether `place` followed the qform, although the sform says that the scanner itself sheared the slices."""
+    sform = np.vstack([header["srow"].astype(float), [0, 0, 0, 1]])
+    is_stated = header["magic"] in (b"n+1", b"ni1") and header["sform_code"] == _SCANNER and _usable(sform)
+    return bool(is_stated and shear(sform) > ITK_SHEAR_LIMIT >= shear(grid.matrix))
+
+
 def place(header: Header, shape: tuple[int, ...]) -> Placement:
     """Where the voxels of a (k, j, i) array lie."""
     is_nifti = header["magic"] in (b"n+1", b"ni1")
@@ -115,7 +151,7 @@ def place(header: Header, shape: tuple[int, ...]) -> Placement:
     has_qform = is_nifti and header["qform_code"] > 0 and _usable(qform)
     if not has_sform and not has_qform:
         reason = "its header has neither a qform nor an sform" if is_nifti else "the Analyze format has no orientation"
-        return Placement(grid_of(RAS_LPS @ affine(np.diag(_pixdim(header)))), tuple(notes), reason)
+        return Placement(grid_of(RAS_LPS @ affine(np.diag(_pixdim(header)))), tuple(notes), reason, is_placed=False)
     if not has_sform:
         return Placement(grid_of(qform), tuple(notes))
 
@@ -124,19 +160,22 @@ def place(header: Header, shape: tuple[int, ...]) -> Placement:
     size_in_doubt = ""
     sheared = shear(sform) > ITK_SHEAR_LIMIT
     by_sform, by_pixdim = grid.spacing_mm[::-1], _pixdim(header) * unit_mm
-    if not np.allclose(by_sform, by_pixdim, rtol=0.02):
+    # Across sheared slices, a converter may state their distance and not the length of the step between them.
+    across = 1 / np.linalg.norm(grid.inverse[:3, :3], axis=1)[::-1]
+    if not (np.isclose(by_sform, by_pixdim, rtol=0.02) | np.isclose(across, by_pixdim, rtol=0.02)).all():
         sizes = ["x".join(f"{size:.4g}" for size in three) for three in (by_sform, by_pixdim)]
         size_in_doubt = f"its header gives two voxel sizes, {sizes[0]} in the sform and {sizes[1]} in pixdim"
     other = grid_of(qform) if has_qform else grid
-    # A slight shear moves the far corner by a few voxels at most; the qform is then just its unsheared copy.
-    tolerance_mm = 0.05 * np.ptp(grid.corners(), axis=1).max() if sheared else 0.1 * grid.spacing_mm.min()
-    if np.abs(grid.corners() - other.corners()).max() > tolerance_mm:
+    is_same = np.abs(grid.corners() - other.corners()).max() <= 0.1 * grid.spacing_mm.min()
+    if not (is_same or (sheared and _is_unsheared_copy(other, grid))):
         if np.linalg.det(sform) * np.linalg.det(qform) < 0:
             sides_in_doubt = f"its sform ({axis_code(grid)}) and its qform ({axis_code(other)}) mirror each other"
         use_sform = header["sform_code"] == _SCANNER and not sheared
         grid = grid if use_sform else other
         followed = "sform" if use_sform else "qform"
         notes.append(f"The qform and sform disagree; coordinates follow the {followed}, as in Slicer.")
+    elif sheared and not size_in_doubt:
+        size_in_doubt = _tilt_in_doubt(other, grid)
     return Placement(grid, tuple(notes), sides_in_doubt, size_in_doubt)
 
 

@@ -17,6 +17,7 @@ from ..files import check_readable
 from . import itk_files, nibabel_files, nifti, nifti_header
 from .bruker import folders as bruker
 from .dicom import folders as dicom
+from .encodings import DiffusionEncoding
 from .image_file import ImageFile, from_volume
 from .limits import check_size
 from .nifti_header import Placement
@@ -83,8 +84,11 @@ def beside(path: Path, ending: str) -> list[Path]:
     return [other for other in others if stem(other) == stem(path) and extension(other).startswith(ending)]
 
 
-def open_image(source: ImageSource, series: str = "") -> ImageFile:
-    """Open a file, a DICOM or ParaVision folder, or a SimpleITK image."""
+def open_image(source: ImageSource, series: str | None = None) -> ImageFile:
+    """Open a file, a DICOM or ParaVision folder, or a SimpleITK image.
+
+    `series` is what `--series` was given, or "". It is None where that flag does not apply, and no message names it.
+    """
     if isinstance(source, ImageFile):
         return source
     if is_itk_image(source):
@@ -108,7 +112,7 @@ def open_image(source: ImageSource, series: str = "") -> ImageFile:
     if kind in nibabel_files.EXTENSIONS:
         return nibabel_files.open_file(path.name, kind, head, voxels)
     if kind in itk_files.READERS:
-        return _from_itk(itk_files.read_file(path, itk_files.READERS[kind]), path.name)
+        return itk_files.open_file(path, itk_files.READERS[kind])
     if dicom.is_dicom(path):
         return dicom.open_files([path], path.name)
     raise InputError(f"{path.name} is not a known image. Give {FORMATS}.")
@@ -152,9 +156,14 @@ def _from_nifti(
             yield from nifti.read_frames(content, header, name)
 
     placement = nifti_header.place(header, nifti.grid_shape(header))
-    return ImageFile(name, placement, nifti.frame_count(header), frames, header)
+    return ImageFile(
+        name, placement, nifti.frame_count(header), frames, header, holds_tensors=nifti.holds_tensors(header)
+    )
 
 
 def _from_itk(image: sitk.Image, name: str) -> ImageFile:
     check_size(image.GetSize(), name)
-    return from_volume(Volume.of(image), name)
+    opened = from_volume(Volume.of(image), name)
+    if opened.frame_count > 1 and image.HasMetaDataKey("DWMRI_b-value"):
+        return replace(opened, diffusion=DiffusionEncoding(unread="its table is read only from its file"))
+    return opened

@@ -8,7 +8,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...numerics.deferred import is_itk_image
 from ...numerics.grid import Volume
-from ..places import check_new_file, scratch_file
+from ..places import check_new_file
 from ..staging import publish_new
 from . import itk_files, nifti
 from .nifti_header import Header
@@ -32,12 +32,15 @@ class ImageOutput:
     def write(self, volume: Volume, like: ImageSource | Header | None = None, timing: Header | None = None) -> None:
         """`like` is the file, or the header, whose grid the volume lies on. `timing` is as in `nifti.Facts`."""
         if self._kind in _NIFTI:
-            header = open_image(like).header if isinstance(like, str | os.PathLike) or is_itk_image(like) else like
-            self.write_nifti(nifti.encode(volume, facts=nifti.Facts(header, self._description, timing)), {})
+            self.write_nifti(nifti.encode(volume, facts=nifti.Facts(_header(like), self._description, timing)), {})
             return
-        with scratch_file(f"image{self._kind}") as path:
-            data = itk_files.write_checked(volume.image(), path)
+        data = itk_files.write_checked(volume.image(), self._kind)
         publish_new(self._path.parent, {self._path.name: data}, self._overwrite)
+
+    def write_tensors(self, volume: Volume, like: ImageSource | Header | None) -> None:
+        """Components in the NIfTI standard's order, under a header that says so."""
+        facts = nifti.Facts(_header(like), self._description, holds_tensors=True)
+        self.write_nifti(nifti.encode(volume, facts=facts), {})
 
     def write_nifti(self, packed: bytes, beside: Mapping[str, bytes]) -> None:
         """`beside` holds files that share the image's name, by extension."""
@@ -46,3 +49,7 @@ class ImageOutput:
         files = {stem(self._path) + suffix: data for suffix, data in beside.items()}
         files[self._path.name] = packed if self._kind == ".nii.gz" else gzip.decompress(packed)
         publish_new(self._path.parent, files, self._overwrite)
+
+
+def _header(like: ImageSource | Header | None) -> Header | None:
+    return open_image(like).header if isinstance(like, str | os.PathLike) or is_itk_image(like) else like

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...numerics.grid import Array
+from .encodings import Gradient, encoding_of
 from .image_file import ImageFile
 from .nifti_header import Placement
 
@@ -19,6 +20,7 @@ class LazyFrame:
 
     part: str
     read: Callable[[], Array]
+    gradient: Gradient | None = None
 
 
 def parts_to_use(present: set[str]) -> set[str]:
@@ -54,4 +56,5 @@ def magnitude_image(
             yield np.hypot(first(), second[0](), dtype=np.float32) if second else first()
 
     placement = replace(placement, notes=(*placement.notes, *notes))
-    return ImageFile(name, placement, len(readers[0]), read_frames, is_phase=used == {PHASE})
+    diffusion = encoding_of([frame.gradient for frame in frames if frame.part == min(used)])
+    return ImageFile(name, placement, len(readers[0]), read_frames, is_phase=used == {PHASE}, diffusion=diffusion)

@@ -7,13 +7,15 @@ from functools import partial
 import numpy as np
 
 from ...errors import InputError
-from ...numerics.grid import Array, Grid, affine
+from ...numerics.grid import Array, Grid, affine, nearest_rotation
+from .encodings import UNWEIGHTED, Gradient
 from .limits import NotAVolumeError
 from .parts import LazyFrame, parts_to_use
 
 UNEVEN_SLICES = 0.1  # Of the slice spacing. One missing slice gives at least half.
 SAME_PLACE_MM = 0.002  # Above the rounding of a header's decimals, and below the thinnest slice.
 SAME_STEP = 1e-3  # Of a pixel: headers round the directions of one stack differently from slice to slice.
+ROUNDED_SHEAR = 0.1  # Of a voxel, at the far corner. A shear that does less comes from the decimals of the positions.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +31,29 @@ class Slice:
     part: str
     turn: tuple[float, ...]
     read: Callable[[], Array]
+    gradient: Gradient | None = None
 
     def is_parallel(self, other: "Slice") -> bool:
         apart = np.abs(self.steps - other.steps).max()
         return self.shape == other.shape and bool(apart <= SAME_STEP * np.abs(self.steps).max())
 
 
+def axes_across(positions: Array) -> Array:
+    """Stand-ins for the axes of slices that state only their positions. For a stack along z, they are y and x."""
+    along = positions[np.linalg.norm(positions - positions[0], axis=1).argmax()] - positions[0]
+    along = along if along.any() else np.array([0.0, 0, 1])
+    main = int(np.abs(along).argmax())
+    normal = along / np.linalg.norm(along) * np.sign(along[main])
+    down = np.cross(normal, np.eye(3)[(main + 1) % 3])
+    down /= np.linalg.norm(down)
+    return np.column_stack([down, np.cross(down, normal)])
+
+
 def stacked(slices: Sequence[Slice], name: str) -> tuple[Grid, list[LazyFrame]]:
-    """The grid, which is right-handed in a file's order of axes, and the frames of the parts that will be used."""
+    """The grid, and the frames of the parts that will be used.
+
+    The grid is right-handed in a file's order of axes, and is sheared if the slices are, as under a tilted gantry.
+    """
     used = parts_to_use({one.part for one in slices})
     slices = [one for one in slices if one.part in used]
     first = slices[0]
@@ -58,9 +75,47 @@ def stacked(slices: Sequence[Slice], name: str) -> tuple[Grid, list[LazyFrame]]:
     astray = max(np.abs(positions[level] - origin - k * step).max() for k, level in enumerate(levels))
     columns = [sorted((slices[n] for n in sorted(level)), key=lambda one: (one.part, one.turn)) for level in levels]
     if astray > UNEVEN_SLICES * np.linalg.norm(step) or len({tuple(one.part for one in at) for at in columns}) > 1:
-        raise InputError(f"{name}: the slices are unevenly spaced, so some are missing. Copy the series again.")
+        raise InputError(
+            f"{name}: the slices are unevenly spaced, so some are missing. Copy the series again. "
+            "If the scanner changed their spacing on the way, resample them evenly, as dcm2niix does."
+        )
     grid = Grid((len(levels), *first.shape), affine(np.column_stack([step, first.steps]), origin))
-    return grid, [LazyFrame(stack[0].part, partial(_read, stack)) for stack in zip(*columns, strict=True)]
+    return _squared(grid), _frames(columns)
+
+
+def _squared(grid: Grid) -> Grid:
+    axes = nearest_rotation(grid.matrix[:3, :3] * grid.shape) * grid.spacing_mm
+    square = Grid(grid.shape, affine(axes, grid.matrix[:3, 3]))
+    return square if np.abs(square.corners() - grid.corners()).max() < ROUNDED_SHEAR * grid.spacing_mm.min() else grid
+
+
+def _frames(columns: Sequence[Sequence[Slice]]) -> list[LazyFrame]:
+    """From the slices at each place, in their turn. Where that would mix gradients in a volume, the gradients lead."""
+    stacks = list(zip(*columns, strict=True))
+    if not all(map(_has_one_gradient, stacks)):
+        stacks = list(zip(*(sorted(column, key=_by_gradient) for column in columns), strict=True))
+    return [LazyFrame(stack[0].part, partial(_read, stack), _gradient_of(stack)) for stack in stacks]
+
+
+def _gradients(stack: Sequence[Slice]) -> list[Gradient]:
+    return [one.gradient or Gradient(0, np.zeros(3)) for one in stack]
+
+
+def _has_one_gradient(stack: Sequence[Slice]) -> bool:
+    first, *rest = _gradients(stack)
+    return all(map(first.matches, rest))
+
+
+def _gradient_of(stack: Sequence[Slice]) -> Gradient | None:
+    if _has_one_gradient(stack):
+        return stack[len(stack) // 2].gradient
+    return Gradient(max(one.b_value for one in _gradients(stack)), None)
+
+
+def _by_gradient(one: Slice) -> tuple[str, list[float]]:
+    if not one.gradient or one.gradient.b_value <= UNWEIGHTED:
+        return one.part, []
+    return one.part, [one.gradient.b_value, *(() if one.gradient.direction is None else one.gradient.direction)]
 
 
 def _read(stack: Sequence[Slice]) -> Array:

@@ -10,12 +10,13 @@ import numpy as np
 from ...errors import InputError
 from ...numerics.grid import Array
 from ..files import read_text
+from ..frames import flip_ras_lps
 from ..images.directions import FSL, MRTRIX
+from ..images.encodings import UNWEIGHTED
 from ..images.image_file import ImageFile
 from ..images.opening import ImageSource, extension, stem
 
 TableSource: TypeAlias = str | os.PathLike[str] | None
-UNWEIGHTED = 50  # s/mm². Imaging gradients give a b0 up to this much weighting.
 
 
 @dataclass(frozen=True)
@@ -36,16 +37,36 @@ class GradientFiles:
 
 @dataclass(frozen=True, eq=False)
 class GradientTable:
-    """As the files have it: `b_values` is (volumes,), and `vectors` (3, volumes). `files` ends with the vectors'."""
+    """As the files have it: `b_values` is (volumes,), and `vectors` (3, volumes). `files` ends with the vectors'.
+
+    A table from the header of the image called `inside` has no files.
+    """
 
     b_values: Array
     vectors: Array
     convention: str
     files: tuple[Path, ...]
+    inside: str = ""
+
+    @property
+    def names(self) -> list[str]:
+        return [path.name for path in self.files] or [f"the header of {self.inside}"]
+
+    @property
+    def b_name(self) -> str:
+        return self.names[0]
+
+    @property
+    def vectors_name(self) -> str:
+        return self.names[-1]
 
 
-def find_gradients(source: ImageSource, image: ImageFile, given: GradientFiles) -> GradientTable | None:
-    """The table that is given, or lies beside the image. None if that is no diffusion series."""
+def find_gradients(source: ImageSource, image: ImageFile, given: GradientFiles | None) -> GradientTable | None:
+    """The table that is given, or lies beside the image, or is in its header. None if that is no diffusion series.
+
+    `given` is None for a command that has no flags for a table.
+    """
+    has_flags, given = given is not None, given or GradientFiles()
     if not given and image.frame_count == 1:
         return None
     path = Path(source) if isinstance(source, str | os.PathLike) else None
@@ -55,16 +76,29 @@ def find_gradients(source: ImageSource, image: ImageFile, given: GradientFiles) 
         return GradientTable(columns[3], columns[:3], MRTRIX, (Path(grad),))
     b_values = _numbers(Path(bval), 1, image)[0] if bval else None
     if not given and (b_values is None or b_values.max() <= UNWEIGHTED):
-        return None
+        return _own_table(image)
     if not bval or not bvec or b_values is None:
         missing = "bvec" if bval else "bval"
-        raise InputError(f"{image.name} has no .{missing} file beside it. Give it with --{missing}.")
+        remedy = f"Give it with --{missing}." if has_flags else "Put it there, under the image's name."
+        raise InputError(f"{image.name} has no .{missing} file beside it. {remedy}")
     if path and extension(path) in ("", ".dcm", ".par", ".rec"):
         raise InputError(
             f"A bvec file follows the voxel axes of the converted image, which may not be those of {image.name}. "
             "Give the NIfTI file that came with it."
         )
     return GradientTable(b_values, _numbers(Path(bvec), 3, image), FSL, (Path(bval), Path(bvec)))
+
+
+def _own_table(image: ImageFile) -> GradientTable | None:
+    if not (stated := image.diffusion):
+        return None
+    if stated.b_values is None or stated.vectors is None or not image.placement.is_placed:
+        raise InputError(
+            f"{image.name} is a diffusion series, but {stated.unread or 'its directions need an orientation'}. "
+            "Convert it to NIfTI with .bval and .bvec files, as dcm2niix does for DICOM and PAR/REC and BrkRaw for "
+            "ParaVision. To label it without tensors, choose a b0 with --volume."
+        )
+    return GradientTable(stated.b_values, flip_ras_lps(stated.vectors.T).T, MRTRIX, (), image.name)
 
 
 def _beside(path: Path | None, *endings: str) -> Path | None:

@@ -9,7 +9,7 @@ import numpy as np
 from ...numerics.deferred import sitk
 from ...numerics.grid import Array, Grid, Volume, affine
 from ...numerics.mapping import SpatialMapping
-from ..places import scratch_file
+from ..ascii_paths import ascii_scratch_file
 from .hdf5 import Node, decode_hdf5, encode_hdf5
 
 
@@ -49,7 +49,7 @@ def scan_images_to_atlas(mapping: SpatialMapping) -> bytes:
 
 
 def _decode(data: bytes) -> list[sitk.Transform]:
-    with scratch_file("transform.h5") as path:
+    with ascii_scratch_file("transform.h5") as path:
         path.write_bytes(data)
         composite = sitk.CompositeTransform(sitk.ReadTransform(str(path)))
     return [composite.GetNthTransform(number).Downcast() for number in range(composite.GetNumberOfTransforms())]

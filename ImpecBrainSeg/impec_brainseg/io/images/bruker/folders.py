@@ -13,7 +13,7 @@ from .geometry import open_pack, slice_packs
 from .reconstruction import PARAMETERS, VOXELS, ParaVisionReconstruction
 
 _SCOUT = re.compile(r"locali[sz]er|tri_?pilot|scout|b0_?map|field_?map|^adj", re.IGNORECASE)
-_NOT_ANATOMY = {"FG_DIFFUSION": "a diffusion scan", "FG_DTI": "a map", "FG_ISA": "a map"}
+_NOT_ANATOMY = {"FG_DTI": "a map", "FG_ISA": "a map"}
 _DAMAGED = "damaged"
 _MOST_REPEATS = 30  # More volumes than any anatomical scan has echoes or repeats.
 
@@ -133,6 +133,8 @@ def _unfit(scan: ParaVisionReconstruction, protocol: str, image: ImageFile, pack
         return "too few slices"
     if scan.visu.word("VisuSeriesTypeId").startswith("DERIVED"):
         return "a map"
+    if any(group.is_diffusion for group in scan.groups):
+        return "a diffusion scan"
     kinds = (_NOT_ANATOMY[group.kind] for group in scan.groups if group.kind in _NOT_ANATOMY)
     return next(kinds, "a time series" if image.frame_count > _MOST_REPEATS else "")
 
@@ -151,15 +153,19 @@ def matching(found: list[Found], series: str) -> list[Found]:
     return chosen
 
 
-def open_scan(path: Path, series: str) -> ImageFile:
+def open_scan(path: Path, series: str | None) -> ImageFile:
+    """`series` is None where the user has no way to name one."""
     found = images_in(path)
-    chosen = matching(found, series)
+    chosen = matching(found, series or "")
     if len(chosen) != 1:
         problem = f"has {len(chosen) or 'no'} scans called {series!r}" if series else f"holds {len(found)} images"
-        raise ChoiceNeededError(
-            f"The ParaVision folder {path} {problem}. Choose one with --series, by number or protocol:",
-            [one.choice for one in found],
-        )
+        if series is not None:
+            remedy = "Choose one with --series, by number or protocol:"
+        elif len({one.scan for one in chosen}) > 1:
+            remedy = "Give the folder of one scan, which has its number:"
+        else:
+            remedy = "Convert the slice pack to use to NIfTI, and give that file:"
+        raise ChoiceNeededError(f"The ParaVision folder {path} {problem}. {remedy}", [one.choice for one in found])
     if chosen[0].error:
         raise chosen[0].error
     assert chosen[0].image

@@ -4,12 +4,14 @@ visu_pars is in DICOM's patient frame for the position that the operator entered
 A wrong entry turns the animal, but cannot mirror it. Only the order of slices and axes can do that.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ....errors import InputError
 from ....numerics.grid import Array, Grid, affine
+from ..encodings import DiffusionEncoding
 from ..image_file import ImageFile
 from ..nifti_header import Placement
 from ..parts import LazyFrame, magnitude_image
@@ -132,4 +134,8 @@ def open_pack(scan: ParaVisionReconstruction, pack: list[int], name: str) -> Ima
         grid = grid.moved(_QUADRUPED_TO_LPS)
         position = scan.visu.word("VisuSubjectPosition") or "position unknown"
         notes = (f"ParaVision's frame for a quadruped ({position}) was turned so that the nose is anterior.",)
-    return magnitude_image(name, Placement(grid, notes, _doubt(scan, pack)), frames, [scan.parts[n] for n in pack])
+    placement = Placement(grid, notes, _doubt(scan, pack), is_placed=_is_placed(scan))
+    image = magnitude_image(name, placement, frames, [scan.parts[n] for n in pack])
+    if image.frame_count > 1 and any(group.is_diffusion and group.length > 1 for group in scan.groups):
+        return replace(image, diffusion=DiffusionEncoding(unread="ParaVision's table is not read here"))
+    return image

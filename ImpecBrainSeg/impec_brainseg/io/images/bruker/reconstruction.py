@@ -28,6 +28,12 @@ class Group:
     kind: str
     length: int
     varying: dict[str, int]
+    comment: str = ""
+
+    @property
+    def is_diffusion(self) -> bool:
+        """ParaVision 5 has no kind for it, and calls it a movie."""
+        return self.kind == "FG_DIFFUSION" or (self.kind == "FG_MOVIE" and "diffusion" in self.comment.lower())
 
 
 class ParaVisionReconstruction:
@@ -50,8 +56,8 @@ class ParaVisionReconstruction:
         try:
             varying = [(key, int(row)) for key, row in self.visu.structures("VisuGroupDepVals")]
             groups = [
-                Group(kind, int(length), dict(varying[int(first) : int(first) + int(count)]))
-                for length, kind, _, first, count in self.visu.structures("VisuFGOrderDesc")
+                Group(kind, int(length), dict(varying[int(first) : int(first) + int(count)]), comment)
+                for length, kind, comment, first, count in self.visu.structures("VisuFGOrderDesc")
             ]
         except ValueError:
             raise self.visu.damaged("its frame groups cannot be read") from None

@@ -1,8 +1,7 @@
 """Enhanced multi-frame files, through pydicom. ITK takes all their frames for one evenly spaced stack."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -12,38 +11,27 @@ import numpy as np
 from ....errors import InputError
 from ....numerics.deferred import sitk
 from ....numerics.grid import Array
+from ..encodings import Gradient
 from ..image_file import ImageFile
-from ..itk_files import read_file
+from ..itk_files import GDCM, read_file
 from ..limits import check_size
 from ..nifti_header import Placement
 from ..parts import magnitude_image
-from ..stacks import Slice, stacked
-from .classic import READER
+from ..stacks import Slice, axes_across, stacked
+from .diffusion import standard_gradient
+from .fields import axes_of, header_of, number, numbers, parsing
 from .image_types import part_of
+from .timing import Keys, moment_s, turns
 
 _RESCALING = "PixelValueTransformationSequence"
+_CLOCK = 2  # Its place among the keys.
 _Decoder = Callable[[Path], tuple[Array, bool]]
-
-
-@contextmanager
-def _reading(name: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Scanners break the rules on many fields that are not used here.
-            yield
-    except (InputError, MemoryError, ImportError):
-        raise
-    except Exception as error:  # pydicom parses on access, and raises whatever a damaged field leads to.
-        detail = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"{name} is truncated or damaged ({detail}). Copy or export it again.") from error
 
 
 def read_header(path: Path) -> Any:
     """None unless the file is enhanced."""
-    import pydicom
-
-    with _reading(path.name):
-        header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
+    with parsing(path.name):
+        header = header_of(path)
         return header if header.get("PerFrameFunctionalGroupsSequence") else None
 
 
@@ -56,23 +44,61 @@ def _field(header: Any, frame: Any, group: str, keyword: str, default: Any = Non
     return default
 
 
-def is_placed(header: Any, name: str) -> bool:
-    """Whether the frames state their own places."""
-    with _reading(name):
+def has_positions(header: Any, name: str) -> bool:
+    """Whether the frames state their own."""
+    with parsing(name):
         frame = header.PerFrameFunctionalGroupsSequence[0]
-        position = frame.get("PlanePositionSequence") or len(header.PerFrameFunctionalGroupsSequence) == 1
-        return bool(position and _field(header, frame, "PlaneOrientationSequence", "ImageOrientationPatient"))
+        is_own = frame.get("PlanePositionSequence") or len(header.PerFrameFunctionalGroupsSequence) == 1
+        return bool(is_own) and _position(header, frame) is not None
+
+
+def _position(header: Any, frame: Any) -> Array | None:
+    return numbers(_field(header, frame, "PlanePositionSequence", "ImagePositionPatient"), 3)
+
+
+def _axes(header: Any, frame: Any) -> Array | None:
+    return axes_of(_field(header, frame, "PlaneOrientationSequence", "ImageOrientationPatient"))
+
+
+def gradients(header: Any) -> Iterator[Gradient | None]:
+    """Each frame's. A classic file has no such frames."""
+    for frame in header.get("PerFrameFunctionalGroupsSequence") or []:
+        field = partial(_field, header, frame, "MRDiffusionSequence")
+        inner = field("DiffusionGradientDirectionSequence")
+        direction = inner[0].get("DiffusionGradientOrientation") if inner else field("DiffusionGradientOrientation")
+        yield standard_gradient(field("DiffusionBValue"), direction)
+
+
+def _keys(header: Any, frame: Any) -> Keys:
+    content = partial(_field, header, frame, "FrameContentSequence")
+    return [
+        number(content("TemporalPositionIndex")),
+        number(_field(header, frame, "MREchoSequence", "EffectiveEchoTime")),
+        moment_s(content("FrameReferenceDateTime") or content("FrameAcquisitionDateTime")),
+        number(header.get("AcquisitionNumber")),
+        number(header.get("InstanceNumber")),
+    ]
 
 
 def open_series(files: Sequence[Path], name: str, headers: Sequence[Any]) -> ImageFile:
     """Volumes come in order of time, and within one time in order of echo."""
     decode = lru_cache(maxsize=2)(_decode)  # Two, as the real and the imaginary part may have a file each.
-    with _reading(name):
+    with parsing(name):
         count = sum(int(header.NumberOfFrames) for header in headers)
         check_size([int(headers[0].Columns), int(headers[0].Rows), count], name)
-        slices = [one for file, header in zip(files, headers, strict=True) for one in _slices(file, header, decode)]
+        described = [(header, frame) for header in headers for frame in header.PerFrameFunctionalGroupsSequence]
+        is_placed = all(_axes(*one) is not None for one in described)
+        stand_in = None if is_placed else axes_across(np.array([_position(*one) for one in described], float))
+        slices = [one for pair in zip(files, headers, strict=True) for one in _slices(*pair, decode, stand_in)]
+        keys = [_keys(*one) for one in described]
+    slices = [replace(one, turn=turn + one.turn) for one, turn in zip(slices, turns(keys, _CLOCK), strict=True)]
     grid, frames = stacked(slices, name)
-    return magnitude_image(name, Placement(grid), frames, [one.part for one in slices])
+    doubt = "" if is_placed else "its frames do not state their orientation"
+    placement = Placement(grid, sides_in_doubt=doubt, is_placed=is_placed)
+    image = magnitude_image(name, placement, frames, [one.part for one in slices])
+    if (echoes := len({key[1] for key in keys})) > 1 and image.frame_count > 1:
+        return replace(image, order_in_doubt=f"it holds {echoes} echoes")
+    return image
 
 
 def _rescaling(header: Any, frame: Any) -> tuple[float, float]:
@@ -80,46 +106,41 @@ def _rescaling(header: Any, frame: Any) -> tuple[float, float]:
     return float(slope), float(_field(header, frame, _RESCALING, "RescaleIntercept", 0))
 
 
-def _slices(file: Path, header: Any, decode: _Decoder) -> Iterator[Slice]:
+def _slices(file: Path, header: Any, decode: _Decoder, stand_in: Array | None) -> Iterator[Slice]:
     if len(header.PerFrameFunctionalGroupsSequence) != int(header.NumberOfFrames):
         raise ValueError("it does not describe each of its frames")
     if header.get("SamplesPerPixel", 1) != 1:
         raise InputError(f"{file.name} holds colours. Export it as a plain gray-value image.")
-    for number, frame in enumerate(header.PerFrameFunctionalGroupsSequence):
+    for place, (frame, gradient) in enumerate(
+        zip(header.PerFrameFunctionalGroupsSequence, gradients(header), strict=True)
+    ):
         field = partial(_field, header, frame)
-        along_row, down_column = np.array(field("PlaneOrientationSequence", "ImageOrientationPatient"), float).reshape(
-            2, 3
-        )
+        axes = _axes(header, frame) if stand_in is None else stand_in
         row_mm, column_mm = map(float, field("PixelMeasuresSequence", "PixelSpacing"))
-        turn = (
-            field("FrameContentSequence", "TemporalPositionIndex", 0),
-            field("MREchoSequence", "EffectiveEchoTime", 0),
-            header.get("InstanceNumber") or 0,
-            *np.atleast_1d(field("FrameContentSequence", "DimensionIndexValues", 0)),
-        )
         yield Slice(
             position=np.array(field("PlanePositionSequence", "ImagePositionPatient"), float).reshape(3),
-            steps=np.column_stack([down_column * row_mm, along_row * column_mm]),
+            steps=np.asarray(axes) * (row_mm, column_mm),
             shape=(int(header.Rows), int(header.Columns)),
             part=part_of(
                 field("MRImageFrameTypeSequence", "ComplexImageComponent", ""),
                 list(field("MRImageFrameTypeSequence", "FrameType") or header.get("ImageType") or []),
             ),
-            turn=tuple(map(float, turn)),
-            read=partial(_read, decode, file, number, *_rescaling(header, frame)),
+            turn=tuple(map(float, np.atleast_1d(field("FrameContentSequence", "DimensionIndexValues", 0)))),
+            read=partial(_read, decode, file, place, *_rescaling(header, frame)),
+            gradient=gradient,
         )
 
 
-def _read(decode: _Decoder, file: Path, number: int, slope: float, intercept: float) -> Array:
+def _read(decode: _Decoder, file: Path, place: int, slope: float, intercept: float) -> Array:
     pixels, is_rescaled = decode(file)
-    return pixels[number] if is_rescaled else pixels[number] * slope + intercept
+    return pixels[place] if is_rescaled else pixels[place] * slope + intercept
 
 
 def _decode(file: Path) -> tuple[Array, bool]:
     """All frames of a file, and whether they have been rescaled."""
     import pydicom
 
-    with _reading(file.name):
+    with parsing(file.name):
         data = pydicom.dcmread(file, force=True)
         shape = (int(data.NumberOfFrames), data.Rows, data.Columns)
         try:
@@ -130,4 +151,4 @@ def _decode(file: Path) -> tuple[Array, bool]:
         # ITK has the codecs that pydicom lacks, but applies one rescaling to all frames.
         if len({_rescaling(data, frame) for frame in data.PerFrameFunctionalGroupsSequence}) > 1:
             raise InputError(f"{file.name} is compressed in a way that cannot be read. Export it without compression.")
-        return sitk.GetArrayFromImage(read_file(file, READER)).reshape(shape), True
+        return sitk.GetArrayFromImage(read_file(file, GDCM)).reshape(shape), True
