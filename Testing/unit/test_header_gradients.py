@@ -1,7 +1,10 @@
 """Diffusion series that carry their own table, and tables whose vectors are not of unit length."""
 
 import re
+import shutil
+from pathlib import Path
 
+import nibabel
 import numpy as np
 import pydicom
 import pytest
@@ -150,7 +153,17 @@ def write_paravision(scan, kind):
     return write_bruker(scan, factors=(1, 0.5, 0.4), VisuFGOrderDesc=groups)
 
 
+def write_parrec(place):
+    """nibabel's header of a real series, with noise for voxels."""
+    head = shutil.copyfile(Path(nibabel.__file__).parent / "tests/data/DTI.PAR", place.with_suffix(".PAR"))
+    with head.open() as stream:
+        count = np.prod(nibabel.parrec.PARRECHeader.from_fileobj(stream).get_rec_shape())
+    np.random.default_rng(0).integers(1, 99, count, "<u2").tofile(place.with_suffix(".REC"))
+    return head
+
+
 UNREAD = {
+    "PAR/REC": write_parrec,
     "ParaVision 5": lambda place: write_paravision(place, "FG_MOVIE"),
     "ParaVision 6": lambda place: write_paravision(place, "FG_DIFFUSION"),
     "GE": lambda place: write_classic_series(place, maker="GE MEDICAL SYSTEMS"),

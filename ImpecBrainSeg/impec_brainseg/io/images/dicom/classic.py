@@ -68,9 +68,10 @@ def in_turn(keys: Sequence[Keys]) -> list[tuple[float, ...]]:
 
 def _picture(file: Path, name: str) -> _Picture:
     with parsing(file.name):
-        header, has_pixels = header_and_more(file)
-        if not has_pixels:
-            raise ValueError("it has no pixels")
+        header, pixel_bytes = header_and_more(file)
+        # Some versions of ITK would fill in the rest with zeros.
+        if not pixel_bytes or 8 * pixel_bytes < header.Rows * header.Columns * header.BitsAllocated:
+            raise ValueError("it ends before its last pixel")
         csa = csa_of(header)
         position = numbers(stated(header, "ImagePositionPatient"), 3)
         axes = axes_of(stated(header, "ImageOrientationPatient"))

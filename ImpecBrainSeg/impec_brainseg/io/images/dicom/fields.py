@@ -1,5 +1,6 @@
 """Reading DICOM headers, through pydicom."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,9 @@ import numpy as np
 
 from ....errors import InputError
 from ....numerics.grid import Array
+
+# The length of the tag before the pixels, in each transfer syntax without compression.
+_PIXEL_TAG_BYTES = {"1.2.840.10008.1.2": 8, "1.2.840.10008.1.2.1": 12, "1.2.840.10008.1.2.2": 12}
 
 
 @contextmanager
@@ -30,14 +34,20 @@ def header_of(path: Path) -> Any:
     return header_and_more(path)[0]
 
 
-def header_and_more(path: Path) -> tuple[Any, bool]:
-    """Also whether pixels follow it. Philips' private files have an image's size and series, but none."""
+def header_and_more(path: Path) -> tuple[Any, float]:
+    """Also how many bytes of pixels follow it, or infinity if they are compressed.
+
+    Philips' private files have an image's size and series, but none.
+    """
     import pydicom
 
     with path.open("rb") as stream:
         header = pydicom.dcmread(stream, stop_before_pixels=True, force=True)
-        is_deflated = header.file_meta.get("TransferSyntaxUID") == pydicom.uid.DeflatedExplicitVRLittleEndian
-        return header, bool(header.get("Rows")) and (is_deflated or bool(stream.read(1)))
+        rest = path.stat().st_size - stream.tell()
+    syntax = header.file_meta.get("TransferSyntaxUID") or pydicom.uid.ImplicitVRLittleEndian
+    if not header.get("Rows") or not (rest or syntax == pydicom.uid.DeflatedExplicitVRLittleEndian):
+        return header, 0
+    return header, max(rest - _PIXEL_TAG_BYTES[syntax], 0) if syntax in _PIXEL_TAG_BYTES else math.inf
 
 
 def words(value: Any) -> list[str]:

@@ -104,11 +104,11 @@ def series_among(files: Sequence[Path]) -> list[DicomSeries]:
         if not (start[128:] == b"DICM" or start.startswith(_BARE_STARTS)):
             continue
         with suppress(InputError), parsing(file.name):
-            header, has_pixels = header_and_more(file)
+            header, pixel_bytes = header_and_more(file)
             names = (header.get(keyword) for keyword in ("SeriesNumber", "SeriesDescription", "SeriesInstanceUID"))
             series_number, description, uid = (" ".join(words(one)) for one in names)
             kind = str(header.get("SOPClassUID"))
-            if has_pixels:
+            if pixel_bytes:
                 image_kinds.add(kind)
                 empty = DicomSeries(series_number, description, uid, [])
                 found.setdefault((file.parent, uid), empty).files.append(file)
