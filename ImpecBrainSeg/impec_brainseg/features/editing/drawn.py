@@ -11,6 +11,7 @@ from ...core.result.files import ResultFiles
 from ...core.result.label_maps import as_layer, index_of_segment, on_scan
 from ...core.result.layout import MASK, labels_file, unedited_file
 from ...errors import InputError
+from ...io.images.doubts import check_sides
 from ...io.images.image_file import ImageFile
 from ...io.images.opening import ImageSource, open_image
 from ...io.images.segmentations import Segment, read_segments
@@ -27,6 +28,7 @@ def added_segments_note(layer: str, names: Iterable[str]) -> str:
 def read_drawn(files: ResultFiles, layer: str, source: ImageSource) -> tuple[Array, list[str]]:
     """From a label map or a .seg.nrrd. Also returns the names of the segments that are not the layer's."""
     image, table = open_image(source), files.table(layer)
+    check_sides(image, files.grid)
     segments = read_segments(Path(source)) if isinstance(source, str | os.PathLike) else []
     _check_layer(files, layer, image, segments)
     labels = as_layer(files, layer, image, segments)
