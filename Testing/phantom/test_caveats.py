@@ -13,6 +13,7 @@ from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.tables import tsv
 from impec_brainseg.numerics.grid import Volume
 from support.command import run
+from support.connections import as_ras, points_in, write_tck
 from support.phantoms import GRID, ball, index_of, labels, saved, subject_of
 
 
@@ -44,6 +45,28 @@ def test_a_mark_reaches_its_label_and_its_places_but_not_the_rest_of_a_coarser_l
     )
     assert not warnings_of(tmp_path, lambda result: (result.where(right), result.where(label="V1_R")))
     assert [note in load_result(tmp_path).plan(point).warnings for point in (left, right)] == [True, False]
+
+
+def test_marks_reach_the_tables_that_hold_their_labels(phantom_folder, phantom_file, tmp_path):
+    files = read_result(phantom_folder)
+    marks = {"V1_L": "void small", "V2_L": "void", "A10_R": "edited"}
+    rows = [row | {"caveat": marks.get(row["abbreviation"], "")} for row in files.volumes]
+    write_result(files.revised({"volumes.tsv": tsv.format_table(rows, list(rows[0])).encode()}), tmp_path, False)
+    void, edited = told("stats", tmp_path, phantom_file)
+    assert (void[:29], edited) == ("V1_L, V2_L: each lies partly ", "A10_R: it was edited by hand.")
+    assert not told("stats", tmp_path, phantom_file, "--layer=structures")
+    spot = Volume(ball(GRID, flip_ras_lps(target(load_result(tmp_path), "A10_R")), 1).astype(np.uint8), GRID)
+    assert warnings_of(tmp_path, lambda one: one.involvement(spot.image())) == [edited]
+    ends = points_in(files.brain, 5, np.random.default_rng(0))
+    tracts = write_tck(tmp_path / "a.tck", as_ras(ends, ends))
+    series = Volume(np.random.default_rng(0).random((3, *GRID.shape), np.float32), GRID).image()
+    for ask in (
+        lambda one: one.connectome(tracts),
+        lambda one: one.time_series(series),
+        lambda one: one.correlations(series),
+        lambda one: one.cortex(),
+    ):
+        assert warnings_of(tmp_path, ask)[-2:] == [void, edited]
 
 
 def test_a_marked_lesion_reaches_its_labels_its_place_and_the_paths_through_it(phantom_result, phantom_file, tmp_path):

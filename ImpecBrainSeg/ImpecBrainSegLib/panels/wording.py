@@ -36,6 +36,7 @@ _PHRASES = {
     "Give that atlas with --atlas": 'Choose that atlas with "Other..."',
     " (--signs)": ' ("Positive")',
     "--zero": '"Zero"',
+    "give its mask to `segment`": 'choose its mask as "Lesion" under Advanced',
     "--lesion": '"Lesion" under Advanced',
     "--injection": '"Injection"',
     **{option.flag: f'"{option.label}"' for option in declared_options()},

@@ -108,6 +108,12 @@ class ResultBase:
             if not announce(one.text, is_verdict=one.kind == VERDICT) and one.text not in self._unheard:
                 self._unheard.append(one.text)
 
+    def _pass_on_marks(self, rows: Iterable[Mapping[str, Any]] = (), layer: str = "") -> None:
+        """The marks of the labels that a table is about: those of its rows, or all of a layer."""
+        files = self._subject.files
+        labels = [(layer, one.index) for one in files.table(layer)] if layer else []
+        self._pass_on(self._subject.caveats.of_table([*labels, *((row["layer"], row["index"]) for row in rows)]))
+
     def _revise(self, files: ResultFiles, part: str) -> None:
         """Take files in which a part has changed, draw the report for them, and announce that part's warnings."""
         subject = self._subject

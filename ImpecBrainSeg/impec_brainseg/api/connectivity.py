@@ -22,4 +22,5 @@ class Connections(ResultBase):
         with self._asking() as subject:
             found = connectome(subject, Path(tracts), layer, radius, None if weights is None else Path(weights))
             subject.notes.append(found.summary)
+        self._pass_on_marks(layer=layer)
         return found.rows()

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from ..core.atlas.model import AREAS
+from ..core.result.caveats import Caveats
 from ..core.result.files import ResultFiles
 from ..features.cortex.files import (
     COLUMNS,
@@ -35,6 +37,7 @@ class CortexMeasures(ResultBase):
         with self._asking() as subject:
             shown = None if image is None else opened_on(subject, image, align, series)
             self._revise(with_cortex(subject, shown), CORTEX_PART.key)
+        self._pass_on_marks(layer=AREAS)
         return subject.files.rows(THICKNESS_TABLE)
 
 
@@ -42,7 +45,8 @@ class StoredCortex:
     """What `Result.cortex` left in a result. Each map is decoded when it is asked for."""
 
     def __init__(self, files: ResultFiles, entry: CortexEntry) -> None:
-        self._files, self.warnings = files, entry.warnings
+        marks = Caveats(files).of_table([(AREAS, label.index) for label in files.table(AREAS)])
+        self._files, self.warnings = files, [*entry.warnings, *(one.text for one in marks)]
 
     @property
     def thickness(self) -> Volume:

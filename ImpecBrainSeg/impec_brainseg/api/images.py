@@ -53,7 +53,9 @@ class Images(ResultBase):
         """
         with self._asking() as subject:
             chosen, uptake = subject.check_layer(layer) if layer else "", Uptake(fwhm, reference, weighted)
-            return uptake_statistics(subject, opened_on(subject, image, align, series), uptake, chosen)
+            rows = uptake_statistics(subject, opened_on(subject, image, align, series), uptake, chosen)
+        self._pass_on_marks(rows)
+        return rows
 
     def time_series(
         self,
@@ -81,7 +83,9 @@ class Images(ResultBase):
         """
         with self._asking() as subject:
             opened = opened_on(subject, image, align, series)
-            return uptake_series(subject, opened, Uptake(fwhm, reference, weighted), layer)
+            rows = uptake_series(subject, opened, Uptake(fwhm, reference, weighted), layer)
+        self._pass_on_marks(layer=layer)
+        return rows
 
     def correlations(self, image: ImageSource, *, layer: str = AREAS, align: bool = False, series: str = "") -> Rows:
         """The matrix of Pearson's correlations between the labels' time series, with a row for each label.
@@ -151,7 +155,9 @@ def mean_volume(image: ImageFile) -> Volume:
 
 def label_series(result: ResultBase, image: ImageSource, layer: str, align: bool = False) -> Series:
     with result._asking() as subject:
-        return time_series(subject, opened_on(subject, image, align), layer)
+        series = time_series(subject, opened_on(subject, image, align), layer)
+    result._pass_on_marks(layer=layer)
+    return series
 
 
 def correlation_picture(series: Series) -> Image.Image:

@@ -15,4 +15,6 @@ class Lesions(ResultBase):
             segment: One segment's name or value, where the file has several. By default all count together.
         """
         with self._asking() as subject:
-            return involvement(subject, read_mask(mask, segment, subject.files.grid))
+            rows = involvement(subject, read_mask(mask, segment, subject.files.grid))
+        self._pass_on_marks(row for row in rows if row["volume_mm3"])
+        return rows

@@ -64,7 +64,7 @@ def _findings(found: FitMeasures, atlas: Atlas) -> Iterator[tuple[str, str]]:
             WARN,
             (
                 f"Parts of the brain match the template poorly: {', '.join(weak)}. "
-                "Check their outlines; if there is a lesion, give it with --lesion."
+                "Check their outlines; if there is a lesion that is not masked, give its mask to `segment`."
             ),
         )
     if found.folded_share:

@@ -97,7 +97,7 @@ def _factor_of_clicks(scan: Scan, clicks: Clicks, atlas: Atlas, factors: list[fl
     if not SCALES[0] / 1.25 < factor * scale < SCALES[1] * 1.25:
         raise InputError(
             f"{clicks.source}: the landmarks lie {scale:.2g} times as far apart as in the {atlas.name} atlas. Check "
-            "that they are millimetres on this scan and that the atlas is right, or give the true --voxel-size."
+            "that they are millimetres on this scan, check the atlas, and check the voxel size (--voxel-size)."
         )
     return factor
 

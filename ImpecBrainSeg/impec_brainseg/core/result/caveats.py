@@ -1,9 +1,10 @@
 """All that is to be said against a result, and the one way to ask what touches an answer."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ LabelKey = tuple[str, int]
 
 VERDICT, NOTE, CUT, EDITED = "verdict", "note", "cut", "edited"
 INPUT, EDITS = "input", "edits"
+MOST_NAMED = 8
 BESIDE = 0.025  # Of the brain's size: 0.5 mm in a marmoset, which is about the registration's error.
 _OF_A_LABEL = {
     ABSENT: "is not in this specimen",
@@ -71,6 +73,22 @@ class Caveats:
             found += [one for one in self._of_places if one.place and one.place(points).any()]
         return found + [one for one in self.of_labels if one.label in labels] if labels else found
 
+    def of_table(self, labels: Collection[LabelKey]) -> list[Caveat]:
+        """For a table with a row for each of these labels: one sentence for each kind of mark, naming its labels.
+
+        Small labels are left out. Most scans have some, and such tables count the voxels themselves.
+        """
+        names: dict[str, list[str]] = {}
+        wanted = set(labels)
+        for row in self.files.volumes:
+            for kind in _marks(row) if (row["layer"], row["index"]) in wanted else ():
+                names.setdefault(kind, []).append(row["abbreviation"])
+        return [
+            Caveat(kind, f"{_listed(own)}: {'each' if own[1:] else 'it'} {_OF_A_LABEL.get(kind, kind)}.")
+            for kind, own in names.items()
+            if kind != SMALL
+        ]
+
     @property
     def notes(self) -> list[str]:
         """What was repaired, assumed or edited, in any part."""
@@ -82,7 +100,7 @@ class Caveats:
             Caveat(kind, f"{row['abbreviation']} {_OF_A_LABEL.get(kind, f'is marked as {kind}')}.", label=key)
             for row in self.files.volumes
             for key in [(row["layer"], row["index"])]
-            for kind in [CUT] * row["cut"] + row["caveat"].split()
+            for kind in _marks(row)
         ]
 
     @cached_property
@@ -126,6 +144,15 @@ class Caveats:
                 found |= {(layer, index) for index in indices[indices > 0].tolist()}
                 points = points[:, indices == 0]
         return found
+
+
+def _marks(row: Mapping[str, Any]) -> list[str]:
+    return [*[CUT] * row["cut"], *row["caveat"].split()]
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - MOST_NAMED} more (see volumes.tsv)" if names[MOST_NAMED:] else ""
+    return ", ".join(names[:MOST_NAMED]) + more
 
 
 def caveats_in(record: RunRecord, name: str) -> list[Caveat]:

@@ -27,7 +27,11 @@ class Subject:
     `notes` gather what the answer in hand had to leave out, until the api passes them on.
     """
 
-    def __init__(self, files: ResultFiles, store: Store, atlas: AtlasSource | None = None) -> None:
+    def __init__(
+        self, files: ResultFiles, store: Store, atlas: AtlasSource | None = None, *, takes_atlas: bool = True
+    ) -> None:
+        """`takes_atlas` if the user has a way to say where the atlas is."""
+        self._may_ask = takes_atlas and not atlas
         self.files, self._store, self._source = files, store, atlas
         self.notes: list[str] = []
         self._layers: dict[str, Layer] = {}
@@ -72,7 +76,8 @@ class Subject:
     def atlas(self) -> Atlas:
         if isinstance(self._found, InputError):
             title = self.files.record.atlas.title
-            raise InputError(f"This needs the {title} atlas; if it has moved, give it with --atlas. {self._found}")
+            remedy = "give it with --atlas" if self._may_ask else "put it back"
+            raise InputError(f"This needs the {title} atlas; if it has moved, {remedy}. {self._found}")
         return self._found
 
     @property
@@ -139,7 +144,7 @@ class Subject:
             return layer
         raise InputError(
             f"The {name} of the atlas at {self.atlas.location} are not those that {self.files.name} was made with. "
-            "Give that atlas with --atlas, or segment the scan again."
+            f"{'Give that atlas with --atlas' if self._may_ask else 'Use that atlas'}, or segment the scan again."
         )
 
     @cached_property

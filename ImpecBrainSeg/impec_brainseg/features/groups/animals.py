@@ -85,7 +85,7 @@ def read_sample(
     design: Design, measure: str, images: str | None, voxelwise: bool, store: Store, advance: Advance
 ) -> StudySample:
     def subject_at(place: Path) -> Subject:
-        return Subject(read_result(place / TEMPLATE if measure == CHANGE else place), store)
+        return Subject(read_result(place / TEMPLATE if measure == CHANGE else place), store, takes_atlas=False)
 
     names, places, notes = design.results, [path_from(design.path, text) for text in design.results], list[str]()
     spans = choose_spans(names, list(map(read_visits, names, places)), notes) if measure == CHANGE else []
