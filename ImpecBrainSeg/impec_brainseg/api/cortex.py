@@ -45,8 +45,12 @@ class StoredCortex:
     """What `Result.cortex` left in a result. Each map is decoded when it is asked for."""
 
     def __init__(self, files: ResultFiles, entry: CortexEntry) -> None:
-        marks = Caveats(files).of_table([(AREAS, label.index) for label in files.table(AREAS)])
-        self._files, self.warnings = files, [*entry.warnings, *(one.text for one in marks)]
+        self._files, self._entry = files, entry
+
+    @property
+    def warnings(self) -> list[str]:
+        marks = Caveats(self._files).of_table([(AREAS, label.index) for label in self._files.table(AREAS)])
+        return [*self._entry.warnings, *(one.text for one in marks)]
 
     @property
     def thickness(self) -> Volume:
