@@ -73,3 +73,13 @@ def test_the_mapping_passes_through_pairs_locally_and_again_from_its_own_file(ph
     assert np.mean(labels(again) != labels(result)) < 1e-5
     with pytest.raises(InputError, match="folding"):
         segment(phantom_file, phantom_landmarks(), "phantom", pairs=[[start, end], [start, 2 * start - end]])
+
+
+def test_one_structures_mask_is_no_layer_and_labels_that_vanish_are_named(phantom_folder):
+    result = load_result(phantom_folder)
+    index = index_of("structures", "putamen_L")
+    inside = labels(result, "structures") == index
+    with pytest.raises(InputError, match="one part's mask"):
+        result.edit("structures", Volume(inside.astype(np.uint8), GRID).image())
+    result.edit("structures", Volume((index * inside).astype(np.uint16), GRID).image())
+    assert "left 25 of the structures with no voxel: cortex_L" in result.warnings[-1]

@@ -53,5 +53,5 @@ def test_a_tables_numbers_are_read_as_meant_or_not_at_all(phantom_result, tmp_pa
         return path.read_bytes()
 
     assert drawn('V1_L,"1,204.0"', "V1_R,987.0", 'Total,"2,191.0"') == drawn("V1_L,1204", "V1_R,987")
-    with pytest.raises(InputError, match="the comma in 1,204 may mark decimals or thousands"):
+    with pytest.raises(InputError, match="the comma in 1,204, beside 987, may mark decimals or thousands"):
         drawn('V1_L,"1,204"', "V1_R,987")

@@ -6,20 +6,21 @@ from dataclasses import replace
 
 import pytest
 
-from impec_brainseg import InputError, group
+from impec_brainseg import InputError, group, load_result
 from impec_brainseg.core.result.files import ResultFiles
 from impec_brainseg.core.result.folder import read_result, write_result
-from impec_brainseg.core.result.record import Edit, FusedAtlas, PairRecord
+from impec_brainseg.core.result.record import FusedAtlas, PairRecord
 from impec_brainseg.io.images import nifti
+from impec_brainseg.numerics.grid import Volume
 from support.cohorts import altered
 from support.command import refusal, run
+from support.phantoms import GRID, labels
 
 WAYS = {
     "--also": lambda run: {"input": replace(run.input, also="t2.nii")},
     "--mask": lambda run: {"input": replace(run.input, mask="mask.nii")},
     "--pairs": lambda run: {"input": replace(run.input, pairs=[PairRecord("1", (0, 0, 0), (1, 0, 0))])},
     "--refine": lambda run: {"options": replace(run.options, refine=True)},
-    "edits": lambda _: {"edits": [Edit(layer="areas", date="", voxels_changed=3, dropped_cortex=False)]},
     "fusion": lambda run: {"atlas": replace(run.atlas, fused_with=[FusedAtlas("other", "", [])])},
     "release": lambda run: {"versions": {**run.versions, "impec-brainseg": "0.0.1"}},
     "contrast": lambda _: {"contrast": "T2w"},
@@ -88,6 +89,28 @@ def test_a_confound_is_let_through_by_a_flag_or_a_covariate_and_marks_every_row(
         compared(study, {"dose": [1, 2, 1, 2, 8, 9, 9, 3]}, effect="dose", covariates=[])
 
 
+def test_edits_are_a_way_of_making_until_they_are_undone(study, phantom_result):
+    def edit(number, array):
+        result = load_result(study / f"m{number}")
+        result.edit("structures", Volume(array, GRID).image())
+        result.save(study / f"m{number}", overwrite=True)
+
+    for number in (4, 5, 6):
+        shutil.rmtree(study / f"m{number}")
+        phantom_result.save(study / f"m{number}")
+    remake(study, (4, 5, 6), lambda run: {"input": replace(run.input, sha256="")})
+    erased = labels(phantom_result, "structures")
+    erased[tuple(along[:5] for along in erased.nonzero())] = 0
+    for number in (4, 5, 6):
+        edit(number, erased)
+    with pytest.raises(InputError, match=r"differ in edits .*yes in m4, m5, m6"):
+        compared(study)
+    edit(6, labels(phantom_result, "structures"))
+    warnings = compared(study)[1]
+    assert "yes in m4, m5)" in warnings
+    assert (warnings.count("have the same volumes"), "m4 and m5 have the same volumes" in warnings) == (3, True)
+
+
 def test_a_lesion_that_goes_with_the_groups_only_warns(study):
     remake(study, range(4, 8), lambda run: {"input": replace(run.input, lesion="stroke.nii")})
     assert "differ in --lesion (no in m0, m1, m2, m3; yes in m4, m5, m6, m7), and that goes with" in compared(study)[1]
@@ -129,7 +152,7 @@ def test_an_animal_that_is_listed_twice_is_refused(plain, column, again):
 
 def test_other_things_may_be_listed_twice(plain):
     names = ["1-11", "11-1", "n/a", "NA", "?", "m1", "m11", "f1"]
-    assert "one animal" not in compared(plain, {"animal": names, "litter_id": "11223344", "mouse": "wkwkwkwk"})[1]
+    assert "one animal" not in compared(plain, {"animal": names, "litter_id": "11234567", "mouse": "wkwkwkwk"})[1]
     assert "Two rows have the record_id 7. If they are one animal" in compared(plain, {"record_id": "12345677"})[1]
 
 
@@ -153,7 +176,7 @@ def test_one_image_for_two_animals_is_refused_under_any_name(study):
 
 
 def test_a_point_among_decimal_commas_is_asked_about(plain):
-    with pytest.raises(InputError, match=r"the point in 1\.350 may mark decimals or thousands"):
+    with pytest.raises(InputError, match=r"the point in 1\.350, beside 2,5, may mark decimals or thousands"):
         compared(plain, {"weight": ["1.350", *range(980, 987)], "age": ["2,5", *"3456723"]})
 
 
@@ -184,6 +207,13 @@ def test_change_runs_from_the_earliest_visit_to_the_latest_however_they_were_lis
     follow(study, lambda number: visits if number < 4 else sorted(visits, key=lambda visit: visit[1]))
     row = compared(study)[0]["cortex_L"]
     assert (row["baseline"], row["effect"]) == (pytest.approx(baseline, abs=0.01), pytest.approx(0, abs=1e-9))
+
+
+def test_a_scans_number_does_not_turn_the_visits_round(study):
+    follow(study, lambda number: [(f"m{number}_E9", 0, "n/a"), (f"m{number}_E4", 1, "n/a")])
+    rows, warnings = compared(study)
+    assert rows["cortex_L"]["baseline"] == pytest.approx(-1, abs=0.01)
+    assert "are taken as given: m0_E9, m0_E4. Check that order" in warnings
 
 
 def test_animals_that_dropped_out_are_compared_over_the_visits_that_all_have(study):

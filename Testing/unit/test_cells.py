@@ -32,6 +32,7 @@ def test_a_number_that_has_one_meaning_is_read(cells, others, expected):
     ("cells", "others"),
     [
         ("1,204|987", ""),
+        ("1.350|950", ""),
         ("1,204|9.5", ""),
         ("1,204|9", "2.5"),
         ("1.350|2,5", ""),
@@ -71,3 +72,8 @@ def test_a_date_is_read_unless_day_and_month_could_be_swapped(days, form):
             read_dates(cells, "t")
     else:
         assert read_dates(cells, "t") == [datetime(day.year, day.month, day.day) for day in days]
+
+
+def test_a_remark_is_no_evidence_and_the_remedy_works():
+    assert read_numbers(["1.350", "1.410", "2"], [["see", "1,2", ""]], "t") == [1.35, 1.41, 2]
+    assert read_numbers(["1.3500", "1.410", "950"], [["2,5"]], "t") == [1.35, 1.41, 950]

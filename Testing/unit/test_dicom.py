@@ -1,10 +1,13 @@
+import numpy as np
 import pytest
+import SimpleITK as sitk
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from impec_brainseg import InputError
 from impec_brainseg.core.preparation.scans import read_scan
 from impec_brainseg.io.images.opening import open_image
+from impec_brainseg.numerics.grid import Volume
 from support.scanners import converted, shows_subject, write_classic, write_enhanced
 
 
@@ -47,3 +50,20 @@ def test_missing_slices_and_cut_files_are_refused(tmp_path):
         (tmp_path / "cut.dcm").write_bytes(whole[:length])
         with pytest.raises(InputError):
             read_scan(tmp_path / "cut.dcm")
+
+
+@pytest.mark.parametrize("modality", ["", "MR"])
+def test_a_series_that_itk_wrote_opens_as_itk_reads_it(tmp_path, modality):
+    image = sitk.GetImageFromArray(np.random.default_rng(0).integers(0, 999, (5, 6, 7), np.int16))
+    image.SetSpacing((0.4, 0.5, 0.8))
+    writer = sitk.ImageFileWriter()
+    writer.KeepOriginalImageUIDOn()
+    for k in range(5):
+        piece = image[:, :, k]
+        tags = {"0020|000e": "1.2.3", "0020|0037": r"1\0\0\0\1\0", "0020|0032": rf"0\0\{0.8 * k:.1f}"}
+        for tag, value in (tags | ({"0008|0060": modality} if modality else {})).items():
+            piece.SetMetaData(tag, value)
+        writer.SetFileName(str(tmp_path / f"{k}.dcm"))
+        writer.Execute(piece)
+    opened = open_image(tmp_path)
+    assert (opened.grid.matches(Volume.of(image).grid), opened.placement.size_in_doubt) == (True, "")

@@ -57,3 +57,8 @@ def test_cells_that_are_no_status_are_passed_over(rows):
 def test_a_plain_tables_status_is_the_users_own():
     points = parse_points("label,r,a,s,status\na,1,2,3,1\nb,4,5,6,0", "a.csv")
     assert [point.ras.tolist() for point in points] == [[1, 2, 3], [4, 5, 6]]
+
+
+@pytest.mark.parametrize("version", ["4.11", "5.10"])
+def test_a_column_called_status_is_the_users_own(version):
+    assert placed(["1", "2", "3"], version, ",Status") == [True] * 3

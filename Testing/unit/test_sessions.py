@@ -18,11 +18,28 @@ IN_ORDER = [
     "1 2 10",
     "day7 week2 month6",
     "M00 M06 M12",
-    "01screen 02drug",
+    "6mths 1year",
+    "7dpo 14dpo",
+    "1st 2nd",
     "20241231 20250102",
     "test retest",
 ]
-UNPLAIN = ["drug placebo", "a b", "10012025 02072025", "250110 250702", "pre7 pre1", "v1 t2", "1 01", "post followup"]
+UNPLAIN = [
+    "drug placebo",
+    "a b",
+    "10012025 02072025",
+    "250110 250702",
+    "pre7 pre1",
+    "v1 t2",
+    "1 01",
+    "post followup",
+    "7dpo 2wpo",
+    "7dpre 3dpost",
+    "7dpre 1dpre",
+    "10mins 2hours",
+    "30m 2h",
+    "3T 7T",
+]
 
 
 @given(st.sampled_from(IN_ORDER), st.randoms(), st.sampled_from(["ses-{}", "sub-1_ses-{}_T1w", "m3 {}"]))
@@ -68,6 +85,7 @@ HALF_A_YEAR = {
     "inherited": {TABLE: "session_id|age\nses-z|12\nses-01|18", "sessions.json": '{"age": {"Units": "months"}}'},
     "participants": {TABLE: "session_id|age\nses-z|12\nses-01|18", "participants.json": '{"age": {"Units": "month"}}'},
     "in the heading": {TABLE: "session_id|acq_time|Age (weeks)\nses-z|n/a|52\nses-01|2025-07-14|78"},
+    "in a column": {TABLE: "ses|age|age_units\nz|26|weeks\n01|52|weeks"},
     "in the cell": {TABLE: "session_id;age\nses-z;52 wk\nses-01;1,5 years"},
 }
 
@@ -89,6 +107,11 @@ def test_what_was_assumed_is_said(tmp_path):
     )
 
 
+def test_dates_that_cannot_be_read_give_no_rate_and_say_so(tmp_path):
+    order, years, notes = times(tmp_path, "1 2", {TABLE: "ses|date\n1|1/10/25\n2|3/10/25"})
+    assert (order, years, "Write the year first" in notes) == ("1 2", None, True)
+
+
 def test_two_scans_of_one_day_go_by_the_hour_or_else_by_name(tmp_path):
     assert times(tmp_path, "a b", {TABLE: "ses|acq_time\na|2025-01-01T15:00\nb|2025-01-01T09:00"})[:2] == (
         "b a",
@@ -103,8 +126,8 @@ def test_two_scans_of_one_day_go_by_the_hour_or_else_by_name(tmp_path):
         ("drug placebo", {}, "not plain"),
         ("a b", {TABLE: "ses|date\na|2025-01-01\nb|2025-01-01"}, "not plain"),
         ("1 2 3", {TABLE: "ses|date\n1|2025-03-01\n3|2025-01-01"}, "not plain"),
-        ("1 2", {TABLE: "ses|date\n1|01/02/2025\n2|03/04/2025"}, "either way round"),
-        ("1 2", {TABLE: "ses|date\n1|spring\n2|2025-01-01"}, "'spring' is not a date"),
+        ("a b", {TABLE: "ses|date\na|01/02/2025\nb|03/04/2025"}, "either way round"),
+        ("a b", {TABLE: "ses|date\na|spring\nb|2025-01-01"}, "'spring' is not a date"),
         ("1 2", {TABLE: "ses|age\n1|52\n2|78"}, "have no unit"),
         ("1 2", {TABLE: "ses|age\n1|5\n2|7", "sessions.json": '{"age": {"Units": "litters"}}'}, "litters"),
     ],

@@ -6,7 +6,7 @@ from ..core.atlas.model import AREAS
 from ..core.result.caveats import EDITS, NOTE, Caveat, edit_notes
 from ..core.result.label_maps import index_of_segment, merged, renumbered
 from ..core.result.layout import labels_file
-from ..features.editing.drawn import added_segments_note, read_drawn
+from ..features.editing.drawn import added_segments_note, emptied_notes, read_drawn
 from ..features.editing.restoring import restored
 from ..features.editing.revising import edited
 from ..features.parts import PARTS
@@ -31,8 +31,11 @@ class Editing(ResultBase):
             labels, added = read_drawn(before.files, layer, image)
             subject.revise(before.files)
             count = _replace_layer(self, layer, labels)
+            emptied = emptied_notes(before.files, subject.files, layer)
             subject.files, notes = before.finished(subject.files, layer, labels)
-        self._pass_on(Caveat(NOTE, text) for text in [*[added_segments_note(layer, added)] * bool(added), *notes])
+        self._pass_on(
+            Caveat(NOTE, text) for text in [*[added_segments_note(layer, added)] * bool(added), *emptied, *notes]
+        )
         return count
 
 

@@ -21,6 +21,7 @@ OLDEST_YEARS = 45  # No laboratory animal is older, so a greater age with no uni
 _SESSION_COLUMNS = ("session_id", "session", "ses")
 _ANIMAL_COLUMNS = ("participantid", "participant", "subject", "subjectid")
 _DATE_COLUMNS = ("acqtime", "acqdate", "acquisitiontime", "acquisitiondate", "scandate", "sessiondate", "date")
+_UNIT_COLUMNS = ("ageunit", "ageunits")
 _UNIT = r"days?|weeks?|wks?|months?|mos?|years?|yrs?|[dwmy]"
 _AGE_COLUMN = re.compile(rf"(?:scan)?age(?:atscan)?(?:in)?({_UNIT})?")
 _AGE = re.compile(rf"(.*?)\s*({_UNIT})?", re.IGNORECASE | re.DOTALL)
@@ -48,7 +49,11 @@ def timeline(animal: Path, entries: Sequence[Entry]) -> Timeline:
     """By dates, else by ages, else by names. Raises InputError where none of them settles the order."""
     sessions, notes = [entry.folder.parent.name for entry in entries], list[str]()
     rows = [_rows_about(animal, entry) for entry in entries]
-    dates = _dates(animal, rows)
+    try:
+        dates, unread = _dates(animal, rows), ""
+    except InputError as error:  # Ages or names may still give the order.
+        dates, unread = {}, str(error)
+        notes.append(unread)
     ages = {} if len(dates) == len(entries) else _ages_in_days(animal, rows, notes)
     times = ages if len(ages) > len(dates) else {place: _days(moment) for place, moment in dates.items()}
     names = list(dict.fromkeys(sessions))
@@ -61,13 +66,16 @@ def timeline(animal: Path, entries: Sequence[Entry]) -> Timeline:
     known = [times[place] for place in order if place in times]
     if is_tied or known != sorted(known):
         raise InputError(
-            f"The order of {', '.join(names)} is not plain from their names and dates, and the wrong one would show a "
-            f"loss as a gain. Give each its acq_time or age in {animal.name}_sessions.tsv."
+            unread
+            or f"The order of {', '.join(names)} is not plain from their names and dates, and the wrong one would "
+            f"show a loss as a gain. Give each its acq_time or age in {animal.name}_sessions.tsv."
         )
     taken = ", ".join(dict.fromkeys(sessions[place] for place in order))
     if not is_timed:
         lacking = dict.fromkeys(session for place, session in enumerate(sessions) if place not in times)
-        return Timeline(order, None, [f"There is no date for {', '.join(lacking)}, so no rate. The order is {taken}."])
+        return Timeline(
+            order, None, [*notes, f"There is no date for {', '.join(lacking)}, so no rate. The order is {taken}."]
+        )
     if [ranks[place] for place in order] != sorted(ranks):
         notes.append(f"The dates or ages give the order {taken}, against the sessions' names. Check them.")
     days = known if times is ages else list(map(int, known))  # The time of day only orders the scans of one day.
@@ -131,9 +139,11 @@ def _dates(animal: Path, rows: Sequence[Sequence[_Row]]) -> dict[int, datetime]:
 def _ages_in_days(animal: Path, rows: Sequence[Sequence[_Row]], notes: list[str]) -> dict[int, float]:
     found: dict[int, tuple[str, str]] = {}
     for place, own in enumerate(rows):
+        beside = [cell for row in own for column, cell in row.cells.items() if plain_name(column) in _UNIT_COLUMNS]
         for table, column, cell in ((row.table, *item) for row in own for item in row.cells.items()):
             if (named := _AGE_COLUMN.fullmatch(plain_name(column))) and (age := _AGE.fullmatch(cell)):
-                found.setdefault(place, (age[1], age[2] or named[1] or _stated_unit(animal.parent, table, column)))
+                unit = age[2] or named[1] or (_checked_unit(beside[0], table) if beside else "")
+                found.setdefault(place, (age[1], unit or _stated_unit(animal.parent, table, column)))
     where, texts = f"The ages of {animal.name}", [text for text, _ in found.values()]
     remedy = f'Give their "Units" in {animal.name}_sessions.json, or write them as 12w or 18m.'
     days = {}
@@ -158,7 +168,11 @@ def _stated_unit(root: Path, table: Path, column: str) -> str:
         facts = about.get(plain_name(column))
         facts = {name.casefold(): one for name, one in facts.items()} if isinstance(facts, dict) else {}
         if unit := str(facts.get("units") or facts.get("unit") or "").strip():
-            if not re.fullmatch(_UNIT, unit, re.IGNORECASE):
-                raise InputError(f"{path.name} gives {column} the unit {unit!r}. Write day, week, month or year.")
-            return unit
+            return _checked_unit(unit, path)
     return ""
+
+
+def _checked_unit(unit: str, path: Path) -> str:
+    if not re.fullmatch(_UNIT, unit, re.IGNORECASE):
+        raise InputError(f"{path.name} gives the age the unit {unit!r}. Write day, week, month or year.")
+    return unit

@@ -18,11 +18,24 @@ from ...io.images.segmentations import Segment, read_segments
 from ...numerics.grid import Array, Volume
 
 MOST_RELABELLED = 0.5  # Of the voxels labelled before and after. More is another layer, or another numbering.
+MOST_NAMED = 8
 LIKE_MASK = 0.8  # The Jaccard index with the brain's mask from which a map of ones is that mask, corrected or not.
 
 
 def added_segments_note(layer: str, names: Iterable[str]) -> str:
     return f"Segments added to the {layer} are not the atlas's, and are in no table: {', '.join(names)}."
+
+
+def emptied_notes(before: ResultFiles, after: ResultFiles, layer: str) -> list[str]:
+    """A file that holds only the label that was corrected erases all the others."""
+    had, has = before.counts(layer), after.counts(layer)
+    names = [label.abbreviation for label in before.table(layer) if had[label.index] and not has[label.index]]
+    listed = ", ".join(names[:MOST_NAMED]) + ", ..." * (len(names) > MOST_NAMED)
+    note = (
+        f"The edit left {len(names)} of the {layer} with no voxel: {listed}. An edit replaces the whole layer. "
+        f"If that was not meant, edit again with {before.name}_{unedited_file(layer)}."
+    )
+    return [note] if names else []
 
 
 def read_drawn(files: ResultFiles, layer: str, source: ImageSource) -> tuple[Array, list[str]]:
@@ -87,6 +100,11 @@ def _check_layer(files: ResultFiles, layer: str, image: ImageFile, segments: Seq
         )
     if likely := [name for name, one in others.items() if one.outdoes(own)]:
         name = max(likely, key=lambda name: others[name].jaccard)
+        if others[name].jaccard < 0.5:
+            raise InputError(
+                f"{image.name} does not have the numbers of the {layer} of {files.name}, and may be one part's mask. "
+                f"An edit replaces a whole layer: draw in a copy of {files.name}_{labels_file(layer)}."
+            )
         raise InputError(
             f"{image.name} looks like the {name} of {files.name}, not its {layer}. "
             f"Check the file, or give {name} as the layer."

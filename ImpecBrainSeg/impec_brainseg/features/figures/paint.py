@@ -80,7 +80,7 @@ def values_in_table(
     by_index = {str(one.index): [one] for one in table[layer]} if key == sheet.place(["index"]) else {}
     cells = [row[place].removeprefix("'").removesuffix("mm") for row in sheet.rows]
     abbreviations = {one.abbreviation.rpartition("_")[0] or one.abbreviation for one in table[layer]}
-    for row, value in zip(sheet.rows, read_numbers(cells, sheet.rows, f"{path.name}, column {column}"), strict=True):
+    for row, value in zip(sheet.rows, read_numbers(cells, sheet.columns, f"{path.name}, column {column}"), strict=True):
         if is_summary(row[key]) and row[key] not in abbreviations:
             continue
         if not row[key] or any(at is not None and row[at] != text for at, text in wanted.items()):

@@ -3,7 +3,10 @@
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
+
+import numpy as np
 
 from ...core.atlas.store import Store
 from ...core.labelling.volumes import ABSENT, PARTIAL
@@ -27,6 +30,8 @@ from .independence import Origin, check_independent
 from .measures import Key, Values
 from .request import CHANGE, IMAGE, THICKNESS, VOLUME, GroupRequest
 from .visits import Span, choose_spans, read_visits
+
+SAME_SCAN_SHARE = 0.9  # Of the labels, within a thousandth. Fresh noise on one scan leaves far fewer so alike.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,7 +93,9 @@ def read_sample(
         return Subject(read_result(place / TEMPLATE if measure == CHANGE else place), store, takes_atlas=False)
 
     names, places, notes = design.results, [path_from(design.path, text) for text in design.results], list[str]()
-    spans = choose_spans(names, list(map(read_visits, names, places)), notes) if measure == CHANGE else []
+    followed = zip(names, places, strict=True) if measure == CHANGE else ()
+    visits = [read_visits(name, place, notes) for name, place in followed]
+    spans = choose_spans(names, visits, notes) if visits else []
     first = subject_at(places[0])
     mask = measures.analysis_mask(first) if voxelwise else None
     animals: list[Animal] = []
@@ -104,7 +111,17 @@ def read_sample(
     if failed := ", ".join(one.name for one in animals if one.has_verdict(FAIL)):
         raise InputError(f"The quality check failed for {failed}. Segment again with landmarks, or remove those rows.")
     notes += check_independent(design, [one.origin for one in animals])
-    return StudySample(animals, first, mask, notes)
+    return StudySample(animals, first, mask, notes + (_copies(animals) if measure == VOLUME else []))
+
+
+def _copies(animals: Sequence[Animal]) -> list[str]:
+    """A scan that was saved anew has another checksum, but the same volumes."""
+    volumes = [list(one.values.get(measures.COUNTED, {}).values()) for one in animals]
+    return [
+        f"{one.name} and {other.name} have the same volumes, as two copies of one scan would. Check them."
+        for (one, own), (other, theirs) in combinations(zip(animals, volumes, strict=True), 2)
+        if len(own) == len(theirs) > 1 and np.isclose(own, theirs, rtol=1e-3).mean() > SAME_SCAN_SHARE
+    ]
 
 
 def _seen_once(

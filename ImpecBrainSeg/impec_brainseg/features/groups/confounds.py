@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ...core.result.caveats import EDITED, EDITS
 from ...core.result.record import LESION_MASKED
 from ...errors import InputError
 from ...numerics.grid import Array
@@ -50,6 +51,8 @@ def _facts(animals: Sequence[Animal], column: str) -> dict[str, list[str]]:
     """By its name for a message, each animal's value. One whose visits differ has both."""
     provenances = [[run.provenance for run in animal.scanned] for animal in animals]
     facts = {fact: [_both(one[fact] for one in own) for own in provenances] for fact in provenances[0][0]}
+    # An edit that was undone is still listed, but leaves no label marked.
+    facts[EDITS] = [_both([any(EDITED in words for words in animal.marks.values())]) for animal in animals]
     sizes = _like_ones([run.voxel_mm for animal in animals for run in animal.scanned], SAME_VOXELS)
     facts["voxel size"] = [_both(f"{sizes[run.voxel_mm]:.3g} mm" for run in animal.scanned) for animal in animals]
     spans = [animal.span for animal in animals if animal.span]

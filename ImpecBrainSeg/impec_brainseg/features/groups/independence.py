@@ -10,6 +10,10 @@ from ..cohort.lists import path_from
 from .design import Design, names_animals
 
 _REMEDY = "Rows must be independent animals. Keep one; for several visits, list the folder that `longitudinal` wrote."
+_IF_TWO = "If they are two animals, give each its own name."
+_SHARED = re.compile(
+    "litter|cage|family|twin|dam|sire|mother|father|site|scanner|coil|batch|session|group|cohort", re.I
+)
 _DOUBT = "If they are one animal, the p-values are too small."
 
 
@@ -52,8 +56,8 @@ def check_rows(design: Design) -> list[str]:
             continue
         spelt = " or ".join(dict.fromkeys(cells[row] for row in rows))
         if names_animals(name, design.columns[name]):
-            raise InputError(f"{design.path.name} has the {name} {spelt} twice. {_REMEDY}")
-        if len(set(keys)) > len(keys) / 2:
+            raise InputError(f"{design.path.name} has the {name} {spelt} twice. {_REMEDY} {_IF_TWO}")
+        if len(set(keys)) > len(keys) / 2 and not _SHARED.match(name):
             notes.append(f"Two rows have the {name} {spelt}. {_DOUBT}")
     return notes
 

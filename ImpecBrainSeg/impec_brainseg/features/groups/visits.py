@@ -46,8 +46,8 @@ class Span:
         return {column: values for column, values in ((RATE, rates), (PERCENT, percents)) if values}
 
 
-def read_visits(name: str, folder: Path) -> list[StoredVisit]:
-    """In the order of time: by their dates, else by their names if those are plain, else as they were given."""
+def read_visits(name: str, folder: Path, notes: list[str]) -> list[StoredVisit]:
+    """In the order of time: by their dates, else by names that tell a time, else as they were given."""
     listed, rows = read_record(folder)["visits"], tsv.parse_table(read_text(folder / CHANGE_TABLE))
     if len(listed) < 2:
         raise InputError(f"{name} has fewer than two visits. Remove its row, or run `longitudinal` again.")
@@ -69,7 +69,14 @@ def read_visits(name: str, folder: Path) -> list[StoredVisit]:
         raise InputError(f"{folder / CHANGE_TABLE} is damaged. Run `longitudinal` again.") from error
     if all(one.years is not None for one in visits):
         return sorted(visits, key=lambda one: one.years or 0)
-    return [visits[place] for place in plain_order(names) or range(len(visits))]
+    given = list(range(len(visits)))
+    order = plain_order(names, by_counter=False) or given
+    taken = ", ".join(names[place] for place in order)
+    if order != given:
+        notes.append(f"The visits of {name} have no dates, and were put in the order of their names: {taken}.")
+    elif plain_order(names) not in (None, given):
+        notes.append(f"The visits of {name} have no dates, and are taken as given: {taken}. Check that order.")
+    return [visits[place] for place in order]
 
 
 def choose_spans(names: Sequence[str], animals: Sequence[Sequence[StoredVisit]], notes: list[str]) -> list[Span]:

@@ -11,14 +11,14 @@ from ...errors import InputError
 
 _DEFINED, _UNPLACED, _FLAGS = "2", ("0", "1", "3"), ("0", "1")
 _FIRST_WITH_STATUS = (4, 13)
-_STATUS_NAMES = ("status", "positionstatus")
+_STATUS_NAME = "positionstatus"
 
 
 def unplaced_lines(text: str, names: Sequence[str], trailing: Mapping[int, Sequence[str]], file: str) -> set[int]:
     """`trailing` has those cells by line, and `names` what the header calls them. The whole file decides."""
     pairs = {line: [re.sub(r"[.,]0+$", "", cell) for cell in (*cells, "", "")[:2]] for line, cells in trailing.items()}
     unplaced = {line for line, (status, flag) in pairs.items() if status in _UNPLACED and flag in ("", *_FLAGS)}
-    if not unplaced or (names and names[0] in _STATUS_NAMES):
+    if not unplaced or (names and names[0] == _STATUS_NAME):
         return unplaced
     # A user who adds to the end of each line, the header's too, leaves Slicer's two unnamed before their own.
     if names and names[0] and max(map(_length, trailing.values())) < _length(names) + 2:

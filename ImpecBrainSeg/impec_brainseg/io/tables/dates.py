@@ -33,5 +33,9 @@ def read_dates(cells: Sequence[str], where: str) -> list[datetime]:
     pairs = list(zip(cells, *readings, strict=True))
     unread = next((cell for cell, *both in pairs if not any(both)), None)
     doubtful = next((cell for cell, one, other in pairs if one != other), None)
-    problem = f"{unread!r} is not a date" if unread else f"in {doubtful} the day and the month may be either way round"
+    problem = (
+        f"{unread!r} is not a date with four digits for its year"
+        if unread
+        else f"in {doubtful} the day and the month may be either way round"
+    )
     raise InputError(f"{where}: {problem}. Write the year first, as 2025-03-31.")

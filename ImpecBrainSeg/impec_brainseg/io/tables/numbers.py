@@ -26,24 +26,30 @@ def is_number(cell: str) -> bool:
     return bool(_readings(cell))
 
 
-def _marks_shown(cells: Iterable[str]) -> set[str]:
-    return {mark for readings in map(_readings, cells) if len(readings) == 1 for mark in readings if mark}
+def _marks_shown(cells: Iterable[str]) -> dict[str, str]:
+    """The decimal marks of the cells that have one meaning, each with such a cell."""
+    return {mark: cell for cell in cells if len(readings := _readings(cell)) == 1 for mark in readings if mark}
 
 
-def read_numbers(cells: Sequence[str], table: Iterable[Iterable[str]], where: str) -> list[float | None]:
-    """A column's numbers, with None for a cell that holds none. `where` names the column for a message.
+def read_numbers(cells: Sequence[str], columns: Iterable[Sequence[str]], where: str) -> list[float | None]:
+    """A column's numbers, with None for a cell that holds none. `columns` are the table's, and `where` names this one.
 
-    "1,204" and "1.350" can be read in two ways. Each is a decimal if the column's other cells, or else the table's,
-    show that mark alone. With no such evidence a point is a decimal too. Thousands are never guessed.
+    "1,204" and "1.350" can be read in two ways. Each is a decimal if the column's other cells, or else the table's
+    other columns of numbers, show that mark alone. With no such evidence a point is a decimal too, unless it stands
+    among whole numbers in the hundreds. Thousands are never guessed.
     """
     readings = [_readings(cell) for cell in cells]
-    doubtful = [cell for cell, own in zip(cells, readings, strict=True) if len(own) > 1]
-    shown = _marks_shown(cells) or (_marks_shown(cell for row in table for cell in row) if doubtful else set())
-    for cell in doubtful:
-        mark = "," if "," in cell else "."
-        if (shown or {"."}) != {mark}:
-            raise InputError(
-                f"{where}: the {_NAMES[mark]} in {cell} may mark decimals or thousands. Write all the table's numbers "
-                "with decimal points, and with no mark for thousands."
-            )
+    if doubtful := [cell for cell, own in zip(cells, readings, strict=True) if len(own) > 1]:
+        numeric = (column for column in columns if sum(map(is_number, column)) > len(column) / 2)
+        shown = _marks_shown(cells) or _marks_shown(cell for column in numeric for cell in column)
+        hundreds = [cell for cell, own in zip(cells, readings, strict=True) if 100 <= abs(own.get("", 0)) < 1000]
+        shown = shown or ({"": hundreds[0]} if hundreds else {".": ""})
+        for cell in doubtful:
+            mark = "," if "," in cell else "."
+            if against := [example for other, example in shown.items() if other != mark]:
+                beside = f", beside {against[0]}," if against[0] else ""
+                raise InputError(
+                    f"{where}: the {_NAMES[mark]} in {cell}{beside} may mark decimals or thousands. Write it with no "
+                    f"mark, as {cell.replace(mark, '')}, or with a fourth decimal, as {cell}0."
+                )
     return [min(own.values(), key=abs, default=None) for own in readings]

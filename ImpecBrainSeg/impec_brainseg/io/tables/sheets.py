@@ -32,9 +32,15 @@ class Spreadsheet:
         names = [plain_name(name) for name in self.header]
         return next((names.index(one) for one in map(plain_name, spellings) if one in names), None)
 
+    @property
+    def columns(self) -> list[tuple[str, ...]]:
+        return list(zip(*self.rows, strict=True))
+
     def numbers(self, place: int, file_name: str) -> list[float | None]:
         """A column, with None for a cell that is no number."""
-        return read_numbers([row[place] for row in self.rows], self.rows, f"{file_name}, column {self.header[place]}")
+        return read_numbers(
+            [row[place] for row in self.rows], self.columns, f"{file_name}, column {self.header[place]}"
+        )
 
 
 def is_summary(name: str) -> bool:

@@ -28,6 +28,7 @@ from .siemens import Mosaic, csa_of, mosaic_of
 from .timing import Keys, moment_s, turns
 
 _Decoder = Callable[[Path, tuple[int, ...]], Array]
+_PIXEL_SIZES = ("PixelSpacing", "NominalScannedPixelSpacing", "ImagerPixelSpacing")  # ITK writes the second too.
 _CLOCK = 3  # Its place among the keys.
 
 
@@ -75,7 +76,8 @@ def _picture(file: Path, name: str) -> _Picture:
         csa = csa_of(header)
         position = numbers(stated(header, "ImagePositionPatient"), 3)
         axes = axes_of(stated(header, "ImageOrientationPatient"))
-        pixel_mm = numbers(stated(header, "PixelSpacing"), 2)
+        sizes = (numbers(stated(header, keyword), 2) for keyword in _PIXEL_SIZES)
+        pixel_mm = next((one for one in sizes if one is not None), None)
         pixel_mm = None if pixel_mm is None or pixel_mm.min() <= 0 else pixel_mm
         steps = None if axes is None or pixel_mm is None else axes * pixel_mm
         return _Picture(
