@@ -1,3 +1,6 @@
+import locale
+from functools import partial
+
 import numpy as np
 import pytest
 import SimpleITK as sitk
@@ -53,7 +56,9 @@ def test_missing_slices_and_cut_files_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize("modality", ["", "MR"])
-def test_a_series_that_itk_wrote_opens_as_itk_reads_it(tmp_path, modality):
+def test_a_series_that_itk_wrote_opens_as_itk_reads_it(tmp_path, request, modality):
+    # Writing DICOM leaves the process in the C locale.
+    request.addfinalizer(partial(locale.setlocale, locale.LC_ALL, locale.setlocale(locale.LC_ALL)))
     image = sitk.GetImageFromArray(np.random.default_rng(0).integers(0, 999, (5, 6, 7), np.int16))
     image.SetSpacing((0.4, 0.5, 0.8))
     writer = sitk.ImageFileWriter()
