@@ -153,6 +153,10 @@ def test_a_cohort_that_a_cluster_ends_leaves_no_child(phantom_file, tmp_path, en
 def test_a_dask_cluster_finishes_although_a_worker_is_killed(phantom_file, tmp_path):
     import psutil
 
+    def is_segmenting(worker):
+        with suppress(psutil.NoSuchProcess):  # A child may end while it is looked at.
+            return any("utf8" in child.cmdline() for child in psutil.Process(worker.pid).children())
+
     def dask(*arguments):
         command = [
             sys.executable,
@@ -186,13 +190,7 @@ def test_a_dask_cluster_finishes_although_a_worker_is_killed(phantom_file, tmp_p
                 address,
             ]
         ) as cohort:
-            busy = wait_for(
-                lambda: [
-                    one
-                    for one in cluster[1:]
-                    if any("utf8" in child.cmdline() for child in psutil.Process(one.pid).children())
-                ]
-            )[0]
+            busy = wait_for(lambda: next(filter(is_segmenting, cluster[1:]), None))
             os.killpg(busy.pid, signal.SIGKILL)
         assert (cohort.returncode, column(out / "status.tsv", "verdict")) == (0, ["pass"] * 3)
         scans = [study / "a.nii.gz", study / "b.nii.gz"]
