@@ -39,6 +39,8 @@ UNPLAIN = [
     "10mins 2hours",
     "30m 2h",
     "3T 7T",
+    "1.5y 2y",
+    "day-7 day3",
 ]
 
 

@@ -30,7 +30,7 @@ def visit_labels(names: Sequence[str]) -> list[str]:
         while all(len(one) > 1 and one[end] == words[0][end] for one in words):
             for one in words:
                 del one[end]
-    return ["".join(one) for one in words]
+    return ["_".join(one) for one in words]  # Kept apart, or 1.5y would be 15y, and day-7 would be day7.
 
 
 def plain_order(names: Sequence[str], *, by_counter: bool = True) -> list[int] | None:
