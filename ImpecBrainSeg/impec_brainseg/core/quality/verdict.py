@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from ...errors import listed
 from ..atlas.model import AREAS, Atlas
 from ..labelling.volumes import ABSENT, FEWEST_VOXELS, SMALL, VOID
 from ..registration.landmark_fit import WRONG_CLICK
@@ -113,7 +114,7 @@ def _of_labels(found: FitMeasures, volumes: Sequence[Mapping[str, Any]]) -> Iter
     touched = [row["abbreviation"] for row in finest if VOID in row["caveat"]]
     if touched or found.void_mm3 > LARGE_VOID * found.brain_mm3:
         touched = touched or [row["abbreviation"] for row in volumes if VOID in row["caveat"]]
-        named = ", ".join(touched[:8]) + (f" and {len(touched) - 8} more" if len(touched) > 8 else "")
+        named = listed(touched, 8)
         reason = (
             f"{found.void_mm3:.0f} mm3 of the brain show no tissue, as under an implant, in a bubble or where a piece "
             f"is cut away, and were left out of the fit. Labels there are inferred, and marked as void: {named}."

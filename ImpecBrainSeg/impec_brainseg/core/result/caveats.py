@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import listed
 from ...numerics.deferred import spatial
 from ...numerics.grid import Array
 from ...numerics.sampling import nearest
@@ -84,9 +85,10 @@ class Caveats:
             for kind in _marks(row) if (row["layer"], row["index"]) in wanted else ():
                 names.setdefault(kind, []).append(row["abbreviation"])
         return [
-            Caveat(kind, f"{_listed(own)}: {'each' if own[1:] else 'it'} {_OF_A_LABEL.get(kind, kind)}.")
+            Caveat(kind, f"{named}: {'each' if own[1:] else 'it'} {_OF_A_LABEL.get(kind, kind)}.")
             for kind, own in names.items()
             if kind != SMALL
+            for named in [listed(own, MOST_NAMED, " (see volumes.tsv)")]
         ]
 
     @property
@@ -125,11 +127,18 @@ class Caveats:
 
     def is_at_lesion(self, points: Array) -> Array:
         """In the marked lesion, or near enough to be moved with it."""
-        if LESION_MASK not in self.files.files or not (lesion := self.files.in_brain(LESION_MASK)).array.any():
+        if not self._lesion:
             return np.zeros(points.shape[1:], bool)
+        voxels, reach_mm = self._lesion
+        return np.asarray(np.isfinite(voxels.query(points.T, distance_upper_bound=reach_mm)[0]))
+
+    @cached_property
+    def _lesion(self) -> "tuple[spatial.KDTree, float] | None":
+        """Its voxels, and how far from their centres it reaches. A dragged needle asks at every step."""
+        if LESION_MASK not in self.files.files or not (lesion := self.files.in_brain(LESION_MASK)).array.any():
+            return None
         reach_mm = BESIDE * self.files.brain.filled_mm3 ** (1 / 3) + lesion.grid.spacing_mm.max() / 2
-        distances_mm, _ = spatial.KDTree(lesion.filled_points().T).query(points.T, distance_upper_bound=reach_mm)
-        return np.asarray(np.isfinite(distances_mm))
+        return spatial.KDTree(lesion.filled_points().T), reach_mm
 
     def _is_edited(self, layer: str, points: Array) -> Array:
         before = nearest(self.files.in_brain(unedited_file(layer)), points)
@@ -148,11 +157,6 @@ class Caveats:
 
 def _marks(row: Mapping[str, Any]) -> list[str]:
     return [*[CUT] * row["cut"], *row["caveat"].split()]
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - MOST_NAMED} more (see volumes.tsv)" if names[MOST_NAMED:] else ""
-    return ", ".join(names[:MOST_NAMED]) + more
 
 
 def caveats_in(record: RunRecord, name: str) -> list[Caveat]:
@@ -182,9 +186,9 @@ def edit_notes(record: RunRecord) -> list[str]:
     totals = Counter[str]()
     for edit in record.edits:
         totals[edit.layer] += edit.voxels_changed
-    listed = ", ".join(f"{layer} ({count} voxels)" for layer, count in totals.items())
+    layers = ", ".join(f"{layer} ({count} voxels)" for layer, count in totals.items())
     notes = [
-        f"This result was edited by hand: {listed}. Volumes follow the edits, and regions follow areas. "
+        f"This result was edited by hand: {layers}. Volumes follow the edits, and regions follow areas. "
         "Other layers, the mapping, the atlas's scores, the verdict and the report's pictures do not."
     ]
     if "cortex" not in record.entries and any(edit.dropped_cortex for edit in record.edits):

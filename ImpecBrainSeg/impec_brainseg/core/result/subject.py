@@ -116,6 +116,11 @@ class Subject:
         """The cube root of the volume of the atlas's brain."""
         return float(self.atlas_mask.filled_mm3 ** (1 / 3))
 
+    @cached_property
+    def midline_mm(self) -> float:
+        """The x of the atlas's plane of symmetry, in LPS."""
+        return float(self.atlas_mask.filled_points(every=3)[0].mean())
+
     @property
     def commissures(self) -> Array | None:
         """The anterior and the posterior one in the atlas, as columns."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.result.caveats import EDITED, EDITS
 from ...core.result.record import LESION_MASKED
-from ...errors import InputError
+from ...errors import InputError, listed
 from ...numerics.grid import Array
 from ..longitudinal.times import DAYS
 from .animals import Animal
@@ -84,7 +84,7 @@ def _like_ones(sizes: Sequence[float], ratio: float) -> dict[float, float]:
 
 def _named(animals: Sequence[Animal], values: Sequence[str], value: str) -> str:
     names = [animal.name for animal, own in zip(animals, values, strict=True) if own == value]
-    return ", ".join(names[:MOST_NAMED]) + (f" and {len(names) - MOST_NAMED} more" if names[MOST_NAMED:] else "")
+    return listed(names, MOST_NAMED)
 
 
 def _explained(model: Model, has_it: Array) -> float:

@@ -74,7 +74,7 @@ def scan_guide(subject: Subject, side: str) -> Guide:
     brain = Volume(_on(in_scan, files.brain) > 0.5, grid)
     if side:
         in_atlas = files.mapping.to_atlas(move(to_output, brain.filled_points()))
-        leftwards = in_atlas[0] - subject.atlas_mask.filled_points(every=3)[0].mean()
+        leftwards = in_atlas[0] - subject.midline_mm
         brain.array[brain.array.copy()] = leftwards > 0 if side == "L" else leftwards < 0
     tissues = _tissues(in_scan, Layer(files.labels(TISSUES), files.table(TISSUES))) if TISSUES in layers else {}
     voxel_mm = float(files.grid.moved(to_guide).spacing_mm.mean())

@@ -48,8 +48,7 @@ def of_label(subject: Subject, name: str, to_frame: Array) -> Hazard:
 def usual_hazards(subject: Subject, to_frame: Array) -> list[Hazard]:
     """No atlas draws the sinus, so it is taken to run along the brain's crest in the midline."""
     files, size_mm = subject.files, subject.size_mm
-    brain = subject.atlas_mask.filled_points(every=3)
-    midline = brain[0].mean()
+    brain, midline = subject.atlas_mask.filled_points(every=3), subject.midline_mm
     middle = brain[:, np.abs(brain[0] - midline) < CREST_WIDTH * size_mm]
     step_mm = float(subject.atlas_mask.grid.spacing_mm.max())
     station = np.rint((middle[1] - middle[1].min()) / step_mm).astype(int)

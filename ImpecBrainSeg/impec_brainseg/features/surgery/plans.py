@@ -87,7 +87,7 @@ class Planner:
         self.frame = self._own_frame or brain_frame
         self._to_frame = self.frame.to_frame
         self._usual = usual_hazards(subject, self._to_frame)
-        self._midline_mm = float(subject.atlas_mask.filled_points(every=3)[0].mean())
+        self._blind_spots = blind_spots(subject, self.frame)
         self._avoided: dict[str, Hazard] = {}
         brain = subject.files.brain.moved(self._to_frame)
         self._brain = brain.with_array(brain.array.astype(np.float32))
@@ -188,7 +188,7 @@ class Planner:
         files = self.subject.files
         if not {"L", "R"} <= {label.hemisphere for table in files.tables.values() for label in table}:
             return None
-        left_mm = files.mapping.to_atlas(point)[0] - self._midline_mm
+        left_mm = files.mapping.to_atlas(point)[0] - self.subject.midline_mm
         return MIDLINE if abs(left_mm) < ON_MIDLINE * self.subject.size_mm else "L" if left_mm > 0 else "R"
 
     def _finest_label(self, point: Array) -> tuple[str, Label] | None:
@@ -275,7 +275,7 @@ class Planner:
             notes.insert(0, "The path crosses or grazes the marked lesion.")
         touching = caveats.touching(points=target[:, None], parts=(FRAME_PART.key, CT_PART.key))
         notes += [one.text for one in touching if not (one.kind == LESION and at_lesion[0])]
-        return list(dict.fromkeys([*notes, *blind_spots(self.subject, self.frame)]))
+        return list(dict.fromkeys([*notes, *self._blind_spots]))
 
 
 def _checked_angles(angles: ArrayLike) -> Array:
