@@ -1,17 +1,21 @@
 """Our registration beside its peers, from the same start: `python -m benchmarks.registration [CASES [TOOLS]]`."""
 
+import hashlib
+import itertools
 import pickle
 import sys
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-import SimpleITK as sitk
 from scipy import ndimage
 
-from benchmarks.running import measured, print_row
+from benchmarks.families import FAMILIES, member
+from benchmarks.peer_warps import write_for_peers
+from benchmarks.running import cached, measured, print_row
 from benchmarks.tools import TOOLS
 from impec_brainseg import load_atlas
 from impec_brainseg.core.atlas.model import Atlas
@@ -21,16 +25,15 @@ from impec_brainseg.core.preparation.bias import corrected, estimate_bias
 from impec_brainseg.core.registration.landmark_fit import fit_points
 from impec_brainseg.core.registration.pair import VOXELS_ACROSS, scan_near_brain
 from impec_brainseg.core.registration.templates import Templates
-from impec_brainseg.io.frames import RAS_LPS, flip_ras_lps
+from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.images.opening import open_image
 from impec_brainseg.numerics.grid import Volume, affine, move
 from impec_brainseg.numerics.separable import regrid, sigma_to_reach
 from support import real_data
 from support.measures import dice, mean_dice
-from support.simulation import Recipe, Simulation, missed
+from support.simulation import missed
 
-# The settings were tuned on other seeds, and on all of the real cases.
-SIMULATED = [Recipe(seed, "T2w" if seed % 3 == 0 else "T1w") for seed in range(11, 17)]
+SEEDS = (1002, 1005)  # A T1w and a T2w head of each family. No setting was chosen on seeds over 1000.
 
 
 @dataclass
@@ -51,17 +54,17 @@ def landmark_start(atlas, ras_rows):
     return fit_points(np.array([mark.position for mark in atlas.landmarks]).T, flip_ras_lps(ras_rows).T)
 
 
-def simulated_case(atlas, recipe):
-    one = Simulation(atlas, recipe)
+def simulated_case(atlas, family, seed):
+    one = member(family, seed)
     start = landmark_start(atlas, one.clicks())
-    return Case("simulated", atlas, recipe.contrast, one.scan, start, "areas", one.truth("areas"), one.to_atlas)
+    return Case(family, atlas, one.recipe.contrast, one.scan, start, "areas", one.truth("areas"), one.to_atlas)
 
 
 def centres(labels, indices):
     return move(labels.grid.matrix, np.array(ndimage.center_of_mass(labels.array > 0, labels.array, indices)).T)
 
 
-def cases():
+def real_cases():
     marmoset, mouse = load_atlas("marmoset"), real_data.mouse_atlas()
     for contrast in ("T1w", "T2w"):
         scan = open_image(real_data.riken_path(contrast)).volume()
@@ -77,8 +80,13 @@ def cases():
     brain = real_data.read("MacaqueYerkes19_T1w_1.0mm_brain_mask.nii.gz")
     start = affine(np.eye(3), brain.filled_points().mean(1) - macaque.mask.filled_points().mean(1))
     yield Case("Yerkes19 brain mask", macaque, "T1w", scan, start, "tissues", brain.array > 0)
-    for recipe in SIMULATED:
-        yield simulated_case(marmoset, recipe)
+
+
+def cases(wanted):
+    yield from (case for case in real_cases() if case.group.startswith(wanted))
+    for family, seed in itertools.product(FAMILIES, SEEDS):
+        if family.startswith(wanted):
+            yield simulated_case(load_atlas("marmoset"), family, seed)
 
 
 def write_case(case, folder):
@@ -90,17 +98,9 @@ def write_case(case, folder):
     near = corrected(near, estimate_bias(near, atlas.mask.moved(case.start), atlas.size_mm))
     voxel_mm = max(atlas.size_mm / VOXELS_ACROSS, atlas.grid.spacing_mm.min())
     grid = atlas.mask.grid.with_spacing(voxel_mm, 8 * voxel_mm)
-    images = {
-        "template": regrid(template.image, grid, sigma_to_reach(atlas.grid, voxel_mm), zero_outside=True),
-        "mask": Volume(regrid(atlas.mask, grid, zero_outside=True).array > 0.5, grid),
-        "scan": near,
-    } | {f"axis{axis}": Volume(along, grid) for axis, along in enumerate(grid.points())}
-    for name, volume in images.items():
-        sitk.WriteImage(volume.image(), folder / f"{name}.nii")
-    sitk.WriteTransform(
-        sitk.AffineTransform(case.start[:3, :3].ravel().tolist(), case.start[:3, 3].tolist()), folder / "start.mat"
-    )
-    np.savetxt(folder / "start.txt", RAS_LPS @ case.start @ RAS_LPS)
+    fixed = regrid(template.image, grid, sigma_to_reach(atlas.grid, voxel_mm), zero_outside=True)
+    mask = Volume(regrid(atlas.mask, grid, zero_outside=True).array > 0.5, grid)
+    write_for_peers(folder, fixed, mask, near, case.start)
     (folder / "case.pickle").write_bytes(pickle.dumps((atlas, case.contrast, near, case.start)))
     return near
 
@@ -123,11 +123,13 @@ def run_tool(tool, case, near, folder):
 
 def main(wanted="", tools=""):
     figures = defaultdict(list)
-    for case in (case for case in cases() if case.group.startswith(wanted)):
+    for case in cases(wanted):
         with tempfile.TemporaryDirectory() as folder:
             near = write_case(case, Path(folder))
             for tool in (tool for tool in TOOLS if tool.startswith(tools)):
-                figures[case.group, tool].append(run_tool(tool, case, near, Path(folder)))
+                run = partial(run_tool, tool, case, near, Path(folder))
+                key = tool, hashlib.sha256(case.scan.array.tobytes()).hexdigest()
+                figures[case.group, tool].append(run() if tool.startswith("ours") else cached(key, run))
                 print(case.group, tool, figures[case.group, tool][-1], file=sys.stderr, flush=True)
     print_row("Cases", "Tool", "Dice", "Error, mm", "Seconds", "Peak MB")
     for (group, tool), rows in figures.items():

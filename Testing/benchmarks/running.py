@@ -1,10 +1,15 @@
-"""Running a command on two threads, with its time and peak memory."""
+"""Running a command on two threads, with its time and peak memory, and keeping what the peers took long to find."""
 
+import hashlib
 import os
+import pickle
 import subprocess
 import sys
 
-THREADS = 2
+from support.places import REPOSITORY
+
+THREADS = int(os.environ.get("BENCH_THREADS", 2))
+CACHE = REPOSITORY / ".bench-cache"
 ENVIRONMENT = {name: str(THREADS) for name in ("ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS", "OMP_NUM_THREADS")}
 # A child's peak starts at its parent's size, so a small process in between does the measuring.
 _MEASURE = (
@@ -22,6 +27,14 @@ def measured(*arguments, **environment):
         raise RuntimeError(f"{arguments} ended with {done.returncode}:\n{done.stderr[-3000:]}")
     seconds, peak = map(float, done.stdout.split())
     return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def cached(key, compute):
+    path = CACHE / hashlib.sha256(repr(key).encode()).hexdigest()[:24]
+    if not path.exists():
+        CACHE.mkdir(exist_ok=True)
+        path.write_bytes(pickle.dumps(compute()))
+    return pickle.loads(path.read_bytes())
 
 
 def print_row(*cells):

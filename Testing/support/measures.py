@@ -1,4 +1,4 @@
-"""Overlap of label maps."""
+"""How far two label maps, or two results, agree."""
 
 import numpy as np
 
@@ -13,3 +13,13 @@ def mean_dice(found, truth):
     count = max(found.max(), truth.max()) + 1
     both, ours, theirs = (np.bincount(labels, minlength=count)[1:] for labels in (truth[found == truth], found, truth))
     return float(np.mean(2 * both[theirs > 0] / (ours + theirs)[theirs > 0]))
+
+
+def area_differences(first, second):
+    """Between two results: each area's relative difference in volume, and each measured one's in thickness, in mm."""
+    volumes = [
+        [row["subvoxel_volume_mm3"] for row in one.volumes if row["layer"] == "areas"] for one in (first, second)
+    ]
+    thickness_mm = np.array([[row["thickness_mm"] for row in one.cortex()] for one in (first, second)], float)
+    apart_mm = np.abs(np.subtract(*thickness_mm))
+    return np.abs(np.subtract(*volumes)) / np.mean(volumes, axis=0), apart_mm[np.isfinite(apart_mm)]

@@ -19,10 +19,12 @@ class Revisit(Simulation):
 
     A loss is the flow without curl that drains the label. All else keeps its volume, and moves in from the far field.
     A `local` one instead scales the label about its centre, and fades within a millimetre or two.
+    `source` and `push` are another atlas to render and a last displacement in it, as `support.atrophy` makes them.
     """
 
-    def __init__(self, first, seed, losses=None, growth=1.0, local=False, **changes):
+    def __init__(self, first, seed, losses=None, growth=1.0, local=False, source=None, push=None, **changes):
         vars(self).update(vars(first))
+        self.atlas, self._push = source or first.atlas, push
         self.recipe, self.growth = replace(first.recipe, **changes), growth
         self._rng, self._scanner = copy.deepcopy(first._unrendered), np.random.default_rng([seed, 2])
         spacing, field = np.array(self.recipe.spacing), np.array(self.recipe.field, float)
@@ -68,7 +70,8 @@ class Revisit(Simulation):
         points = move(np.linalg.inv(self.pose), scan_points)
         if self._flow is not None:
             points = points + np.stack([self._read(part, self._fine, points) for part in self._flow])
-        return self._bent(points)
+        points = self._bent(points)
+        return points + self._vectors(self._push, points) if self._push else points
 
     def true_change(self, layer):
         """Percent from the first visit, by label index."""

@@ -21,7 +21,10 @@ PAPER_FIELD_MM = (100, 71, 40)
 
 @dataclass(frozen=True)
 class Recipe:
-    """Lengths are millimetres. `bias` is the coil's gain from one side of the brain to the other."""
+    """Lengths are millimetres. `bias` is the coil's gain from one side of the brain to the other.
+
+    `detail` makes the warp: the sigmas that smooth white noise, each with its weight.
+    """
 
     seed: int
     contrast: str = "T1w"
@@ -34,11 +37,14 @@ class Recipe:
     stripped: bool = False
     reversed_matter: bool = False
     scale: float = 1.0
+    detail: tuple = ((4.5, 1.0), (2.0, 0.45))
 
 
 class Simulation:
-    def __init__(self, atlas, recipe):
-        self.atlas, self.recipe = atlas, recipe
+    """`bend` takes the place of the random warp, and `push` follows it. Both are fields of millimetres in the atlas."""
+
+    def __init__(self, atlas, recipe, bend=None, push=None):
+        self.atlas, self.recipe, self._push = atlas, recipe, push
         self._rng = rng = np.random.default_rng([recipe.seed, 1])
         spacing, field = np.array(recipe.spacing), np.array(recipe.field, float)
         shape = tuple(np.rint(field / spacing).astype(int)[::-1].tolist())
@@ -51,7 +57,8 @@ class Simulation:
         self._centre = atlas.mask.filled_points().mean(1)
         self.pose = affine(linear, rng.uniform(-room, room) - linear @ self._centre)
         self._space = atlas.mask.grid.with_spacing(0.6, 14)
-        self._bend = np.stack([self._smooth(4.5) + 0.45 * self._smooth(2.0) for _ in range(3)]) * recipe.warp_mm / 1.1
+        noise = np.stack([sum(weight * self._smooth(sigma) for sigma, weight in recipe.detail) for _ in range(3)])
+        self._bend = self._vectors(bend, self._space.points()) if bend else noise * recipe.warp_mm / 1.1
         self.box = self.grid.crop(self.grid.box_around(move(self.pose, self._space.corners())))
         self.in_atlas = self.to_atlas(self.box.points())
         self._unrendered, self._scanner = copy.deepcopy(rng), rng
@@ -65,9 +72,13 @@ class Simulation:
     def _read(array, grid, points, order=1):
         return ndimage.map_coordinates(array, move(grid.inverse, points), order=order, mode="nearest")
 
+    def _vectors(self, field, points):
+        return np.stack([self._read(part, field.grid, points) for part in field.array])
+
     def to_atlas(self, scan_points):
         points = move(np.linalg.inv(self.pose), scan_points)
-        return points + np.stack([self._read(part, self._space, points) for part in self._bend])
+        points = points + self._vectors(Volume(self._bend, self._space), points)
+        return points + self._vectors(self._push, points) if self._push else points
 
     def to_scan(self, atlas_points):
         points = move(self.pose, atlas_points)
@@ -83,6 +94,12 @@ class Simulation:
     def truth(self, layer):
         labels = self.atlas.layers[layer].labels
         return Volume(self._read(labels.array, labels.grid, self.in_atlas, 0), self.box).padded_to(self.grid).array
+
+    def true_mm3(self, shares):
+        """The volume in the scan of what has these shares of the atlas's voxels."""
+        grid = shares.grid.with_spacing(shares.grid.spacing_mm, 5 * shares.grid.spacing_mm)
+        smooth = ndimage.gaussian_filter(shares.padded_to(grid).array.astype(np.float32), 1)
+        return float(self._read(smooth, grid, self.in_atlas).sum(dtype=float) * self.grid.voxel_mm3)
 
     def _brain(self):
         atlas, rng = self.atlas, self._rng
