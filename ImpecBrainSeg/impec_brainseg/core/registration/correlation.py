@@ -89,6 +89,12 @@ class LocalCorrelation:
         _, variance, covariance = self._moments(moving)
         return covariance / np.sqrt(variance * self._fixed_variance)
 
+    def residual_variances(self, moving: Array) -> Array:
+        """What the template leaves unexplained in each voxel's window."""
+        _, variance, covariance = self._moments(moving)
+        explained = np.square(np.maximum(covariance, 0) if self._signed else covariance) / self._fixed_variance
+        return np.maximum(variance - explained, self._floor)
+
     def __call__(self, moving: Array) -> tuple[float, Array]:
         """The metric, and the gradient of its sum over the mask by each moving value."""
         mean, variance, covariance = self._moments(moving)

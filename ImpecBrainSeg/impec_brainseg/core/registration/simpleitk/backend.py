@@ -1,14 +1,14 @@
-"""The IMPEC paper's registration, in SimpleITK: landmarks, rigid, then a displacement field, on local correlation."""
+"""The IMPEC paper's registration, in SimpleITK: landmarks, an affine, then a field, on local correlation."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ....io.transforms.composite import matrix_of
 from ....numerics.deferred import ndimage, sitk
-from ....numerics.grid import Array, Volume, mean_scale
+from ....numerics.grid import Array, Grid, Volume, mean_scale
 from ....numerics.mapping import SpatialMapping
 from ....numerics.sampling import resample
 from ....numerics.separable import coarsen, regrid, sigma_to_reach
@@ -21,9 +21,21 @@ from ..pair import Pair
 from ..start import Start, usable_points
 
 FLUID_VARIANCE, DIFFUSION_VARIANCE = 9.0, 1.0  # The paper's 9 and 1, read as ITK does: variances in voxels.
-RADIUS = 2
-ITERATIONS = 30
-SHRINK, SMOOTH_VOXELS = (4, 2, 1), (2.0, 1.0, 0.0)
+STEP = 0.25  # in voxels
+
+
+@dataclass(frozen=True)
+class Level:
+    """`voxel` is in the usual working voxels. The window's `radius` is in this level's."""
+
+    voxel: float
+    radius: int
+    iterations: int
+
+
+AFFINE_LEVELS = (Level(2.8, 2, 30),)
+# Every step of ITK's is as long as the first, however little is left to gain, so more of them only drift.
+FIELD_LEVELS = (Level(2, 1, 15), Level(1.4, 2, 4), Level(1, 1, 6))
 
 
 def landmark_pose(atlas_points: Array, scan_points: Array) -> Array:
@@ -32,74 +44,94 @@ def landmark_pose(atlas_points: Array, scan_points: Array) -> Array:
     return matrix_of(sitk.LandmarkBasedTransformInitializer(sitk.VersorRigid3DTransform(), *lists).Downcast())
 
 
-def _method(mask: Volume, advance: Advance, cancelled: list[BaseException]) -> sitk.ImageRegistrationMethod:
-    method = sitk.ImageRegistrationMethod()
-    method.SetMetricAsANTSNeighborhoodCorrelation(RADIUS)
-    method.SetMetricFixedMask(mask.image())
-    method.SetInterpolator(sitk.sitkLinear)
-    method.SmoothingSigmasAreSpecifiedInPhysicalUnitsOff()
+def _grid(pair: Pair, level: Level) -> Grid:
+    template = pair.template
+    voxel_mm = level.voxel * max(pair.usual_mm, float(template.image.grid.spacing_mm.min()) / FIELD_LEVELS[-1].voxel)
+    return template.grid(voxel_mm).with_spacing(voxel_mm, FIELD_MARGIN * template.size_mm / 2)
 
-    def report() -> None:
+
+class _Images:
+    """The template and the scan at one level. The scan is put on the template's axes, which spares ITK sheared headers.
+
+    A coarse level has fewer points but no more blur, which would match the template's dark edge to the skull.
+    """
+
+    def __init__(self, pair: Pair, pose: Array, level: Level) -> None:
+        template, self._level = pair.template, level
+        self.grid, fine = _grid(pair, level), _grid(pair, FIELD_LEVELS[-1])
+        self.voxel_mm, fine_mm = float(self.grid.spacing_mm[0]), float(fine.spacing_mm[0])
+        fixed = regrid(template.image, self.grid, sigma_to_reach(template.image.grid, fine_mm), zero_outside=True)
+        moving = resample(coarsen(pair.scan, fine_mm * mean_scale(pose)), fine.moved(pose)).array
+        placed = self.grid.moved(pose)
+        mask = regrid(template.compared, self.grid, zero_outside=True).array > 0.5
+        mask &= pair.scan.grid.contains(placed.points())
+        if pair.excluded:
+            excluded = ndimage.binary_dilation(resample(pair.excluded, fine.moved(pose)).array > 0.02, iterations=2)
+            mask &= regrid(Volume(excluded, fine), self.grid).array < 0.02
+        scaled = fixed.with_array(fixed.array / fixed.array.max()), Volume(moving / (moving.max() or 1), fine)
+        self._images = [one.image() for one in (*scaled, fixed.with_array(mask))]
+
+    def register(self, method: sitk.ImageRegistrationMethod, transform: sitk.Transform, advance: Advance) -> None:
+        """Improves `transform` with the optimiser that `method` has."""
+        fixed, moving, mask = self._images
+        method.SetMetricAsANTSNeighborhoodCorrelation(self._level.radius)
+        method.SetMetricFixedMask(mask)
+        method.SetInterpolator(sitk.sitkLinear)
+        method.SetOptimizerScalesFromPhysicalShift()
+        method.SetInitialTransform(transform)
+        cancelled: list[BaseException] = []
+
+        def report() -> None:
+            try:
+                advance(method.GetOptimizerIteration() / self._level.iterations)
+            except BaseException as error:  # ITK would swallow it and go on.
+                cancelled.append(error)
+                method.StopRegistration()
+
+        method.AddCommand(sitk.sitkIterationEvent, report)
         try:
-            advance((method.GetCurrentLevel() + method.GetOptimizerIteration() / ITERATIONS) / len(SHRINK))
-        except BaseException as error:  # ITK would swallow it and go on.
-            cancelled.append(error)
-            method.StopRegistration()
-
-    method.AddCommand(sitk.sitkIterationEvent, report)
-    return method
+            method.Execute(fixed, moving)
+        finally:
+            method.RemoveAllCommands()
+        if cancelled:
+            raise cancelled[0]
 
 
-def _run(method: sitk.ImageRegistrationMethod, fixed: Volume, moving: Volume, cancelled: list[BaseException]) -> None:
-    try:
-        method.Execute(fixed.image(), moving.image())
-    finally:
-        method.RemoveAllCommands()
-    if cancelled:
-        raise cancelled[0]
+def _affine(images: _Images, level: Level, advance: Advance) -> Array:
+    method, transform = sitk.ImageRegistrationMethod(), sitk.AffineTransform(3)
+    transform.SetCenter(images.grid.centre.tolist())
+    method.SetOptimizerAsRegularStepGradientDescent(STEP * images.voxel_mm, images.voxel_mm / 200, level.iterations)
+    images.register(method, transform, advance)
+    return matrix_of(transform)
+
+
+def _field(images: _Images, level: Level, before: Volume | None, advance: Advance) -> Volume:
+    start = regrid(before, images.grid).array.astype(float) if before else np.zeros((3, *images.grid.shape))
+    method, warp = sitk.ImageRegistrationMethod(), sitk.DisplacementFieldTransform(Volume(start, images.grid).image())
+    warp.SetSmoothingGaussianOnUpdate(FLUID_VARIANCE, DIFFUSION_VARIANCE)
+    count = level.iterations
+    method.SetOptimizerAsGradientDescent(1, count, 1e-9, count, method.EachIteration, STEP * images.voxel_mm)
+    images.register(method, warp, advance)
+    return Volume.of(sitk.Cast(warp.GetDisplacementField(), sitk.sitkVectorFloat32))
 
 
 @itk_threads()
 def register_classic(pair: Pair, atlas_to_scan: Array, advance: Advance = silent) -> SpatialMapping:
-    template, spacing_mm = pair.template, max(pair.usual_mm, float(pair.template.image.grid.spacing_mm.min()))
-    grid = template.grid(spacing_mm).with_spacing(spacing_mm, FIELD_MARGIN * template.size_mm / 2)
-    fixed = regrid(template.image, grid, sigma_to_reach(template.image.grid, spacing_mm))
-    fixed = fixed.with_array(fixed.array / fixed.array.max())
-    near = coarsen(pair.scan, spacing_mm * mean_scale(atlas_to_scan))
-    near = near.with_array(near.array / near.array.max())
+    levels, field = (*AFFINE_LEVELS, *FIELD_LEVELS), None
+    work = np.cumsum([0, *(one.iterations * (one.radius + 0.5) ** 2 / one.voxel**3 for one in levels)])
+    for number, level in enumerate(levels):
+        images = _Images(pair, atlas_to_scan, level)
 
-    def seen_from(pose: Array) -> tuple[Volume, Volume]:
-        """The scan on the template's grid, which spares ITK sheared headers, and where the two are compared."""
-        placed = grid.moved(pose)
-        mask = (regrid(template.compared, grid, zero_outside=True).array > 0.5) & near.grid.contains(placed.points())
-        if pair.excluded:
-            mask &= ~ndimage.binary_dilation(resample(pair.excluded, placed).array > 0.02, iterations=RADIUS)
-        return fixed.with_array(resample(near, placed).array), fixed.with_array(mask)
+        def within(done: float, number: int = number) -> None:
+            advance(float(np.interp(number + done, np.arange(len(work)), work / work[-1])))
 
-    cancelled: list[BaseException] = []
-    moving, mask = seen_from(atlas_to_scan)
-    rigid = sitk.Euler3DTransform(grid.centre.tolist())
-    method = _method(mask, lambda done: advance(0.15 * done), cancelled)
-    method.SetOptimizerAsRegularStepGradientDescent(spacing_mm, spacing_mm / 50, ITERATIONS)
-    method.SetOptimizerScalesFromPhysicalShift()
-    method.SetShrinkFactorsPerLevel(SHRINK[:2])
-    method.SetSmoothingSigmasPerLevel(SMOOTH_VOXELS[:2])
-    method.SetInitialTransform(rigid)
-    _run(method, fixed, moving, cancelled)
-    atlas_to_scan = atlas_to_scan @ matrix_of(rigid)
-
-    moving, mask = seen_from(atlas_to_scan)
-    warp = sitk.DisplacementFieldTransform(fixed.with_array(np.zeros((3, *grid.shape))).image())
-    warp.SetSmoothingGaussianOnUpdate(FLUID_VARIANCE, DIFFUSION_VARIANCE)
-    method = _method(mask, lambda done: advance(0.15 + 0.85 * done**3), cancelled)
-    method.SetOptimizerAsGradientDescent(1, ITERATIONS, 1e-9, ITERATIONS, method.EachIteration, spacing_mm / 2)
-    method.SetOptimizerScalesFromPhysicalShift()
-    method.SetShrinkFactorsPerLevel(SHRINK)
-    method.SetSmoothingSigmasPerLevel(SMOOTH_VOXELS)
-    method.SetInitialTransform(warp)
-    _run(method, fixed, moving, cancelled)
-    field = Volume.of(sitk.Cast(warp.GetDisplacementField(), sitk.sitkVectorFloat32))
-    return SpatialMapping.from_forward(atlas_to_scan, unfolded(tapered(field, FIELD_MARGIN * template.size_mm / 2)))
+        if number < len(AFFINE_LEVELS):
+            atlas_to_scan = atlas_to_scan @ _affine(images, level, within)
+        else:
+            field = _field(images, level, field, within)
+    assert field
+    margin_mm = FIELD_MARGIN * pair.template.size_mm / 2
+    return SpatialMapping.from_forward(atlas_to_scan, unfolded(tapered(field, margin_mm)))
 
 
 def register_simpleitk(prepared: Prepared, start: Start, atlas: Atlas, advance: Advance) -> Fit:
