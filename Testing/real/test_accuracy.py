@@ -9,7 +9,7 @@ from impec_brainseg import InputError, segment
 from impec_brainseg.numerics.grid import affine
 from support.command import run
 from support.measures import mean_dice
-from support.phantoms import labels, saved
+from support.phantoms import ball, labels, saved
 from support.real_data import mouse_atlas, read
 from support.simulation import Recipe, Simulation, errors_and_bounds
 
@@ -31,6 +31,25 @@ def test_the_stated_error_holds_and_grows_in_a_poor_scan(marmoset, runs):
         assert np.corrcoef(errors, bounds)[0, 1] > 0.25
     assert poor[1].mean() > 1.3 * clean[1].mean()
     assert 0.05 < runs[0][1].where(label="V1_L")[0]["registration_error_mm"] < 1
+
+
+@pytest.mark.parametrize("detail", [((3.5, 0.9), (0.8, 0.28)), ((5, 1.2),)], ids=["fine", "smooth"])
+def test_the_stated_error_holds_whatever_the_detail_of_the_anatomy(marmoset, detail):
+    one = Simulation(marmoset, replace(CLEAN, detail=detail))
+    result = segment(one.scan.image(), one.clicks(), marmoset)
+    errors, bounds = errors_and_bounds(result, one, marmoset.mask.filled_points(every=401))
+    assert 0.85 < np.mean(errors < bounds) < 0.96
+
+
+def test_the_stated_error_grows_where_the_scan_is_not_the_template(marmoset, runs):
+    (one, clean), place = runs[0], np.array([[7.0], [-4], [11]])
+    patch, scan = ball(one.grid, one.to_scan(place)[:, 0], 2.5), one.scan.array
+    # The same intensities and sharp borders, but another place's: information alone would not see it.
+    other = segment(one.scan.with_array(np.where(patch, np.roll(scan, 9, 1), scan)).image(), one.clicks(), marmoset)
+    here_and_opposite = np.hstack([place, place * [[-1], [1], [1]]])
+    before, after = (errors_and_bounds(result, one, here_and_opposite)[1] for result in (clean, other))
+    assert after[0] > 1.5 * before[0]
+    assert after[1] < 1.15 * before[1]
 
 
 def test_a_clean_scan_s_areas_lie_where_they_should(runs):

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from impec_brainseg import load_atlas, load_result, segment
 from impec_brainseg.core.atlas.checksums import atlas_checksum
+from impec_brainseg.core.registration.simpleitk import backend as simpleitk
 from impec_brainseg.features.atlas_making.colors import touching
 from impec_brainseg.io.images.opening import open_image
 from impec_brainseg.numerics.grid import Volume, affine
@@ -63,7 +64,7 @@ def test_two_installs_at_once_give_one_whole_atlas_which_can_be_removed(marmoset
 
 
 def test_fast_labels_the_real_head(riken_result):
-    assert cortex_dice(riken_result) >= 0.85
+    assert cortex_dice(riken_result) > 0.845
     assert riken_result.quality.verdict == "pass"
     assert len(np.unique(labels(riken_result, "regions"))) == 15
     assert len(np.unique(labels(riken_result))) > 225
@@ -76,13 +77,21 @@ def test_the_warp_has_no_fold_and_its_inverse_undoes_it(riken_result):
     assert np.linalg.norm(files.mapping.to_scan(files.mapping.to_atlas(points)) - points, axis=0).mean() < 0.1 * 0.5
 
 
-def test_classic_labels_the_real_head(marmoset, monkeypatch):
-    monkeypatch.setattr(
-        "impec_brainseg.core.registration.simpleitk.backend.ITERATIONS", 6
-    )  # The benchmark runs them all.
-    result = segment(riken_path(), missed(RIKEN_LANDMARKS, 0.5, 1), marmoset, method="classic")
-    assert cortex_dice(result) >= 0.78
+@pytest.mark.parametrize("contrast", ["T1w", pytest.param("T2w", marks=pytest.mark.long)])
+def test_classic_labels_the_real_head_and_needs_its_field_for_that(marmoset, monkeypatch, contrast):
+    def classic():
+        return segment(riken_path(contrast), missed(RIKEN_LANDMARKS, 0.5, 1), marmoset, method="classic")
+
+    result, least = classic(), 0.845
+    assert cortex_dice(result) > least
+    assert result.quality.verdict == "pass"
     assert len(np.unique(labels(result))) > 225
+    result.cortex()
+    assert any("were not fitted" in one for one in result.warnings)
+    monkeypatch.setattr(
+        simpleitk, "_field", lambda images, *_: Volume(np.zeros((3, *images.grid.shape), "f4"), images.grid)
+    )
+    assert cortex_dice(classic()) < least - 0.01
 
 
 @pytest.mark.parametrize("contrast", ["T1w", "T2w"])

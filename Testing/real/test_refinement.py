@@ -80,7 +80,8 @@ def test_the_real_cortex_has_a_marmosets_thickness_and_area(measured):
     assert 1.2 < np.median([float(row["thickness_mm"]) for row in rows.values()]) < 2.1
     assert float(rows["V1_L"]["thickness_mm"]) < float(rows["A4ab_L"]["thickness_mm"])
     assert 1500 < sum(float(row["surface_mm2"]) for row in rows.values() if row["surface_mm2"] != "n/a") < 2400
-    assert "--refine" in outcome.err
+    assert "cannot be trusted" in outcome.err
+    assert "not fitted" not in outcome.err
     profile = [
         float(row["median"])
         for row in rows_of(file("seg-areas_profiles.tsv").read_text())

@@ -20,6 +20,11 @@ def outer_products(vectors: Array) -> list[Array]:
     return [vectors[row] * vectors[column] for row, column in _PAIRS]
 
 
+def as_matrices(entries: Array) -> Array:
+    """(3, 3, ...) from those six."""
+    return np.asarray(entries[np.array(_ROWS)])
+
+
 def times_symmetric(entries: Array, vectors: Array) -> Array:
     return np.stack([sum(entries[entry] * one for entry, one in zip(row, vectors, strict=True)) for row in _ROWS])
 
@@ -77,9 +82,12 @@ def _one_after_another(counts: Iterable[int]) -> list[slice]:
 class GaussianRBFField:
     """Over the nodes of a grid. `coefficients` are (3, N) millimetres, with (N,) standard deviations `prior_sd`."""
 
-    def __init__(self, nodes: Grid, scales: Sequence[tuple[float, float]]) -> None:
-        """`scales` are pairs of a sigma and of the field's prior standard deviation at that scale."""
-        self.nodes = nodes
+    def __init__(self, nodes: Grid, scales: Sequence[tuple[float, float]], span: Grid | None = None) -> None:
+        """`scales` are pairs of a sigma and of the field's prior standard deviation at that scale.
+
+        Fields with one `span` have the same RBFs at each sigma, whatever their nodes.
+        """
+        self.nodes, self._span = nodes, span or nodes
         self._sigmas = [sigma for sigma, _ in scales]
         self.on_nodes = self.on(nodes)
         self._squared = SeparableBasis([[np.square(matrix) for matrix in three] for three in self.on_nodes.matrices])
@@ -89,8 +97,8 @@ class GaussianRBFField:
 
     def on(self, grid: Grid) -> SeparableBasis:
         """`grid` has the nodes' axes."""
-        halves_mm = (self.nodes.extent_mm - self.nodes.spacing_mm) / 2
-        firsts_mm = move(self.nodes.inverse, grid.matrix[:3, 3]) * self.nodes.spacing_mm - halves_mm
+        halves_mm = (self._span.extent_mm - self._span.spacing_mm) / 2
+        firsts_mm = move(self._span.inverse, grid.matrix[:3, 3]) * self._span.spacing_mm - halves_mm
         places = [
             first + np.arange(count) * step
             for first, count, step in zip(firsts_mm, grid.shape, grid.spacing_mm, strict=True)
@@ -133,7 +141,7 @@ class GaussianRBFField:
         `gradient` is the data term's, by each coefficient. `hessian` (6, ...) is by the displacement at each node.
         """
         nodes, precision, shape = self.on_nodes, self.prior_sd**-2, self.coefficients.shape
-        matrices = hessian[np.array(_ROWS)]
+        matrices = as_matrices(hessian)
         diagonal = (self._squared.adjoint(hessian[:3]) + precision).reshape(-1)
 
         def times_hessian(vector: Array) -> Array:

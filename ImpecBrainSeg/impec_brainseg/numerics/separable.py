@@ -126,3 +126,9 @@ def coarsen(volume: Volume, resolution_mm: float, oversample: float = 1.0, more_
     # Interpolating onto a grid that is hardly coarser would blur unevenly and save nothing.
     target = volume.grid.with_spacing(np.where(wanted_mm > 1.25 * spacing_mm, wanted_mm, spacing_mm))
     return regrid(volume, target, np.hypot(sigma_to_reach(volume.grid, resolution_mm), more_sigma_mm))
+
+
+def image_gradient(image: Volume) -> Array:
+    """(3, ...) by each LPS millimetre, from central differences."""
+    by_index = np.array(np.gradient(image.array))
+    return np.asarray(np.tensordot(image.grid.inverse[:3, :3].T.astype(np.float32), by_index, 1))

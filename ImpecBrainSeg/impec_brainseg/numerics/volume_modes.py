@@ -1,7 +1,8 @@
 """Displacement modes that each change one region's volume, and the selection of those that the data support."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -18,12 +19,20 @@ class VolumeModes:
 
     Such a field has no curl, and expands the source. What lies within about the screening length is compressed to
     make room; with an infinite one, all else keeps its volume. `matrix` has each mode as a row, at the `used` nodes.
+    `more` make further modes, of any kind.
     """
 
-    def __init__(self, sources: Sequence[Volume], screening_lengths_mm: Sequence[float], used: Volume) -> None:
+    def __init__(
+        self,
+        sources: Sequence[Volume],
+        screening_lengths_mm: Sequence[float],
+        used: Volume,
+        more: Sequence[Callable[[], Array]] = (),
+    ) -> None:
         nodes = self._nodes = used.grid
         self._used = np.flatnonzero(used.array)
-        self._kinds = list(itertools.product(sources, screening_lengths_mm))
+        kinds = itertools.product(sources, screening_lengths_mm)
+        self._makers: list[Callable[[], Array]] = [*(partial(self._mode, *one) for one in kinds), *more]
         self._sines, self._cosines, squares = [], [], []
         for count, spacing_mm in zip(nodes.shape, nodes.spacing_mm, strict=True):
             length = int(PADDING * count)
@@ -33,18 +42,17 @@ class VolumeModes:
             self._cosines.append((np.sqrt(2 / length) * np.cos(phases) * frequencies / spacing_mm).astype(np.float32))
             squares.append((frequencies / spacing_mm) ** 2)
         self._squares = (squares[0][:, None, None] + squares[1][:, None] + squares[2]).astype(np.float32)
-        self.matrix = np.zeros((len(self._kinds), 3 * len(self._used)), np.float32)
+        self.matrix = np.zeros((len(self._makers), 3 * len(self._used)), np.float32)
 
         def fill(number: int) -> None:
-            self.matrix[number] = self.at_used(self._mode(number)).reshape(-1)
+            self.matrix[number] = self.at_used(self._makers[number]()).reshape(-1)
 
-        thread_map(fill, range(len(self._kinds)))
+        thread_map(fill, range(len(self._makers)))
 
     def at_used(self, values: Array) -> Array:
         return values.reshape(len(values), -1).take(self._used, 1)
 
-    def _mode(self, number: int) -> Array:
-        source, screening_mm = self._kinds[number]
+    def _mode(self, source: Volume, screening_mm: float) -> Array:
         to_nodes = axis_matrices(source.grid, self._nodes, 0.4 * self._nodes.spacing_mm, zero_outside=True)
         spectrum = apply_matrices(
             [sines.T @ one for sines, one in zip(self._sines, to_nodes, strict=True)], source.array
@@ -62,7 +70,7 @@ class VolumeModes:
         """(3, ...) on all nodes."""
         total = np.zeros((3, *self._nodes.shape), np.float32)
         for number in np.flatnonzero(coefficients).tolist():
-            total += np.float32(coefficients[number]) * self._mode(number)
+            total += np.float32(coefficients[number]) * self._makers[number]()
         return total
 
 

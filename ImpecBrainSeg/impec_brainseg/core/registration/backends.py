@@ -34,16 +34,16 @@ class Backend:
 
 
 FAST = Backend(
-    description="an affine and then a smooth, invertible displacement field, both on local correlation",
+    description="an affine and an invertible displacement field on local correlation, and a fit of the white boundary",
     fit=register_fast,
     cost=4,
     takes_channels=True,
     labels_by_score=False,
 )
 SIMPLEITK = Backend(
-    description="a rigid and then a displacement-field transform on ANTs neighbourhood correlation in SimpleITK",
+    description="an affine and then a displacement-field transform on ANTs neighbourhood correlation in SimpleITK",
     fit=register_simpleitk,
-    cost=100,
+    cost=20,
     takes_channels=False,
     labels_by_score=True,
 )

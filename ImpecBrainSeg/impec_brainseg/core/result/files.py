@@ -142,7 +142,7 @@ class ResultFiles:
             raise InputError(f"The transforms of {self.name} are damaged. Copy the result again, or rerun.") from error
 
     def error_mm(self, point: Array) -> float | None:
-        """The bound that the mapping's error at a point of the scan stays within nine times in ten, if it is known."""
+        """The bound on the mapping's error at a point of the scan, if it is known. In simulations it holds at 90 %."""
         if ERROR not in self.files:
             return None
         bounds = self._once(ERROR, lambda: self.open(ERROR).volume())

@@ -16,6 +16,7 @@ FRAMES = {
     "animal_stereotaxic": "Stereotaxic, for surgery (this animal's mm, rigidly aligned)",
     "template": "In the template (the atlas's mm; NOT for surgery)",
 }
+BOUND_HOLDS = "nine times in ten in simulated scans"
 
 MoreColumns = Callable[[Array | None], dict[str, float | None]]
 """A point's coordinates in a frame that a feature knows."""
@@ -61,7 +62,5 @@ def describe_frames(row: Mapping[str, Any], between: str = " ") -> list[str]:
         if row[f"{frame}_R"] is not None
     ]
     if row.get("registration_error_mm") is not None:
-        lines.append(
-            f"The atlas lies within {row['registration_error_mm']:.2f} mm of its place here, nine times in ten."
-        )
+        lines.append(f"The atlas lies within {row['registration_error_mm']:.2f} mm of its place here, {BOUND_HOLDS}.")
     return lines

@@ -17,6 +17,7 @@ from ...io.staging import publish_new
 from ...io.tables import tsv
 from ...numerics.grid import move
 from ...version import __version__
+from ..queries.coordinates import BOUND_HOLDS
 from .frame import AXES
 from .plans import MIDLINE, Planner, Trajectory, upwards
 from .tracks import TRACK_COLUMNS, labels_at
@@ -80,7 +81,7 @@ def describe_plan(figures: Mapping[str, Any]) -> list[str]:
         "Clearance: " + "; ".join(f"{mm:.1f} mm from {name}" for name, mm in figures["clearance_mm"].items()) + ".",
     ]
     if figures["registration_error_mm"] is not None:
-        lines.append(f"At the target the atlas is within {figures['registration_error_mm']:.2f} mm, nine times in ten.")
+        lines.append(f"At the target the atlas is within {figures['registration_error_mm']:.2f} mm, {BOUND_HOLDS}.")
     if figures["frame_error_mm"] is not None:
         lines.append(f"The frame's clicks leave {figures['frame_error_mm']:.2f} mm of error at the target.")
     if figures["injection_ul"]:

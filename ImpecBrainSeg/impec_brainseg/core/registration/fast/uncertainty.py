@@ -1,29 +1,43 @@
-"""How far this run's mapping may be off, by a local Laplace approximation.
+"""How far this run's mapping may be off, by a local Laplace approximation under the prior that the run has learnt.
 
-Near each point, the data term's Hessian is added to the prior's precision. Along a featureless border the scan gives no
-information, and the prior's variance remains. The constants were fitted to simulations.
+Along a featureless border the scan gives no information, and the prior's variance remains. A fit also errs by stopping
+in a local optimum, of which the approximation knows nothing. The factors for that were fitted to simulations, so that
+the bound holds at nine points in ten.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from ....numerics.grid import Volume
 from ....numerics.separable import blur
+from ..pair import Pair
+from .evidence import POOLING, principal_information
+from .gauss_newton import Deformation
 
-# Parts of the brain's size.
-POOLING_SIGMA = 0.04  # The sigma within which information is pooled.
-PRIOR_SD = 0.036  # The error along one axis, where the scan says nothing.
-INFORMATION_WEIGHT = 0.00102  # The precision that a unit of the Hessian is worth.
+INFORMATION_WEIGHT = 2.7  # The data's weight in the fit is on the safe side.
+FACTOR, LEARNT_RIM_FACTOR = 2.75, 1.14
+USUAL_DETAIL = 0.008  # Of the brain's size: the two finest scales' standard deviation.
+# The bound grows as these powers: of the detail, of the voxels' elongation, and of the local residual variance.
+DETAIL_POWER, SLICE_POWER, MISMATCH_POWER = 0.4, 0.29, 0.25
+NINE_IN_TEN = 2.5  # The standard deviations that hold nine tenths of a Gaussian in three dimensions.
+UNSEEN = 0.0625  # Of the brain's size: the bound where the scan says nothing, unless the learnt prior is wider.
 
 
-def error_bound(information: Volume, size_mm: float, coarseness: float = 1.0) -> Volume:
-    """In the atlas and in its millimetres: the distance that the error stays within nine times in ten.
+def error_bound(field: Deformation, pairs: Sequence[Pair], has_learnt_rim: bool) -> Volume:
+    """In the atlas and in its millimetres."""
+    size_mm, spectrum, nodes = pairs[0].template.size_mm, field.spectrum, field.hessian.grid
+    information = INFORMATION_WEIGHT * principal_information(field.hessian, size_mm)
+    laplace_mm = np.sqrt(spectrum.variance(information).sum(1)).reshape(nodes.shape)
+    residual, windows = blur(field.mismatch(), POOLING * size_mm).array
+    mismatch = np.maximum(residual / (windows + 1e-6), 1)
+    detail = np.hypot(*spectrum.sds_mm[-2:]) / (USUAL_DETAIL * size_mm)
+    factor = FACTOR * detail**DETAIL_POWER * min(map(_elongation, pairs)) ** SLICE_POWER
+    bound_mm = laplace_mm * mismatch**MISMATCH_POWER * factor * (LEARNT_RIM_FACTOR if has_learnt_rim else 1)
+    most_mm = max(UNSEEN * size_mm, NINE_IN_TEN * float(np.linalg.norm(spectrum.sds_mm)))
+    return Volume(np.minimum(bound_mm, most_mm).astype(np.float32), nodes)
 
-    `coarseness` is the voxel of a scan with a bright rim, against the usual one. Such a rim blurs into the cortex.
-    """
-    xx, yy, zz, xy, xz, yz = (
-        blur(information, POOLING_SIGMA * size_mm).array.astype(float) * INFORMATION_WEIGHT / max(coarseness, 1) ** 2
-    )
-    xx, yy, zz = (one + PRIOR_SD**-2 for one in (xx, yy, zz))
-    minors = yy * zz - yz**2, xx * zz - xz**2, xx * yy - xy**2
-    determinant = xx * minors[0] - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
-    return information.with_array((size_mm * np.sqrt(sum(minors) / determinant)).astype(np.float32))
+
+def _elongation(pair: Pair) -> float:
+    spacing_mm = pair.scan.grid.spacing_mm
+    return float(spacing_mm.max() / np.cbrt(spacing_mm.prod()))
