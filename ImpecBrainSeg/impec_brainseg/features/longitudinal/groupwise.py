@@ -1,25 +1,25 @@
 """Registering an animal's visits to their own mean, after Ashburner and Ridgway 2013.
 
 Scans of one animal differ by noise, bias and a little shape, so squared differences use all that they hold. A prior
-that keeps the noise out would also halve a real loss. So per-label volume modes are fitted first, by forward selection,
-which does not shrink them. Gaussian RBFs, whose prior variances adapt to the data, then fit the smooth residual field.
+that keeps the noise out would also halve a real loss. So modes that change a label's volume or the cortex's thickness
+are fitted first, by forward selection, which does not shrink them. Gaussian RBFs, whose prior variances adapt to the
+data, then fit the smooth residual field.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ...core.atlas.model import AREAS, REGIONS, STRUCTURES, Atlas
 from ...core.registration.deformable import FIELD_MARGIN
 from ...core.registration.pair import FEWEST_VOXELS, MOST_VOXELS_ACROSS, VOXELS_ACROSS, NoOverlapError, Pair
 from ...numerics.deferred import ndimage, special
 from ...numerics.grid import Array, Grid, Volume, affine, mean_scale, move, nearest_rotation
 from ...numerics.rbf import GaussianRBFField, outer_products, times_symmetric
-from ...numerics.sampling import nearest, sample
-from ...numerics.separable import VOXEL_SIGMA, apply_matrices, axis_matrices, blur, regrid
+from ...numerics.sampling import sample
+from ...numerics.separable import VOXEL_SIGMA, apply_matrices, axis_matrices, blur, image_gradient, regrid
 from ...numerics.threads import chunks, thread_map
 from ...numerics.volume_modes import VolumeModes, forward_selection
 from ...progress import Advance
@@ -28,7 +28,6 @@ from ...progress import Advance
 SCALES = ((math.inf, 0.05), (0.2, 0.001), (0.1, 0.001), (0.045, 0.001))  # an RBF's sigma, and its first prior SD
 SCREENING_LENGTHS = (math.inf, 0.07)  # A label that grows displaces all else, or compresses its neighbours.
 LEAST_Z = 3.8  # Noise seldom takes one of a few hundred modes this far.
-LEAST_AREA = 0.003  # Of the brain's volume. A smaller area's change is left to the RBFs.
 LEAST_PRIOR_SD = 0.1  # Of the first one, where nothing has changed.
 PRIOR_GAIN = 5.0  # A coefficient's prior variance, against the mean square of itself and its neighbours.
 NEIGHBOURS = 0.6  # a sigma, in RBFs
@@ -37,7 +36,6 @@ BIAS_SIGMA = 0.08  # of the bias field between visits
 COARSE_SIGMAS = (0.05, 0.025, 0)  # The further blur in each of the first iterations.
 ITERATIONS = 4  # with the volume modes
 NODE_SPACING = 1 / 30
-FEW_LABELS = 60
 GRADIENT_SIGMA = 0.012
 FLAT = 1.0  # Times the structure tensor's 10th percentile: a weaker gradient is damped.
 CG_ITERATIONS = 12
@@ -76,20 +74,6 @@ def mean_stretch(poses: Sequence[Array]) -> Array:
     return affine(np.mean([nearest_rotation(pose).T @ pose[:3, :3] for pose in poses], axis=0))
 
 
-def changeable_parts(atlas: Atlas, in_atlas: Array, grid: Grid) -> list[Volume]:
-    """Masks of the structures, the regions and the large areas, on a grid whose voxels lie at `in_atlas`."""
-    masks = []
-    usual = [name for name in (STRUCTURES, REGIONS, AREAS) if name in atlas.layers]
-    for name in usual or list(atlas.layers)[:1]:
-        labels = nearest(atlas.layers[name].labels, in_atlas)
-        counts = np.bincount(labels.reshape(-1))
-        least = LEAST_AREA * atlas.brain_mm3 / grid.voxel_mm3 if len(atlas.layers[name].table) > FEW_LABELS else 1
-        for index, box in enumerate(ndimage.find_objects(labels), 1):
-            if box and counts[index] >= least:
-                masks.append(Volume(labels[box] == index, grid.crop(box)))
-    return masks
-
-
 class GroupwiseRegistration:
     """`brain` is a mask in the animal's own space. All visits are treated alike."""
 
@@ -100,19 +84,20 @@ class GroupwiseRegistration:
         voxel_mm = float(np.clip(finest_mm, size_mm / MOST_VOXELS_ACROSS, size_mm / VOXELS_ACROSS))
         grid = brain.grid.with_spacing(voxel_mm, 3 * RIM * size_mm)
         self._compared = Volume(regrid(brain, grid, RIM * size_mm, zero_outside=True).array > special.ndtr(-1), grid)
-        self._nodes = grid.with_spacing(NODE_SPACING * size_mm, FIELD_MARGIN * size_mm / 2)
+        self.nodes = grid.with_spacing(NODE_SPACING * size_mm, FIELD_MARGIN * size_mm / 2)
         scans = zip(visits, _equally_blurred(visits), strict=True)
-        self._states = [_VisitState(one, scan, grid, self._nodes, size_mm) for one, scan in scans]
+        self._states = [_VisitState(one, scan, grid, self.nodes, size_mm) for one, scan in scans]
 
     def align_coarsely(self, advance: Advance) -> None:
         for number, blur_share in enumerate(COARSE_SIGMAS, 1):
             self._iterate(blur_share, None)
             advance(number / len(COARSE_SIGMAS))
 
-    def measure_change(self, parts: Sequence[Volume]) -> None:
-        """`parts` lie on grids parallel to the brain's."""
-        near = regrid(self._compared, self._nodes, zero_outside=True).array > 0.2
-        modes = VolumeModes(parts, [length * self._size_mm for length in SCREENING_LENGTHS], Volume(near, self._nodes))
+    def measure_change(self, parts: Sequence[Volume], more: Sequence[Callable[[], Array]]) -> None:
+        """`parts` lie on grids parallel to the brain's. `more` make further modes on `nodes`."""
+        near = regrid(self._compared, self.nodes, zero_outside=True).array > 0.2
+        lengths_mm = [length * self._size_mm for length in SCREENING_LENGTHS]
+        modes = VolumeModes(parts, lengths_mm, Volume(near, self.nodes), more)
         for _ in range(ITERATIONS):
             self._iterate(0, modes)
 
@@ -168,7 +153,7 @@ def _equally_blurred(visits: Sequence[Visit]) -> list[Volume]:
 class _MeanImage:
     def __init__(self, mean: Volume, shared: Array, size_mm: float) -> None:
         self.image, self.shared, self.size_mm = mean, shared, size_mm
-        raw, smooth = (_image_gradient(one) for one in (mean, blur(mean, GRADIENT_SIGMA * size_mm)))
+        raw, smooth = (image_gradient(one) for one in (mean, blur(mean, GRADIENT_SIGMA * size_mm)))
         # A curve of the intensities changes contrast, and second derivatives change sharpness. The smoothed terms
         # are instrumental variables for both, since their noise is not the residual's.
         self.terms = _appearance_terms(mean.array)
@@ -187,11 +172,6 @@ class _MeanImage:
 def _appearance_terms(image: Array) -> Array:
     second_differences = [np.roll(image, 1, axis) + np.roll(image, -1, axis) - 2 * image for axis in range(3)]
     return np.stack([np.ones_like(image), image, image * image, *second_differences])
-
-
-def _image_gradient(image: Volume) -> Array:
-    by_index = np.array(np.gradient(image.array))
-    return np.asarray(np.tensordot(image.grid.inverse[:3, :3].T.astype(np.float32), by_index, 1))
 
 
 class _VisitState:

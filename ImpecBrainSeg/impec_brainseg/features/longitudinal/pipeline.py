@@ -26,7 +26,8 @@ from ...numerics.sampling import nearest, sample
 from ...numerics.threads import use_threads
 from ...progress import Progress, Stages, silent
 from ..diffusion.segmenting import by_unweighted
-from .groupwise import GroupwiseRegistration, Visit, VisitDeformation, changeable_parts, mean_scan, mean_stretch
+from .groupwise import GroupwiseRegistration, Visit, VisitDeformation, mean_scan, mean_stretch
+from .parts import changeable_parts, thickness_modes
 
 FIND, ALIGN, LABEL, CARRY = "Finding the brains", "Aligning the visits", "Labelling the animal", "Carrying labels"
 TEMPLATE, MEAN_SCAN, VISIT_KEY = "template", "the mean of the visits", "longitudinal"
@@ -88,8 +89,11 @@ def _fitted(requests: Sequence[SegmentRequest], store: Store, stage: Stages, pro
     with stage(LABEL):
         mean = mean_scan(visits, alignment.shapes(), brain)
         template_inputs, template_fit = _labelled(mean, inputs[0], found[0][0], to_own)
-        own_grid = brain.grid.with_spacing(atlas.size_mm / 65)
-        alignment.measure_change(changeable_parts(atlas, template_fit.in_true.grid_to_atlas(own_grid), own_grid))
+        own_grid = brain.grid.with_spacing(atlas.size_mm / 65, 0.05 * atlas.size_mm)
+        in_atlas = template_fit.in_true.grid_to_atlas(own_grid)
+        alignment.measure_change(
+            changeable_parts(atlas, in_atlas, own_grid), thickness_modes(atlas, in_atlas, own_grid, alignment.nodes)
+        )
         template = Subject(
             finish(template_inputs, template_fit, stages_of(template_inputs.options, silent)), store, atlas
         )
@@ -170,7 +174,7 @@ def _composed(to_own: SpatialMapping, shape: VisitDeformation) -> SpatialMapping
 def _jacobian(template: Fit, shape: VisitDeformation) -> Volume:
     """The product of the two jacobians. That of the composed field would be blurred twice."""
     mask = template.prepared.templates.mask
-    own = mean_jacobian(shape.field, shape.field.grid.with_spacing(shape.field.grid.spacing_mm / 2))
+    own = mean_jacobian(shape.field, shape.field.grid.with_spacing(shape.field.grid.spacing_mm / 3))
     jacobian = template.jacobian_determinant.array * np.float32(mean_scale(shape.pose) ** 3)
     jacobian[mask.array] *= sample(own, template.in_true.to_scan(mask.filled_points().astype(np.float32)))
     return mask.with_array(jacobian)
