@@ -93,6 +93,8 @@ def test_each_measure_is_read_from_its_own_column_with_three_levels_and_brain_vo
     for n in range(6):
         row = files.volumes[0] | {"layer": "areas", "subvoxel_volume_mm3": fine[n]}
         thickness = f"layer\tindex\tthickness_mm\nareas\t1\t{thick[n]}"
+        if n == 0:
+            thickness = thickness.replace("\n", "\tcaveat\n") + "\tuneven atlas_surface"
         tables = {"volumes.tsv": format_table([row], list(row)).encode(), "seg-areas_thickness.tsv": thickness.encode()}
         quality = replace(files.record.quality, measures={"brain_mm3": brain[n]})
         record = replace(files.record, input=replace(files.record.input, sha256=str(n)), quality=quality)
@@ -104,6 +106,8 @@ def test_each_measure_is_read_from_its_own_column_with_three_levels_and_brain_vo
         effects = {row["contrast"]: row["effect"] for row in found["effects"] if row["index"] == 1}
         expected = sm.OLS(values, matrix).fit().params
         assert effects == pytest.approx({"2 - 1": expected[1], "3 - 1": expected[2]}, abs=1e-5)
+        caveats = " ".join(row["caveat"] or "" for row in found["effects"] if row["index"] == 1)
+        assert ("uneven" in caveats) == (measure == "thickness")
 
 
 def test_change_is_a_rate_only_if_all_animals_have_dates(study, tmp_path):

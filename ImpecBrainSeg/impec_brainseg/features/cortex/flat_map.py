@@ -4,7 +4,7 @@ import numpy as np
 
 from ...labels import Table
 from ...numerics.deferred import spatial
-from ...numerics.grid import Array, Volume
+from ...numerics.grid import Array, Volume, move
 from ...numerics.mapping import SpatialMapping
 
 NEIGHBOURS = 4
@@ -20,7 +20,7 @@ class FlatMap:
         points = np.concatenate([left, (left.T * [-1, 1, 1]).T[:, :, ::-1]], axis=2)
         self.shown, self.table = np.isfinite(points[0]), table
         on_left = np.broadcast_to(np.arange(points.shape[2]) < left.shape[2], self.shown.shape)[self.shown]
-        in_scan = mapping.to_scan(points[:, self.shown])
+        in_scan = self._in_scan = mapping.to_scan(points[:, self.shown])
         voxels = areas.filled_points()
         own = areas.array[areas.array > 0]
         self._voxels = np.full((in_scan.shape[1], NEIGHBOURS), len(own))
@@ -31,6 +31,14 @@ class FlatMap:
             self._voxels[pixels] = np.append(usable, len(own))[found]
         self.areas = np.zeros(self.shown.shape, own.dtype)
         self.areas[self.shown] = np.append(own, 0)[self._voxels[:, 0]]
+
+    def surface_mm2(self, to_true: Array, length: int) -> Array:
+        """By label index, the area of the atlas's mid-thickness surface once it is warped to the scan."""
+        points = np.full((3, *self.shown.shape), np.nan)
+        points[:, self.shown] = move(to_true, self._in_scan)
+        normals = np.cross(np.gradient(points, axis=1), np.gradient(points, axis=2), axis=0)
+        pixels_mm2 = np.nan_to_num(np.linalg.norm(normals, axis=0))
+        return np.bincount(self.areas[self.shown], pixels_mm2[self.shown], length)
 
     def of_values(self, values: Array) -> Array:
         """The pixels for the values of the areas' non-zero voxels, with NaN for none."""

@@ -2,7 +2,6 @@
 
 import importlib.util
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -37,13 +36,13 @@ from .laplace import Potential, Ribbon, solve
 from .ribbon import SIDES, build_ribbon
 from .streamlines import Streamlines, trace
 from .surfaces import Surfaces, hemisphere_surfaces
+from .thickness_table import Row, doubt_notes, thickness_rows
 
 WORKING_VOXEL = 1 / 80  # of the brain's size
 THICKEST = 0.3  # Of the brain's size. A longer line has lost its way.
 FEWEST_VOXELS_ACROSS = 3
 DEPTH_BINS = 8
-
-Row = dict[str, Any]
+RELEASE_WITHOUT_BOUNDARIES = "0.1.0"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,7 +101,7 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> Cortex:
     )
     meshes, rows = together(
         lambda: _surface_files(surfaces, table, np.linalg.inv(to_true)),
-        lambda: _thickness_rows(table, own, lines.thickness_mm, surfaces),
+        lambda: _thickness_rows(files, own, lines, surfaces, flat_map),
     )
     added |= meshes
     added[THICKNESS_TABLE] = tsv.format_table(rows, list(rows[0])).encode()
@@ -114,7 +113,7 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> Cortex:
         values=values,
         quartiles=quartiles,
         flat_map=flat_map,
-        notes=notes + map_notes,
+        notes=notes + doubt_notes(rows) + map_notes,
     )
 
 
@@ -136,9 +135,11 @@ def _notes(subject: Subject, lines: Streamlines) -> list[str]:
             f"Voxels of {voxel_mm:.2g} mm are too coarse for a cortex {typical_mm:.2g} mm thick. "
             f"Thickness needs {FEWEST_VOXELS_ACROSS} across."
         )
-    if not subject.files.record.options.refine:
+    record = subject.files.record
+    if record.options.method == "classic" or record.release == RELEASE_WITHOUT_BOUNDARIES:
         notes.append(
-            "The borders are the warped atlas's. Segment with --refine to measure this animal's own thickness."
+            f"The cortex's boundaries were not fitted (release {record.release}, method {record.options.method}), so "
+            "this is mostly the atlas's thickness. Segment again with the default method."
         )
     return notes
 
@@ -175,20 +176,15 @@ def _surface_files(surfaces: dict[str, Surfaces], table: Table, to_header: Array
     return files
 
 
-def _thickness_rows(table: Table, own: Array, thickness_mm: Array, surfaces: dict[str, Surfaces]) -> list[Row]:
+def _thickness_rows(
+    files: ResultFiles, own: Array, lines: Streamlines, surfaces: dict[str, Surfaces], flat_map: FlatMap | None
+) -> list[Row]:
+    table, to_true = files.table(AREAS), files.header_to_true
     length = max(label.index for label in table) + 1
-    rows = []
-    area_mm2 = sum((np.bincount(one.label, one.vertex_mm2(), length) for one in surfaces.values()), np.zeros(length))
-    for label in table:
-        lengths = thickness_mm[own == label.index]
-        known = lengths[np.isfinite(lengths)]
-        figures: Row = dict.fromkeys(("thickness_mm", "sd_mm", "q1_mm", "q3_mm", "share_measured", "surface_mm2"))
-        if known.size:
-            lower, median, upper = np.percentile(known, [25, 50, 75])
-            numbers = (median, known.std(), lower, upper, known.size / lengths.size, area_mm2[label.index] or np.nan)
-            figures = {name: round(float(value), 3) for name, value in zip(figures, numbers, strict=True)}
-        rows.append(label_columns(AREAS, label) | figures)
-    return rows
+    meshes_mm2 = [np.bincount(one.label, one.vertex_mm2(), length) for one in surfaces.values()]
+    atlas_mm2 = flat_map.surface_mm2(to_true, length) if flat_map else None
+    voxel_mm3 = files.grid.moved(to_true).voxel_mm3
+    return thickness_rows(table, own, lines, voxel_mm3, np.sum(meshes_mm2, 0) if surfaces else None, atlas_mm2)
 
 
 def _profiles(table: Table, own: Array, depth: Array, values: Array) -> tuple[list[Row], dict[str, Array]]:

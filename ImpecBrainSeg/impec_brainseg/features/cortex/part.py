@@ -26,8 +26,9 @@ class CortexEntry:
 
 
 def _section(subject: Subject, entry: CortexEntry) -> Html:
-    files, columns = subject.files, ("abbreviation", "name", "thickness_mm", "sd_mm", "surface_mm2")
-    cells = [[tsv.MISSING if row[one] is None else row[one] for one in columns] for row in files.rows(THICKNESS_TABLE)]
+    files, columns = subject.files, ("abbreviation", "name", "thickness_mm", "sd_mm", "surface_mm2", "caveat")
+    rows = [row | {"caveat": row.get("caveat") or ""} for row in files.rows(THICKNESS_TABLE)]
+    cells = [[tsv.MISSING if row[one] is None else row[one] for one in columns] for row in rows]
     flat_maps = {kind: png for kind in FLAT_MAPS if (png := files.files.get(flat_map_file(kind)))}
     return tag(
         "section",

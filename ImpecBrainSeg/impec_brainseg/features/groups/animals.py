@@ -137,7 +137,7 @@ def _seen_once(
         name=name,
         runs=[files.record],
         values=values,
-        marks=measures.label_marks(files),
+        marks=measures.label_marks(files, of_thickness=measure == THICKNESS and not image),
         notes=[note for folder in above for note in notes_in(folder)],
         span=None,
         origin=_origin(place, [files], checksum),

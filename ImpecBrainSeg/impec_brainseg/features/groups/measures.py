@@ -18,6 +18,7 @@ from ...numerics.mapping import jacobian
 from ...numerics.sampling import nearest, sample
 from ...numerics.separable import blur, regrid
 from ..cortex.files import THICKNESS_TABLE
+from ..cortex.thickness_table import doubts_of
 from ..images.stats import label_statistics
 
 SUBVOXEL, COUNTED = "subvoxel_volume_mm3", "volume_mm3"
@@ -39,9 +40,10 @@ def _values(rows: Iterable[Mapping[str, Any]], *columns: str) -> Values:
     return {column: values for column, values in found.items() if values}
 
 
-def label_marks(files: ResultFiles) -> dict[Key, set[str]]:
-    """The words that volumes.tsv has against each label."""
-    marks: dict[Key, set[str]] = {}
+def label_marks(files: ResultFiles, of_thickness: bool = False) -> dict[Key, set[str]]:
+    """The words that volumes.tsv has against each label, and on request those against its thickness."""
+    rows = files.rows(THICKNESS_TABLE) if of_thickness else []
+    marks = {(row["layer"], int(row["index"])): words for row in rows if (words := doubts_of(row))}
     for one in Caveats(files).of_labels:
         if one.label:
             marks.setdefault(one.label, set()).add(one.kind)
