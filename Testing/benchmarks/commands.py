@@ -14,7 +14,7 @@ from support.phantoms import ball, saved
 from support.places import REPOSITORY
 from support.simulation import Recipe, Simulation
 
-FIRST_RELEASE = "aaf9de3"
+LAST_RELEASE = "165404f"
 
 
 def commands(folder):
@@ -44,16 +44,16 @@ def main(folder, commit):
     versions = {"now": REPOSITORY / "ImpecBrainSeg", "before": folder / "ImpecBrainSeg"}
     for code in versions.values():  # as pip does
         subprocess.run([sys.executable, "-m", "compileall", "-q", code], check=True)
-    print_row("Command", "Seconds", "Peak MB", f"{commit}, seconds", "Peak MB", "Times faster")
+    print_row("Command", "Seconds", "Peak MB", f"{commit}, seconds", "Peak MB", "Times as long")
     for title, repeats, arguments in commands(folder):
         runs = {name: [] for name in versions}
         for _, name in itertools.product(range(repeats), versions):  # In turn, since a machine's speed drifts.
             own = [folder / name if one == "OUT" else one for one in arguments]
             runs[name].append(measured("-m", "impec_brainseg", *own, PYTHONPATH=str(versions[name])))
         (now, now_mb), (before, before_mb) = (np.median(one, axis=0).tolist() for one in runs.values())
-        print_row(title, now, round(now_mb), before, round(before_mb), before / now)
+        print_row(title, now, round(now_mb), before, round(before_mb), now / before)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        main(Path(temporary), "".join(sys.argv[1:]) or FIRST_RELEASE)
+        main(Path(temporary), "".join(sys.argv[1:]) or LAST_RELEASE)

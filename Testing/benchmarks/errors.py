@@ -1,18 +1,19 @@
-"""Where the registration errs, whether its stated bound holds, and how two weightings of one head agree."""
+"""Where the registration errs, whether its stated bound holds, and what a second weighting adds."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.families import FAMILIES, member
 from benchmarks.running import print_row
 from impec_brainseg import load_atlas, segment
 from impec_brainseg.numerics.morphology import depths_mm
 from impec_brainseg.numerics.sampling import nearest
 from support.measures import mean_dice
 from support.phantoms import labels
-from support.real_data import riken_path
 from support.simulation import Recipe, Simulation, errors_and_bounds
 
+SEEDS = range(2000, 2004)  # No setting was chosen on seeds over 1999.
 FIELD = (46, 54, 40)
 KINDS = {
     "clean, T1w": {},
@@ -24,12 +25,23 @@ KINDS = {
 }
 
 
+def families(atlas):
+    points = atlas.mask.filled_points(every=401)
+    print_row("Family", "Mean error, mm", "Mean bound, mm", "Within the bound", "Each scan")
+    for family in FAMILIES:
+        heads = (member(family, seed) for seed in SEEDS)
+        found = [errors_and_bounds(segment(one.scan.image(), one.clicks(), atlas), one, points) for one in heads]
+        shares = [np.mean(error < bound) for error, bound in found]
+        means = np.mean(found, axis=(0, 2)).tolist()
+        print_row(family, *means, f"{np.mean(shares):.0%}", ", ".join(f"{one:.0%}" for one in shares))
+
+
 def bounds(atlas):
     points, clean = atlas.mask.filled_points(every=401), []
     print_row("Scan", "Mean error, mm", "Mean bound, mm", "Within the bound, each scan")
     for number, (kind, settings) in enumerate(KINDS.items()):
         found = []
-        for seed in (200 + number, 300 + number):  # The constants were fitted on seeds up to 50.
+        for seed in (SEEDS[0] + 10 + number, SEEDS[0] + 20 + number):
             one = Simulation(atlas, Recipe(seed, field=FIELD, **settings))
             found.append(errors_and_bounds(segment(one.scan.image(), one.clicks(), atlas), one, points))
         shares = ", ".join(f"{np.mean(error < bound):.0%}" for error, bound in found)
@@ -53,16 +65,6 @@ def second_scan(atlas):
         print_row(seed, *(mean_dice(labels(result), first.truth("areas")) for result in results))
 
 
-def agreement(atlas):
-    for title, is_joint in (("each alone", False), ("each with the other as --also", True)):
-        volumes = []
-        for own, other in (("T1w", "T2w"), ("T2w", "T1w")):
-            rows = segment(riken_path(own), atlas=atlas, also=riken_path(other) if is_joint else None).volumes
-            volumes.append([row["subvoxel_volume_mm3"] for row in rows if row["layer"] == "areas"])
-        apart = np.abs(np.subtract(*volumes)) / np.mean(volumes, axis=0)
-        print_row(f"RIKEN T1w and T2w, {title}", f"{np.nanmedian(apart):.1%}")
-
-
 if __name__ == "__main__":
-    for part in (bounds, second_scan, agreement):
+    for part in (families, bounds, second_scan):
         part(load_atlas())
