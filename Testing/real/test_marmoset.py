@@ -116,9 +116,9 @@ def test_an_infants_reversed_matter_registers(marmoset):
 
 
 @pytest.mark.long
-def test_another_species_fails(marmoset):
-    lemur = read("lemur_anat.nii.gz")
-    assert segment(Volume(lemur.array, lemur.grid).image(), atlas=marmoset).quality.verdict == "fail"
+@pytest.mark.parametrize("name", ["lemur_anat", "MacaqueYerkes19_T1w_1.0mm"])
+def test_another_species_fails(marmoset, name):
+    assert segment(read(f"{name}.nii.gz").image(), atlas=marmoset).quality.verdict == "fail"
 
 
 def test_each_surface_is_one_clean_piece_that_workbench_can_smooth(riken_result, tmp_path):

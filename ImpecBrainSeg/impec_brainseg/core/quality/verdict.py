@@ -18,6 +18,7 @@ MATCH = (0.58, 0.47)
 PART_MATCH = 0.25
 STRETCH = (3.0, 6.0)
 BRAIN_RATIO = (1.45, 2.5)
+BRAIN_RATIO_IF_WEAK = (1.45, 2.0)  # A newborn's size is believed only if every part matches.
 LEFT_TO_RIGHT = (1.2, 1.5)
 COVERAGE = (0.98, 0.15)
 LARGE_VOID = 0.01  # Of the brain. A smaller one that touches no area is only marked.
@@ -50,6 +51,7 @@ def _off_one(ratio: float, limits: tuple[float, float]) -> str:
 
 
 def _findings(found: FitMeasures, atlas: Atlas) -> Iterator[tuple[str, str]]:
+    weak = [part for part, match in found.match_by_part.items() if match < PART_MATCH]
     grades = {_below(found.pose_match, POSE_MATCH), _below(found.match, MATCH)}
     if grade := next((grade for grade in (FAIL, WARN) if grade in grades), ""):
         yield (
@@ -60,7 +62,7 @@ def _findings(found: FitMeasures, atlas: Atlas) -> Iterator[tuple[str, str]]:
                 "Check the outlines in the report, the species and the voxel size."
             ),
         )
-    elif weak := [part for part, match in found.match_by_part.items() if match < PART_MATCH]:
+    elif weak:
         yield (
             WARN,
             (
@@ -73,7 +75,7 @@ def _findings(found: FitMeasures, atlas: Atlas) -> Iterator[tuple[str, str]]:
     low, high = found.stretch
     if grade := _off_one(min(low, 1 / high), STRETCH):
         yield grade, f"The warp is extreme: it changes local volumes {low:.2f} to {high:.1f} times. Check the outlines."
-    if grade := _off_one(found.brain_ratio, BRAIN_RATIO):
+    if grade := _off_one(found.brain_ratio, BRAIN_RATIO_IF_WEAK if weak else BRAIN_RATIO):
         yield (
             grade,
             (
