@@ -33,12 +33,15 @@ def test_the_stated_error_holds_and_grows_in_a_poor_scan(marmoset, runs):
     assert 0.05 < runs[0][1].where(label="V1_L")[0]["registration_error_mm"] < 1
 
 
-@pytest.mark.parametrize("detail", [((3.5, 0.9), (0.8, 0.28)), ((5, 1.2),)], ids=["fine", "smooth"])
-def test_the_stated_error_holds_whatever_the_detail_of_the_anatomy(marmoset, detail):
-    one = Simulation(marmoset, replace(CLEAN, detail=detail))
-    result = segment(one.scan.image(), one.clicks(), marmoset)
-    errors, bounds = errors_and_bounds(result, one, marmoset.mask.filled_points(every=401))
-    assert 0.85 < np.mean(errors < bounds) < 0.96
+def test_the_stated_error_follows_the_detail_of_the_anatomy(marmoset):
+    heads = (Simulation(marmoset, replace(CLEAN, detail=one)) for one in (((3.5, 0.9), (0.8, 0.28)), ((5, 1.2),)))
+    points = marmoset.mask.filled_points(every=401)
+    found = [errors_and_bounds(segment(one.scan.image(), one.clicks(), marmoset), one, points) for one in heads]
+    shares = [np.mean(errors < bounds) for errors, bounds in found]
+    assert min(shares) > 0.85
+    assert np.mean(shares) < 0.95
+    fine_mm, smooth_mm = (bounds.mean() for _, bounds in found)
+    assert fine_mm > 2 * smooth_mm
 
 
 def test_the_stated_error_grows_where_the_scan_is_not_the_template(marmoset, runs):
