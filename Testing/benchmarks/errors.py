@@ -13,7 +13,7 @@ from support.measures import mean_dice
 from support.phantoms import labels
 from support.simulation import Recipe, Simulation, errors_and_bounds
 
-SEEDS = range(2000, 2004)  # No setting was chosen on seeds over 1999.
+SEEDS = range(3000, 3004)  # No setting was chosen on seeds over 2999.
 FIELD = (46, 54, 40)
 KINDS = {
     "clean, T1w": {},

@@ -82,6 +82,10 @@ class DataTerm:
         residual = self._metric.residual_variances(self._values)
         return np.stack(thread_map(self._on_lattice, (residual / np.median(residual[::7]), np.ones_like(residual))))
 
+    def match(self) -> float:
+        """As of the last gradient: the windows' mean squared correlation."""
+        return float(np.mean(np.square(np.maximum(self._metric.correlations(self._values), 0))))
+
     def _on_lattice(self, values: Array) -> Array:
         return apply_small(self._to_lattice, self._whole(values))
 

@@ -173,3 +173,7 @@ class Deformation:
     def mismatch(self) -> Volume:
         """On the Hessian's nodes: the sum of the windows' relative residual variances, and their number."""
         return self.hessian.with_array(np.sum([self._on_nodes(one.mismatch()) for one in self._channels], axis=0))
+
+    def match(self) -> float:
+        """The mean squared correlation of the scan that fits best."""
+        return max(one.match() for one in self._channels)

@@ -20,6 +20,7 @@ FACTOR, LEARNT_RIM_FACTOR = 2.75, 1.14
 USUAL_DETAIL = 0.008  # Of the brain's size: the two finest scales' standard deviation.
 # The bound grows as these powers: of the detail, of the voxels' elongation, and of the local residual variance.
 DETAIL_POWER, SLICE_POWER, MISMATCH_POWER = 0.4, 0.29, 0.25
+CLEAN_MATCH, MATCH_POWER = 0.8, 0.35  # It grows all over where the whole scan matches less well, as in noise.
 NINE_IN_TEN = 2.5  # The standard deviations that hold nine tenths of a Gaussian in three dimensions.
 UNSEEN = 0.0625  # Of the brain's size: the bound where the scan says nothing, unless the learnt prior is wider.
 
@@ -33,6 +34,7 @@ def error_bound(field: Deformation, pairs: Sequence[Pair], has_learnt_rim: bool)
     mismatch = np.maximum(residual / (windows + 1e-6), 1)
     detail = np.hypot(*spectrum.sds_mm[-2:]) / (USUAL_DETAIL * size_mm)
     factor = FACTOR * detail**DETAIL_POWER * min(map(_elongation, pairs)) ** SLICE_POWER
+    factor *= max(1, CLEAN_MATCH / (field.match() + 1e-6)) ** MATCH_POWER
     bound_mm = laplace_mm * mismatch**MISMATCH_POWER * factor * (LEARNT_RIM_FACTOR if has_learnt_rim else 1)
     most_mm = max(UNSEEN * size_mm, NINE_IN_TEN * float(np.linalg.norm(spectrum.sds_mm)))
     return Volume(np.minimum(bound_mm, most_mm).astype(np.float32), nodes)
