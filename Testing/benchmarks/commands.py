@@ -21,11 +21,11 @@ def commands(folder):
     """Titles, repeats and arguments. OUT stands for each version's own folder."""
     atlas, points = load_atlas("marmoset"), folder / "points.txt"
     segment = ["segment", folder / "scan.nii.gz", "--threads=2", "--overwrite", "-o", "OUT"]
-    for spacing_mm, repeats in ((0.16, 1), (0.35, 3)):
+    for spacing_mm in (0.16, 0.35):
         one = Simulation(atlas, Recipe(11, spacing=(spacing_mm,) * 3))
         np.savetxt(points, one.clicks())
         saved(one.scan, folder / "scan.nii.gz")
-        yield f"segment at {spacing_mm} mm", repeats, [*segment, "--landmarks", points]
+        yield f"segment at {spacing_mm} mm", 3, [*segment, "--landmarks", points]
     yield "segment, no landmarks", 3, segment
     yield "segment --refine", 1, [*segment, "--landmarks", points, "--refine"]
     point = one.to_scan(np.array([[5.0], [-9], [16.5]]))[:, 0]

@@ -94,6 +94,13 @@ def test_classic_labels_the_real_head_and_needs_its_field_for_that(marmoset, mon
     assert cortex_dice(classic()) < least - 0.01
 
 
+@pytest.mark.long
+def test_classic_follows_an_animal_that_is_far_from_the_template(marmoset):
+    one = Simulation(marmoset, Recipe(23, field=(46, 54, 40)))
+    result = segment(one.scan.image(), one.clicks(), marmoset, method="classic")
+    assert mean_dice(labels(result), one.truth("areas")) > 0.58  # The finest level alone gives 0.35.
+
+
 @pytest.mark.parametrize("contrast", ["T1w", "T2w"])
 def test_a_real_head_turned_at_random_needs_no_clicks(marmoset, contrast):
     turn = affine(Rotation.from_quat(np.random.default_rng(ord(contrast[1])).normal(size=4)).as_matrix(), (40, 0, -9))

@@ -8,9 +8,9 @@ import numpy as np
 
 from ....io.transforms.composite import matrix_of
 from ....numerics.deferred import ndimage, sitk
-from ....numerics.grid import Array, Grid, Volume, mean_scale
+from ....numerics.grid import Array, Grid, Volume, bounding_box, mean_scale, move
 from ....numerics.mapping import SpatialMapping
-from ....numerics.sampling import resample
+from ....numerics.sampling import sample
 from ....numerics.separable import coarsen, regrid, sigma_to_reach
 from ....numerics.threads import itk_threads
 from ....progress import Advance, silent
@@ -22,20 +22,22 @@ from ..start import Start, usable_points
 
 FLUID_VARIANCE, DIFFUSION_VARIANCE = 9.0, 1.0  # The paper's 9 and 1, read as ITK does: variances in voxels.
 STEP = 0.25  # in voxels
+ROOM = 4  # Voxels round the brain. ITK's time goes with the whole grid, and it holds the field's edge still.
 
 
 @dataclass(frozen=True)
 class Level:
-    """`voxel` is in the usual working voxels. The window's `radius` is in this level's."""
+    """`voxel` is in the usual working voxels. The window's `radius` and the `blur` are in this level's."""
 
     voxel: float
     radius: int
     iterations: int
+    blur: float = 0.0
 
 
 AFFINE_LEVELS = (Level(2.8, 2, 30),)
 # Every step of ITK's is as long as the first, however little is left to gain, so more of them only drift.
-FIELD_LEVELS = (Level(2, 1, 15), Level(1.4, 2, 4), Level(1, 1, 6))
+FIELD_LEVELS = (Level(2.8, 1, 15, blur=0.2), Level(2, 1, 15), Level(1.4, 2, 4), Level(1, 1, 5))
 
 
 def landmark_pose(atlas_points: Array, scan_points: Array) -> Array:
@@ -53,23 +55,33 @@ def _grid(pair: Pair, level: Level) -> Grid:
 class _Images:
     """The template and the scan at one level. The scan is put on the template's axes, which spares ITK sheared headers.
 
-    A coarse level has fewer points but no more blur, which would match the template's dark edge to the skull.
+    The scan is warped by the field so far. Much blur would match the template's dark edge to the skull.
     """
 
-    def __init__(self, pair: Pair, pose: Array, level: Level) -> None:
+    def __init__(self, pair: Pair, pose: Array, level: Level, field: Volume | None) -> None:
         template, self._level = pair.template, level
         self.grid, fine = _grid(pair, level), _grid(pair, FIELD_LEVELS[-1])
         self.voxel_mm, fine_mm = float(self.grid.spacing_mm[0]), float(fine.spacing_mm[0])
-        fixed = regrid(template.image, self.grid, sigma_to_reach(template.image.grid, fine_mm), zero_outside=True)
-        moving = resample(coarsen(pair.scan, fine_mm * mean_scale(pose)), fine.moved(pose)).array
-        placed = self.grid.moved(pose)
+        blur_mm = level.blur * self.voxel_mm
+        sigma_mm = np.hypot(sigma_to_reach(template.image.grid, fine_mm), blur_mm)
+        fixed = regrid(template.image, self.grid, sigma_mm, zero_outside=True)
+
+        def in_scan(grid: Grid) -> Array:
+            return move(pose, grid.points() + (regrid(field, grid).array if field else 0))
+
+        points = in_scan(fine)
+        moving = sample(coarsen(pair.scan, fine_mm * mean_scale(pose)), points)
+        moving = ndimage.gaussian_filter(moving, blur_mm / fine_mm)
         mask = regrid(template.compared, self.grid, zero_outside=True).array > 0.5
-        mask &= pair.scan.grid.contains(placed.points())
+        box = bounding_box(mask, ROOM)
+        self.fitted = self.grid.crop(box)
+        mask &= pair.scan.grid.contains(in_scan(self.grid))
         if pair.excluded:
-            excluded = ndimage.binary_dilation(resample(pair.excluded, fine.moved(pose)).array > 0.02, iterations=2)
+            excluded = (sample(pair.excluded, points) > 0.02) & pair.excluded.grid.contains(points)
+            excluded = ndimage.binary_dilation(excluded, iterations=2)
             mask &= regrid(Volume(excluded, fine), self.grid).array < 0.02
-        scaled = fixed.with_array(fixed.array / fixed.array.max()), Volume(moving / (moving.max() or 1), fine)
-        self._images = [one.image() for one in (*scaled, fixed.with_array(mask))]
+        scaled = fixed.with_array(fixed.array / fixed.array.max()).crop(box), Volume(moving / (moving.max() or 1), fine)
+        self._images = [one.image() for one in (*scaled, fixed.with_array(mask).crop(box))]
 
     def register(self, method: sitk.ImageRegistrationMethod, transform: sitk.Transform, advance: Advance) -> None:
         """Improves `transform` with the optimiser that `method` has."""
@@ -106,13 +118,15 @@ def _affine(images: _Images, level: Level, advance: Advance) -> Array:
 
 
 def _field(images: _Images, level: Level, before: Volume | None, advance: Advance) -> Volume:
-    start = regrid(before, images.grid).array.astype(float) if before else np.zeros((3, *images.grid.shape))
-    method, warp = sitk.ImageRegistrationMethod(), sitk.DisplacementFieldTransform(Volume(start, images.grid).image())
+    """Starts from zero, and goes before the field so far. ITK would take the smoothing of that for its own step."""
+    zero = Volume(np.zeros((3, *images.fitted.shape)), images.fitted)
+    method, warp = sitk.ImageRegistrationMethod(), sitk.DisplacementFieldTransform(zero.image())
     warp.SetSmoothingGaussianOnUpdate(FLUID_VARIANCE, DIFFUSION_VARIANCE)
     count = level.iterations
     method.SetOptimizerAsGradientDescent(1, count, 1e-9, count, method.EachIteration, STEP * images.voxel_mm)
     images.register(method, warp, advance)
-    return Volume.of(sitk.Cast(warp.GetDisplacementField(), sitk.sitkVectorFloat32))
+    own = Volume.of(sitk.Cast(warp.GetDisplacementField(), sitk.sitkVectorFloat32)).padded_to(images.grid)
+    return own.with_array(own.array + sample(before, own.grid.points() + own.array)) if before else own
 
 
 @itk_threads()
@@ -120,7 +134,7 @@ def register_classic(pair: Pair, atlas_to_scan: Array, advance: Advance = silent
     levels, field = (*AFFINE_LEVELS, *FIELD_LEVELS), None
     work = np.cumsum([0, *(one.iterations * (one.radius + 0.5) ** 2 / one.voxel**3 for one in levels)])
     for number, level in enumerate(levels):
-        images = _Images(pair, atlas_to_scan, level)
+        images = _Images(pair, atlas_to_scan, level, field)
 
         def within(done: float, number: int = number) -> None:
             advance(float(np.interp(number + done, np.arange(len(work)), work / work[-1])))
