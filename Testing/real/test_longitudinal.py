@@ -109,8 +109,11 @@ def test_volumes_below_the_voxel_favour_no_side_and_no_pose(marmoset):
         return {(row["layer"], row["abbreviation"]): row["subvoxel_volume_mm3"] for row in rows}
 
     centred, shifted = volumes(0), volumes(0.2)
-    for region in ("limbic", "prefrontal"):
-        assert centred["regions", f"{region}_L"] == pytest.approx(centred["regions", f"{region}_R"], rel=0.015)
+    regions = marmoset.layers["regions"]
+    drawn = {label.abbreviation: np.sum(regions.labels.array == label.index) for label in regions.table}
+    for region in ("limbic", "prefrontal"):  # The atlas's own sides differ a little.
+        left, right = (centred["regions", name] / drawn[name] for name in (f"{region}_L", f"{region}_R"))
+        assert left == pytest.approx(right, rel=0.015)
     assert min(centred.values()) > 0
     assert np.median([abs(shifted[key] / centred[key] - 1) for key in centred]) < 0.015
     assert centred["tissues", "WM"] == pytest.approx(

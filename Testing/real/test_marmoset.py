@@ -123,9 +123,9 @@ def test_an_infants_reversed_matter_registers(marmoset):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["lemur_anat", "MacaqueYerkes19_T1w_1.0mm"])
+@pytest.mark.parametrize("name", ["lemur_anat.nii.gz", "MacaqueYerkes19_T1w_1.0mm.nii.gz"])
 def test_another_species_fails(marmoset, name):
-    assert segment(read(f"{name}.nii.gz").image(), atlas=marmoset).quality.verdict == "fail"
+    assert segment(read(name).image(), atlas=marmoset).quality.verdict == "fail"
 
 
 def test_each_surface_is_one_clean_piece_that_workbench_can_smooth(riken_result, tmp_path):
