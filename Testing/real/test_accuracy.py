@@ -33,6 +33,7 @@ def test_the_stated_error_holds_and_grows_in_a_poor_scan(marmoset, runs):
     assert 0.05 < runs[0][1].where(label="V1_L")[0]["registration_error_mm"] < 1
 
 
+@pytest.mark.long
 def test_the_stated_error_follows_the_detail_of_the_anatomy(marmoset):
     heads = (Simulation(marmoset, replace(CLEAN, detail=one)) for one in (((3.5, 0.9), (0.8, 0.28)), ((5, 1.2),)))
     points = marmoset.mask.filled_points(every=401)

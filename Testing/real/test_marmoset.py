@@ -123,9 +123,9 @@ def test_an_infants_reversed_matter_registers(marmoset):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["lemur_anat.nii.gz", "MacaqueYerkes19_T1w_1.0mm.nii.gz"])
-def test_another_species_fails(marmoset, name):
-    assert segment(read(name).image(), atlas=marmoset).quality.verdict == "fail"
+def test_another_species_fails(marmoset):
+    for head in (read("lemur_anat.nii.gz"), read("MacaqueYerkes19_T1w_1.0mm.nii.gz")):
+        assert segment(head.image(), atlas=marmoset).quality.verdict == "fail"
 
 
 def test_each_surface_is_one_clean_piece_that_workbench_can_smooth(riken_result, tmp_path):
