@@ -13,7 +13,8 @@ from impec_brainseg.features.atlas_making.recipes import recipes
 from support.places import REPOSITORY
 
 PINNED = json.loads((REPOSITORY / "Testing/formats/atlas_checksums.json").read_text())
-REGISTERED = ("tissues", "structures", "areas13", "areas54", "areas106", "nuclei")  # in the marmoset's recipes
+CARRIED = ("areas13", "areas54", "areas106", "NenckiMonash")
+REGISTERED = {1: (*CARRIED, "tissues", "structures", "nuclei"), 2: CARRIED}  # in the marmoset's recipes
 
 
 def test_every_version_is_pinned():
@@ -27,7 +28,7 @@ def test_a_version_assembles_to_its_pinned_labels(shared, version):
     found, seals = layer_checksums(atlas), recipe_for(version).seals
     assert list(found) == list(PINNED[version])
     for name, layer in atlas.layers.items():
-        if version.startswith("marmoset") and name in REGISTERED:  # Other hardware moves a few voxels.
+        if version.startswith("marmoset") and name in REGISTERED[atlas.version]:  # Other hardware moves a few voxels.
             assert share_changed(seal_of(layer.labels, atlas.grid), seals[name]) < 2e-4
         else:
             assert found[name] == PINNED[version][name]

@@ -30,9 +30,10 @@ def cortex_dice(result):
 def test_the_atlas_has_the_layers_of_the_design(marmoset):
     assert {name: len(layer.table) for name, layer in marmoset.layers.items()} == {
         "tissues": 3,
-        "structures": 26,
+        "structures": 31,
         "areas": 232,
         "regions": 14,
+        "nuclei": 40,
     }
     for layer in marmoset.layers.values():
         assert set(np.unique(layer.labels.array)[1:]) == {label.index for label in layer.table}

@@ -14,7 +14,7 @@ MODULE = REPOSITORY / "ImpecBrainSeg"
 API = MODULE / "impec_brainseg" / "api"
 # Each part imports only from itself and from the rows above its own.
 LIBRARY = [
-    "version errors progress InputError __version__",
+    "version errors progress glossary InputError __version__",
     "numerics labels",
     "io",
     "core",

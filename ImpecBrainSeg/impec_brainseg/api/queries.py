@@ -9,6 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..features.queries.agreement import describe_agreement
 from ..features.queries.coordinates import describe_frames
 from ..features.queries.probability import all_probabilities, probability, probability_on
 from ..features.queries.where import given_point
@@ -41,7 +42,7 @@ class Queries(ResultBase):
 
         Args:
             point: R, A and S in the scan.
-            label: Or an abbreviation or a name. Without a side there is a row for each.
+            label: Or an abbreviation, a name or a common one such as MT. Without a side there is a row for each.
         """
         if (point is None) == (label is None):
             raise InputError("Give either a point or a label.")
@@ -56,9 +57,9 @@ class Queries(ResultBase):
 
 
 def describe_coordinates(row: Mapping[str, Any], between: str = " ") -> list[str]:
-    """Those of a row of `where`, in words. `between` parts each frame's title from its numbers."""
+    """Those of a row of `where` in words, and how far atlases agree. `between` parts a frame's title from numbers."""
     lines = describe_frames(row, between)
-    return [*lines[:1], *describe_readings(row, between), *lines[1:]]
+    return [*lines[:1], *describe_readings(row, between), *lines[1:], *describe_agreement(row)]
 
 
 def matching_labels(result: ResultBase, text: str) -> list[tuple[str, Label]]:

@@ -34,4 +34,5 @@ def atlas_checksum(atlas: Atlas, of_layers: dict[str, str] | None = None) -> str
     parts += [f"{own} {atlas.layers[name].table}" for name, own in (of_layers or layer_checksums(atlas)).items()]
     parts += [f"{mark.id} {np.round(mark.position, 4).tolist()}" for mark in atlas.landmarks]
     parts += [f"{name} {_of_volume(volume, '<f4')}" for name, volume in atlas.channels.items()]
+    parts += [f"{name} {layer_checksum(layer)} {layer.table}" for name, layer in atlas.other_areas.items()]
     return hashlib.sha256(repr([*atlas.templates, *atlas.layers, *parts]).encode()).hexdigest()

@@ -47,8 +47,14 @@ def _inside(folder: Path, name: str) -> Path:
 def read_atlas(folder: Path) -> Atlas:
     fields = read_manifest(folder)
     templates = fields.named("templates")
-    layers = fields.named("layers", {})
-    entries = {name: Fields(content, f"{layers.place}, {name}") for name, content in layers.content.items()}
+    layers, others = fields.named("layers", {}), fields.named("other_areas", {})
+    if any(layers.content.get(name, content) != content for name, content in others.content.items()):
+        raise fields.wrong("other_areas", "named apart from the layers, unless both give the same files")
+    entries = {
+        name: Fields(content, f"{group.place}, {name}")
+        for group in (layers, others)
+        for name, content in group.content.items()
+    }
     images = {contrast: templates.get(contrast, str) for contrast in templates.content}
     label_maps = [fields.get("mask", str), *(entry.get("labels", str) for entry in entries.values())]
 
@@ -85,7 +91,7 @@ def read_atlas(folder: Path) -> Atlas:
         credits=fields.texts("credits"),
         templates={contrast: Volume(volumes[file].array, grid) for contrast, file in images.items()},
         mask=brain,
-        layers=cut_layers,
+        layers={name: cut_layers[name] for name in layers.content},
         landmarks=parse_landmarks(fields),
         anterior_commissure=fields.point("anterior_commissure"),
         posterior_commissure=fields.point("posterior_commissure"),
@@ -94,6 +100,7 @@ def read_atlas(folder: Path) -> Atlas:
         flat_map=flat_map,
         location=str(folder.resolve()),
         channels=_read_channels(folder, fields.named("channels", {}), grid),
+        other_areas={name: cut_layers[name] for name in others.content},
     )
     check_atlas(atlas, str(folder))
     return atlas
@@ -133,10 +140,11 @@ def _read_flat_map(folder: Path, name: str) -> Array | None:
 def atlas_files(atlas: Atlas) -> dict[str, bytes]:
     """The folder's files by name, the manifest last."""
     templates = {contrast: _TEMPLATE.format(contrast) for contrast in atlas.templates}
-    layers = {name: {"labels": _LABELS.format(name), "table": f"seg-{name}_dseg.tsv"} for name in atlas.layers}
+    label_maps = {**atlas.layers, **atlas.other_areas}
+    layers = {name: {"labels": _LABELS.format(name), "table": f"seg-{name}_dseg.tsv"} for name in label_maps}
     files = {templates[contrast]: nifti.encode(volume) for contrast, volume in atlas.templates.items()}
     files["mask.nii.gz"] = nifti.encode(atlas.mask, atlas.grid)
-    for name, layer in atlas.layers.items():
+    for name, layer in label_maps.items():
         files[layers[name]["labels"]] = nifti.encode(layer.labels, atlas.grid)
         files[layers[name]["table"]] = format_labels(layer.table)
         for part, ranks in vars(layer.population).items() if layer.population else ():
@@ -158,7 +166,8 @@ def atlas_files(atlas: Atlas) -> dict[str, bytes]:
             "templates": templates,
             **({"channels": channels} if channels else {}),
             "mask": "mask.nii.gz",
-            "layers": layers,
+            "layers": {name: layers[name] for name in atlas.layers},
+            **({"other_areas": {name: layers[name] for name in atlas.other_areas}} if atlas.other_areas else {}),
             "flat_map": _FLAT_MAP if _FLAT_MAP in files else None,
             "score_sigma_mm": atlas.score_sigma_mm,
             "anterior_commissure": format_point(atlas.anterior_commissure),

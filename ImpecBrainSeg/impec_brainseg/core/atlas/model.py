@@ -70,7 +70,8 @@ class Atlas:
 
     `location` is what `load_atlas` takes to find it again; only a built-in atlas has a `version`. Points are LPS
     millimetres. `flat_map` is a picture of the left cortex laid flat: (3, rows, columns) points, with NaN off the map.
-    `channels` are measures on the templates' grid, such as CT or FA, or tensors in FSL's convention.
+    `channels` are measures on the templates' grid, such as CT or FA, or tensors in FSL's convention. `other_areas` are
+    other atlases' opinions of the areas, under the same abbreviations. A result is asked about them point by point.
     """
 
     name: str
@@ -89,6 +90,7 @@ class Atlas:
     location: str = ""
     version: int | None = None
     channels: Mapping[str, Volume] = field(default_factory=dict)
+    other_areas: Mapping[str, Layer] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Atlas {self.name}: {', '.join(self.layers)}>"

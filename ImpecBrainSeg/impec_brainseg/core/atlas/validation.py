@@ -4,7 +4,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...numerics.grid import move
-from .model import Atlas, Layer
+from .model import AREAS, Atlas, Layer
 
 LARGEST_INDEX = 65535  # Slicer's colour tables hold a row for every index up to the largest.
 
@@ -14,7 +14,9 @@ def check_atlas(atlas: Atlas, place: str) -> None:
         brain = template.array[atlas.mask.box_in(atlas.grid)][atlas.mask.array]
         if (template.array.dtype.kind == "f" and not np.isfinite(template.array).all()) or brain.min() == brain.max():
             raise InputError(f"{place}: the {contrast} template is constant in the brain, or holds NaN. Replace it.")
-    for name, layer in atlas.layers.items():
+    if atlas.other_areas and AREAS not in atlas.layers:
+        raise InputError(f"{place} has other_areas, but no layer called {AREAS} to compare them with. Remove them.")
+    for name, layer in {**atlas.layers, **atlas.other_areas}.items():
         _check_layer(layer, f"{place}, layer {name}")
     for landmark in atlas.landmarks:
         if not atlas.grid.contains(landmark.position):

@@ -46,7 +46,8 @@ def presence_of(fit: Fit) -> Presence:
             & (informative_count > 0.4 * total_count)
             & (informative_count >= 8)
         )
-        lost = [label for label in layer.table if is_missing[label.index]]
+        # The medium may well fill a ventricle.
+        lost = [label for label in layer.table if is_missing[label.index] and not label.is_ventricle]
         missing += [label.abbreviation for label in lost]
         mask = mask.with_array(mask.array & ~np.isin(layer.labels.array, [label.index for label in lost]))
     return Presence(mask, tuple(missing), _void(fit, mask))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...io.frames import flip_ras_lps
+from ...labels import Named, look_up
 from ...numerics.grid import Array, Grid, Volume, mean_scale, picked
 from ...numerics.sampling import nearest
 from ..atlas.checksums import layer_checksum
@@ -131,6 +132,17 @@ class Subject:
         if name not in self.files.layers:
             raise InputError(f"This result has no layer {name!r}. Choose one of {', '.join(self.files.layers)}.")
         return name
+
+    def find(self, name: str) -> Named:
+        """The labels that a user means, with a note where one name covers several."""
+        named = look_up(self.files.tables, name)
+        self.notes += [named.note] if named.note and named.note not in self.notes else []
+        return named
+
+    @cached_property
+    def other_areas(self) -> dict[str, Layer]:
+        """Other atlases' opinions of the areas, in the atlas."""
+        return self._packed.other_areas() if self._packed else {}
 
     def atlas_layer(self, name: str) -> Layer:
         if name not in self._layers:

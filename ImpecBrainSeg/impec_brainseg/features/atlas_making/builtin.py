@@ -82,16 +82,18 @@ def install(recipe: Recipe, progress: Progress = silent) -> Path:
 
 
 def _check_room(recipe: Recipe) -> None:
+    layers = [*recipe.seals, *recipe.other_seals]
     try:
-        check_writable(installed_folder(recipe.version).parent, longest_atlas_files(["T1w"], recipe.seals))
+        check_writable(installed_folder(recipe.version).parent, longest_atlas_files(["T1w"], layers))
         check_length(download_folder(recipe.version.name), [source.file for source in recipe.sources.values()])
     except InputError as error:
         raise InputError(f"{error} {HOME} chooses the folder for atlases.") from error
 
 
 def _check_seals(atlas: Atlas, recipe: Recipe) -> None:
-    for name, layer in atlas.layers.items():
-        if not is_true_copy(layer.labels, atlas.grid, recipe.seals[name]):
+    seals = {**recipe.seals, **recipe.other_seals}
+    for name, layer in {**atlas.layers, **atlas.other_areas}.items():
+        if not is_true_copy(layer.labels, atlas.grid, seals[name]):
             raise InputError(
                 f"On this machine the {name} of {recipe.version} come out differently from that version's own, so it "
                 f"was not installed. Please report this. Until then, copy {installed_folder(recipe.version).name} "

@@ -25,6 +25,12 @@ STRUCTURE_PARTS = (
     Part(13, "accumbens", "accumbens", "#ffa000"),
     Part(14, "other gray matter", "otherGM", "#aa64c8"),
 )
+VENTRICLE_PARTS = (
+    Part(15, "lateral ventricle (model-labelled)", "lateral_ventricle", "#7814a0"),
+    Part(16, "third ventricle (model-labelled)", "third_ventricle", "#ccb68e", paired=False),
+    Part(17, "fourth ventricle (model-labelled)", "fourth_ventricle", "#2a6e78", paired=False),
+    Part(18, "cerebral aqueduct (model-labelled)", "aqueduct", "#ffffff", paired=False),
+)
 REGION_PARTS = tuple(
     Part(index, f"{name} region", name, color)
     for index, (name, color) in enumerate(
@@ -43,4 +49,4 @@ REGION_PARTS = tuple(
 
 
 def structure(abbreviation: str) -> int:
-    return next(part.index for part in STRUCTURE_PARTS if part.abbreviation == abbreviation)
+    return next(part.index for part in STRUCTURE_PARTS + VENTRICLE_PARTS if part.abbreviation == abbreviation)

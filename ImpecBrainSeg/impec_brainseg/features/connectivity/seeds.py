@@ -11,7 +11,7 @@ import numpy as np
 from ...core.atlas.model import AREAS, TISSUES
 from ...core.result.subject import Subject
 from ...errors import InputError
-from ...labels import Label, find_labels
+from ...labels import Label
 from ...numerics.deferred import ndimage, spatial
 from ...numerics.grid import Array, Volume
 from ...numerics.sampling import nearest
@@ -95,7 +95,10 @@ def find_seeds(subject: Subject, name: str, columns: bool, is_shared: bool) -> S
     def labels_of(layer: str) -> Volume:
         return subject.atlas_layer(layer).labels if is_shared else subject.files.labels(layer)
 
-    layer, found = find_labels(subject.files.tables, name)
+    named = subject.find(name)
+    layer, found = named.layer, named.labels
+    if len(found) > len(named.chief):
+        raise InputError(f"{named.note} Parcellate one of them, on one side.")
     if len(found) > 1:
         sides = " or ".join(label.abbreviation for label in found)
         raise InputError(f"{name} names both sides, which would be split into left and right. Give {sides}.")

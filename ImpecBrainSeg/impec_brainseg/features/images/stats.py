@@ -10,7 +10,7 @@ from ...core.result.overlap import check_overlap
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.images.image_file import ImageFile
-from ...labels import Label, find_labels, label_columns
+from ...labels import Label, label_columns
 from ...numerics.grid import Array, Box, Volume
 from ...numerics.sampling import nearest
 from ...numerics.threads import thread_map
@@ -114,9 +114,9 @@ def time_series(subject: Subject, image: ImageFile, layer: str) -> Series:
 def seed_correlation(subject: Subject, image: ImageFile, seed: str) -> Volume:
     """Each voxel's correlation with a label's mean series, in one pass; 0 where a voxel is constant."""
     _check_length(image.frame_count)
-    layer, labels = find_labels(subject.files.tables, seed)
-    box, layers = labels_on(subject, image, [layer])
-    in_seed = np.isin(layers[layer], [label.index for label in labels])
+    named = subject.find(seed)
+    box, layers = labels_on(subject, image, [named.layer])
+    in_seed = np.isin(layers[named.layer], [label.index for label in named.labels])
     if not in_seed.any():
         raise InputError(f"{seed} holds no voxel of {image.name}. Choose a larger label, or one that the image covers.")
     total, squares, products = np.zeros((3, *image.grid.shape))

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.images.image_file import ImageFile
-from ...labels import find_labels
 from ...numerics.grid import Array
 from ..images.stats import label_statistics, labels_on, time_series
 from .cells import Cells, Target
@@ -93,7 +92,8 @@ def _reference_means(subject: Subject, image: ImageFile, reference: Target) -> A
 def _columns(subject: Subject, image: ImageFile, layers: Sequence[str], plain: Array, uptake: Uptake) -> Columns:
     """Each new column as (frames, labels), like the `plain` means."""
     targets = [Target(layer, [label]) for layer in layers for label in subject.files.table(layer)]
-    references = [] if uptake.reference is None else [Target(*find_labels(subject.files.tables, uptake.reference))]
+    named = None if uptake.reference is None else subject.find(uptake.reference)
+    references = [Target(named.layer, named.labels)] if named else []
     found = _means(subject, image, targets + references, uptake)
     columns = {name: values[:, : len(targets)] for name, values in found.items()}
     if "noise_gain" in columns and (unsolved := (columns["noise_gain"] > MAX_NOISE_GAIN).any(0).sum()):

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...io.images import nifti
 from ...io.images.compression import gzipped, padded_slabs
 from ...io.images.opening import ImageSource, open_image
-from ...labels import Label, find_labels
+from ...labels import Label
 from ...numerics.grid import Volume, bounding_box
 
 
@@ -25,7 +25,8 @@ def _of_labels(subject: Subject, layer: str, labels: list[Label]) -> Volume:
 
 def probability(subject: Subject, name: str) -> Volume:
     """In the brain's box. A name without a side means both."""
-    return _of_labels(subject, *find_labels(subject.files.tables, name))
+    named = subject.find(name)
+    return _of_labels(subject, named.layer, named.labels)
 
 
 def probability_on(subject: Subject, name: str, reference: ImageSource | None, threshold: float | None) -> Volume:

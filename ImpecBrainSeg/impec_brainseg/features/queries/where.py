@@ -1,5 +1,6 @@
 """What lies at a point, and where a label lies."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +14,13 @@ from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.frames import flip_ras_lps
 from ...io.points.lists import FARTHEST_MM
-from ...labels import Label, find_labels, label_columns
+from ...labels import Label, label_columns
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume, bounding_box, move
 from ...numerics.morphology import depths_mm
 from ...numerics.sampling import nearest
 from ...numerics.threads import thread_map
+from .agreement import Agreement
 from .coordinates import Frames, MoreColumns
 
 Row = dict[str, Any]
@@ -44,6 +46,7 @@ class Locator:
     def __init__(self, subject: Subject, more_columns: MoreColumns | None = None) -> None:
         self._subject, self._files = subject, subject.files
         self.frames = Frames(subject, more_columns)
+        self.agreement = Agreement(subject)
         self._is_decoded = False
 
     def _true_points(self, volume: Volume) -> Array:
@@ -73,11 +76,15 @@ class Locator:
         if not self._subject.has_atlas_labels:
             return {}
         in_atlas = self._files.mapping.to_atlas(point)
-        scores = scores_at(self._subject.atlas_layer(layer), self._subject.sigma_mm, in_atlas, own.hemisphere)
+        source = self._subject.atlas_layer(layer) if layer in self._files.layers else self._subject.other_areas[layer]
+        scores = scores_at(source, self._subject.sigma_mm, in_atlas, own.hemisphere)
         return {label: round(score, 3) for label, score in ({own: 0.0} | scores).items()}
 
     def at_point(self, ras: ArrayLike) -> list[Row]:
-        """A row for each layer; for the areas, one for each that scores here or, outside the cortex, the nearest."""
+        """A row for each layer; for the areas, one for each that scores here or, outside the cortex, the nearest.
+
+        In the cortex there is also a row for each other atlas.
+        """
         point = given_point(ras)
         found: list[tuple[str, Label | None, float | None, float | None]] = []
         self._decode_ahead(point)
@@ -91,11 +98,18 @@ class Locator:
                 found += [(layer, label, None, distance_mm) for label, distance_mm in self._nearest_areas(point)]
             else:
                 found.append((layer, None, None, None))
+        found += self._other_opinions(point)
         coordinates = self.frames.columns(point)
         return [
             label_columns(layer, label) | {"score": score, "distance_mm": distance_mm} | coordinates
             for layer, label, score, distance_mm in found or [("", None, None, None)]
         ]
+
+    def _other_opinions(self, point: Array) -> Iterator[tuple[str, Label | None, float | None, float | None]]:
+        if AREAS in self._files.layers and (own := self._label_at(AREAS, point)):
+            for name in (one for one in self._subject.other_areas if one not in self._files.layers):
+                label = self.agreement.label_at(name, point, own.hemisphere)
+                yield (name, label, self.scores(name, label, point)[label], 0.0) if label else (name, None, None, None)
 
     def _label_at(self, layer: str, point: Array) -> Label | None:
         index = nearest(self._files.labels(layer), point)
@@ -125,10 +139,11 @@ class Locator:
 
     def of_label(self, name: str) -> list[Row]:
         """A target in each label that the name means: both sides, if it gives none."""
-        layer, labels = find_labels(self._files.tables, name)
+        named = self._subject.find(name)
+        layer = named.layer
         self._files.decode_ahead([labels_file(layer), MASK])
         rows = []
-        for label in labels:
+        for label in named.labels:
             point = self.target(layer, label)
             figures: Row = dict.fromkeys(("score", "depth_mm", "depth_from_above_mm"))
             if point is not None:
@@ -138,7 +153,8 @@ class Locator:
                     "depth_mm": self._depth_mm(point, above_mm),
                     "depth_from_above_mm": above_mm,
                 }
-            rows.append(label_columns(layer, label) | figures | self.frames.columns(point))
+            figures |= self.frames.columns(point) | self.agreement.figures(layer, label, point)
+            rows.append(label_columns(layer, label) | figures)
         return rows
 
     def target(self, layer: str, label: Label) -> Array | None:

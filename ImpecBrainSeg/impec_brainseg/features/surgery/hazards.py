@@ -1,16 +1,20 @@
 """What a needle should keep away from."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ...core.atlas.model import TISSUES
+from ...core.atlas.model import STRUCTURES, TISSUES
 from ...core.result.subject import Subject
 from ...errors import InputError
-from ...labels import find_labels
+from ...labels import Label, Named
 from ...numerics.deferred import ndimage, spatial, special
 from ...numerics.grid import Array, Volume, bounding_box, move
+from ...numerics.sampling import nearest
 from ...numerics.separable import regrid
 
-VENTRICLES, SINUS = "the ventricles", "the midline sinus"
+Cloud = tuple[Array, float]
+VENTRICLES, CISTERNS, SINUS = "the ventricles", "the deep cisterns and sulci", "the midline sinus"
 # Parts of the brain's size.
 DEEP = 0.1  # Fluid further below the surface than this is a ventricle, or a cistern beside one.
 SINUS_RADIUS = 0.03
@@ -18,31 +22,65 @@ CREST_WIDTH = 0.08
 
 
 class Hazard:
-    """Points in the frame, each with a radius."""
+    """Clouds of points in the frame, each with a radius."""
 
-    def __init__(self, name: str, points: Array, radius_mm: float) -> None:
-        self.name, self._radius_mm = name, radius_mm
-        self._tree = spatial.KDTree(points.T, balanced_tree=False)
+    def __init__(self, name: str, *clouds: Cloud) -> None:
+        self.name = name
+        self._trees = [(spatial.KDTree(points.T, balanced_tree=False), mm) for points, mm in clouds if points.size]
+
+    def __bool__(self) -> bool:
+        return bool(self._trees)
 
     def clearance_mm(self, points: Array) -> Array:
         """For each (..., samples) line of (3, ..., samples) points. It is 0 for one that touches."""
-        distances_mm = self._tree.query(np.moveaxis(points, 0, -1))[0]
-        return np.asarray(np.maximum(distances_mm.min(-1) - self._radius_mm, 0))
+        distances_mm = [tree.query(np.moveaxis(points, 0, -1))[0].min(-1) - mm for tree, mm in self._trees]
+        return np.asarray(np.maximum(np.min(distances_mm, axis=0), 0))
 
 
-def _of_mask(name: str, mask: Volume, to_frame: Array) -> Hazard:
+def _surface(mask: Volume, to_frame: Array) -> Cloud:
+    if not mask.array.any():
+        return np.zeros((3, 0)), 0.0
     mask = mask.crop(bounding_box(mask.array)).moved(to_frame)
     surface = mask.with_array(mask.array & ~ndimage.binary_erosion(mask.array))
-    return Hazard(name, surface.filled_points(), float(np.linalg.norm(mask.grid.spacing_mm)) / 2.5)
+    return surface.filled_points(), float(np.linalg.norm(mask.grid.spacing_mm)) / 2.5
 
 
-def of_label(subject: Subject, name: str, to_frame: Array) -> Hazard:
-    layer, chosen = find_labels(subject.files.tables, name)
-    labels = subject.files.labels(layer)
-    inside = np.isin(labels.array, [one.index for one in chosen])
-    if not inside.any():
+def ventricle_labels(subject: Subject) -> list[Label]:
+    return [one for one in subject.files.tables.get(STRUCTURES, ()) if one.is_ventricle]
+
+
+def _of_labels(subject: Subject, name: str, named: Named, to_frame: Array) -> Hazard:
+    """A ventricle is mostly a slit that the scan's voxels miss, so the atlas's own voxels are carried over too."""
+    files, labels = subject.files, subject.files.labels(named.layer)
+    clouds = [_surface(labels.with_array(np.isin(labels.array, [one.index for one in named.labels])), to_frame)]
+    if (slits := [one.index for one in named.labels if one.is_ventricle]) and subject.has_atlas_labels:
+        drawn = subject.atlas_layer(named.layer).labels
+        points = files.mapping.to_scan(drawn.with_array(np.isin(drawn.array, slits)).filled_points())
+        points = points[:, nearest(files.brain, points) > 0]
+        clouds.append((move(to_frame, points), float(np.linalg.norm(drawn.grid.spacing_mm)) / 2))
+    return Hazard(name, *clouds)
+
+
+def of_label(subject: Subject, name: str, named: Named, to_frame: Array) -> Hazard:
+    are_ventricles = len(named.labels) > 2 and set(named.labels) == set(ventricle_labels(subject))
+    title = VENTRICLES if are_ventricles else " and ".join(one.abbreviation for one in named.labels)
+    if not (hazard := _of_labels(subject, title, named, to_frame)):
         raise InputError(f"{name} has no voxel in this scan, so it cannot be avoided. Leave it out.")
-    return _of_mask(" and ".join(one.abbreviation for one in chosen), labels.with_array(inside), to_frame)
+    return hazard
+
+
+def _fluids(subject: Subject, to_frame: Array) -> Iterator[Hazard]:
+    """Where the atlas draws no ventricles, all deep fluid stands for them."""
+    files = subject.files
+    if ventricles := ventricle_labels(subject):
+        yield _of_labels(subject, VENTRICLES, Named(STRUCTURES, ventricles), to_frame)
+    if fluid := [one.index for one in files.tables.get(TISSUES, ()) if one.abbreviation == "CSF"]:
+        sigma_mm = DEEP * subject.size_mm / subject.true_scale / 2
+        depth = regrid(files.brain, files.brain.grid, sigma_mm, zero_outside=True)
+        deep = np.isin(files.labels(TISSUES).array, fluid) & (depth.array > special.ndtr(2))
+        if ventricles:
+            deep &= ~np.isin(files.labels(STRUCTURES).array, [one.index for one in ventricles])
+        yield Hazard(CISTERNS if ventricles else VENTRICLES, _surface(depth.with_array(deep), to_frame))
 
 
 def usual_hazards(subject: Subject, to_frame: Array) -> list[Hazard]:
@@ -55,10 +93,5 @@ def usual_hazards(subject: Subject, to_frame: Array) -> list[Hazard]:
     stations = np.unique(station)
     heights = ndimage.maximum(middle[2], station, stations)
     crest = np.array([np.full(len(stations), midline), middle[1].min() + stations * step_mm, heights])
-    hazards = [Hazard(SINUS, move(to_frame, files.mapping.to_scan(crest)), SINUS_RADIUS * size_mm)]
-    if fluid := [one.index for one in files.tables.get(TISSUES, ()) if one.abbreviation == "CSF"]:
-        depth = regrid(files.brain, files.brain.grid, DEEP * size_mm / subject.true_scale / 2, zero_outside=True)
-        deep = np.isin(files.labels(TISSUES).array, fluid) & (depth.array > special.ndtr(2))
-        if deep.any():
-            hazards.insert(0, _of_mask(VENTRICLES, depth.with_array(deep), to_frame))
-    return hazards
+    sinus = Hazard(SINUS, (move(to_frame, files.mapping.to_scan(crest)), SINUS_RADIUS * size_mm))
+    return [*filter(None, _fluids(subject, to_frame)), sinus]

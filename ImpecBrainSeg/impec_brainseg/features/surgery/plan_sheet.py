@@ -17,6 +17,7 @@ from ...io.staging import publish_new
 from ...io.tables import tsv
 from ...numerics.grid import move
 from ...version import __version__
+from ..queries.agreement import describe_agreement
 from ..queries.coordinates import BOUND_HOLDS
 from .frame import AXES
 from .plans import MIDLINE, Planner, Trajectory, upwards
@@ -78,6 +79,7 @@ def describe_plan(figures: Mapping[str, Any]) -> list[str]:
         else f"Skull: {place('skull')}; then {figures['depth_from_skull_mm']:.2f} mm along the needle.",
         f"Brain: {place('brain')}; then {figures['depth_mm']:.2f} mm along the needle.",
         f"Target: {place('target')}, in {figures['target'] or 'no label'}.",
+        *describe_agreement(figures),
         "Clearance: " + "; ".join(f"{mm:.1f} mm from {name}" for name, mm in figures["clearance_mm"].items()) + ".",
     ]
     if figures["registration_error_mm"] is not None:
@@ -125,7 +127,8 @@ def needle_picture(planner: Planner, path: Trajectory) -> Image.Image:
 def plan_sheet(planner: Planner, path: Trajectory) -> bytes:
     files = planner.subject.files
     has_areas = {row["layer"] for row in path.rows} >= {AREAS, STRUCTURES}
-    rows = [row for row in path.rows if row["layer"] not in (TISSUES, REGIONS)] or path.rows
+    repeats = (TISSUES, REGIONS, *planner.subject.other_areas)
+    rows = [row for row in path.rows if row["layer"] not in repeats] or path.rows
     rows = [row for row in rows if not (has_areas and row["abbreviation"].startswith("cortex"))]
     longest = sorted(rows, key=lambda row: row["from_mm"] - row["to_mm"])[:MOST_ROWS]
     cells = [

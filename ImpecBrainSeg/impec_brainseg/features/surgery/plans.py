@@ -13,18 +13,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...core.atlas.model import AREAS
 from ...core.labelling.volumes import LESION
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.frames import flip_ras_lps
-from ...labels import Label, find_labels, label_columns
+from ...labels import Label, label_columns, look_up
 from ...numerics.grid import Array, move
 from ...numerics.sampling import nearest, sample
 from ...numerics.threads import thread_map
 from ..ct.part import CT_PART, skull_of
 from ..queries.where import Locator
 from .frame import AXES, FRAME_PART, StereotaxicFrame, stored_frame
-from .hazards import Hazard, of_label, usual_hazards
+from .hazards import VENTRICLES, Hazard, of_label, usual_hazards, ventricle_labels
 from .markers import blind_spots
 from .tracks import STEP, crossed, labels_at
 
@@ -95,9 +96,13 @@ class Planner:
         self._skull = skull.moved(self._to_frame) if skull else None
 
     def target_of(self, name: str) -> tuple[Array, tuple[str, Label]]:
-        layer, labels = find_labels(self.subject.files.tables, name)
+        named = look_up(self.subject.files.tables, name)
+        layer, labels = named.layer, named.chief
         if len(labels) > 1:
-            raise InputError(f"{name} lies on both sides. Choose {' or '.join(one.abbreviation for one in labels)}.")
+            choices = " or ".join(one.abbreviation for one in labels)
+            raise InputError(f"{name} lies on both sides. Choose {choices}. {named.note}".strip())
+        if named.note:
+            self.subject.notes.append(f"{named.note} The target is in {labels[0].abbreviation}.")
         if (point := self._locator.target(layer, labels[0])) is None:
             raise InputError(f"{labels[0].title} has no voxel in this scan. Choose another target.")
         return point, (layer, labels[0])
@@ -126,8 +131,10 @@ class Planner:
                 f"--injection is {constraints.injection_ul:g} microlitres, and the whole brain holds {brain_ul:.0f}. "
                 "Give microlitres: 500 nanolitres are 0.5."
             )
-        for name in set(constraints.avoid) - set(self._avoided):
-            self._avoided[name] = of_label(self.subject, name, self._to_frame)
+        for name in constraints.avoid:
+            named = self.subject.find(name)
+            if name not in self._avoided:
+                self._avoided[name] = of_label(self.subject, name, named, self._to_frame)
         avoided = [self._avoided[name] for name in constraints.avoid]
         candidates = self._search(tip, avoided, constraints) if avoided and angles is None else []
         best = [candidates[0][f"{axis}_degrees"] for axis in ("ap", "ml")] if candidates else (0.0, 0.0)
@@ -160,6 +167,7 @@ class Planner:
             "clearance_mm": {name: round(value, 2) for name, value in clearances.items()},
             "injection_ul": constraints.injection_ul,
             "injection_share_in_target": _share_in(injection, aim) if injection else None,
+            **self._agreement(aim, target),
         }
         return Trajectory(
             target=target,
@@ -169,7 +177,7 @@ class Planner:
             rows=crossed(self.subject, self._locator, entry, target),
             injection=injection,
             candidates=candidates,
-            warnings=self._warnings(clearances, constraints.margin_mm, entry, target),
+            warnings=self._warnings(clearances, constraints, entry, target),
             is_clear=all(clearances[one.name] >= max(constraints.margin_mm, 1e-6) for one in avoided),
         )
 
@@ -191,8 +199,16 @@ class Planner:
         left_mm = files.mapping.to_atlas(point)[0] - self.subject.midline_mm
         return MIDLINE if abs(left_mm) < ON_MIDLINE * self.subject.size_mm else "L" if left_mm > 0 else "R"
 
+    def _agreement(self, aim: tuple[str, Label] | None, target: Array) -> Row:
+        """On the area that is aimed at, or else on the one that the target lies in."""
+        agreement = self._locator.agreement
+        if aim and agreement.compares(aim[0]):
+            return agreement.figures(*aim, target)
+        area = agreement.label_at(AREAS, target, "") if agreement.compares(AREAS) else None
+        return agreement.figures(AREAS, area, target)
+
     def _finest_label(self, point: Array) -> tuple[str, Label] | None:
-        tables = self.subject.files.tables
+        tables = {name: one for name, one in self.subject.files.tables.items() if name not in self.subject.other_areas}
         for layer in sorted(tables, key=lambda name: -len(tables[name])):
             (index,) = labels_at(self.subject, layer, point[:, None])
             if index:
@@ -255,14 +271,17 @@ class Planner:
         near = [around + np.array([[row["ap_degrees"]], [row["ml_degrees"]]]) for row in coarse[:4]]
         return ranked(np.hstack(near))[:CANDIDATES] if near else []
 
-    def _warnings(self, clearances: Mapping[str, float], margin_mm: float, entry: Array, target: Array) -> list[str]:
+    def _warnings(
+        self, clearances: Mapping[str, float], constraints: PlanConstraints, entry: Array, target: Array
+    ) -> list[str]:
+        near = {name: mm for name, mm in clearances.items() if mm == 0 or mm < constraints.margin_mm}
         notes = [
-            f"The path {'touches' if mm == 0 else f'passes {mm:.2f} mm from'} {name}."
-            for name, mm in clearances.items()
-            if mm == 0 or mm < margin_mm
+            f"The path {'touches' if mm == 0 else f'passes {mm:.2f} mm from'} {name}." for name, mm in near.items()
         ]
+        if VENTRICLES in near and ventricle_labels(self.subject) and not constraints.avoid:
+            notes.append("To search for a path that is clear of them, avoid `ventricles`.")
         notes.append(
-            "The ventricles are those of the labels, which miss thin ones, and the midline sinus is a guess from the "
+            "The ventricles are those of the labels, which may miss some, and the midline sinus is a guess from the "
             "brain's shape. No other vessel is known. Look at the slices."
         )
         if not self._own_frame:

@@ -9,6 +9,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ....core.atlas.manifest import Fields, parse_landmarks
 from ....core.atlas.model import Atlas, Layer, cut_to_brain
@@ -28,9 +29,17 @@ class Recipe:
     def version(self) -> AtlasVersion:
         return AtlasVersion(self.fields.get("name", str), self.fields.content["version"])
 
+    def _seals(self, key: str) -> Seals:
+        return {name: list(map(int, text.split())) for name, text in self.fields.get(key, dict, {}).items()}
+
     @property
     def seals(self) -> Seals:
-        return {layer: [int(number) for number in text.split()] for layer, text in self.fields.content["seals"].items()}
+        return self._seals("seals")
+
+    @property
+    def other_seals(self) -> Seals:
+        """Of the other atlases' areas."""
+        return self._seals("other_seals")
 
     @property
     def sources(self) -> dict[str, Source]:
@@ -56,13 +65,15 @@ class Recipe:
 
 @functools.cache
 def recipes() -> dict[AtlasVersion, Recipe]:
-    """`extends` names the file whose fields and sources a recipe adds to."""
+    """`extends` lists the files whose fields and sources a recipe adds to. A source that is null is dropped."""
     contents = {path.stem: json.loads(path.read_bytes()) for path in _FOLDER.glob("*.json")}
     found = []
     for stem, content in contents.items():
-        base = contents.get(content.get("extends"), {"sources": {}})
-        sources = base["sources"] | content["sources"]
-        found.append(Recipe(Fields(base | content | {"sources": sources}, f"{stem}.json")))
+        whole: dict[str, Any] = {"sources": {}}
+        for part in (*map(contents.__getitem__, content.get("extends", ())), content):
+            whole |= part | {"sources": whole["sources"] | part["sources"]}
+        whole["sources"] = {role: source for role, source in whole["sources"].items() if source}
+        found.append(Recipe(Fields(whole, f"{stem}.json")))
     return {recipe.version: recipe for recipe in sorted(found, key=lambda recipe: recipe.version)}
 
 
