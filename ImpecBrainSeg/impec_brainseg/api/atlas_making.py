@@ -15,7 +15,14 @@ from ..core.registration.backends import fit_volume
 from ..errors import InputError
 from ..features.atlas_making.compare import compare
 from ..features.atlas_making.contrasts import chosen_contrast
-from ..features.atlas_making.creation import LayerFiles, create_atlas, read_layer, read_placed, split_by_side
+from ..features.atlas_making.creation import (
+    LayerFiles,
+    create_atlas,
+    read_layer,
+    read_placed,
+    side_notes,
+    split_by_side,
+)
 from ..features.atlas_making.on_shared import Transfer, on_shared
 from ..features.atlas_making.placing import placed_layer
 from ..features.atlas_making.templates.building import TemplatePlan, build_template
@@ -113,6 +120,7 @@ def add_labels(
                 carried[one.name], notes = placed_layer(atlas, read[one.name], one.labels.name, transfer)
                 announce(*notes)
     carried |= {name: split_by_side(carried[name], atlas.mask) for name in split}
+    announce(*side_notes(carried, atlas.mask))
     atlas = replace(atlas, credits=(*atlas.credits, *credits), licence=f"{atlas.licence} {licence}".strip())
     write_atlas(with_layers(atlas, folder.absolute().name, carried), folder, overwrite)
 

@@ -24,6 +24,7 @@ from ...numerics.grid import Array, Grid, Volume, bounding_box
 from ...numerics.morphology import closed_mask
 from ...numerics.threshold import tissue_threshold
 from .colors import distinct_colors
+from .namesakes import stem_of
 from .recipes import marmoset_facts
 from .sides import Part, midline_of, paired_layer
 
@@ -105,12 +106,31 @@ def read_layer(files: LayerFiles, like: Grid | None = None) -> Layer:
     return layer_of(labels, files.table or (files.labels if read_segments(files.labels) else None))
 
 
+def _is_one_side_on_both(layer: Layer, brain: Volume) -> bool:
+    """Whether one hemisphere's rows of a table are used for both."""
+    sided = {label.index: True for label in layer.table if label.hemisphere}
+    if len({label.hemisphere for label in layer.table} - {""}) != 1:
+        return False
+    leftwards = layer.labels.with_array(layer.lookup(sided)).filled_points(every=7)[0] - midline_of(brain)
+    return bool(leftwards.size and abs(np.mean(leftwards > 0) - 0.5) < 0.25)
+
+
+def side_notes(layers: Mapping[str, Layer], brain: Volume) -> list[str]:
+    return [
+        f"The table of {name} names one side only, but its labels lie on both sides of the brain's middle. If they "
+        f"are two hemispheres, one has the wrong side: add --split {name}."
+        for name, layer in layers.items()
+        if _is_one_side_on_both(layer, brain)
+    ]
+
+
 def split_by_side(layer: Layer, brain: Volume) -> Layer:
-    if any(label.hemisphere for label in layer.table):
+    if any(label.hemisphere for label in layer.table) and not _is_one_side_on_both(layer, brain):
         raise InputError("That layer's table already gives sides. Leave it out of --split.")
-    return paired_layer(
-        layer.labels, [Part(one.index, one.name, one.abbreviation, one.color) for one in layer.table], midline_of(brain)
-    )
+    if any(re.search(r"(?<![a-z])(left|right)(?![a-z])", one.name.lower()) for one in layer.table if one.hemisphere):
+        raise InputError("That layer's table already gives sides. Take them out of its names, or leave out --split.")
+    parts = [Part(one.index, one.name, stem_of(one), one.color) for one in layer.table]
+    return paired_layer(layer.labels, parts, midline_of(brain))
 
 
 def guess_mask(template: Volume, labelled: Array) -> tuple[Array, str]:
@@ -185,6 +205,7 @@ def create_atlas(
     if not brain.array.any():
         raise InputError("The mask is empty. Give a mask of the brain.")
     read = {name: split_by_side(layer, brain) if name in split else layer for name, layer in read.items()}
+    notes += side_notes(read, brain)
     marks = read_landmarks(landmarks) if landmarks else ()
     by_name = {name.casefold(): mark.position for mark in marks for name in (mark.name, *mark.aliases)}
     anterior, posterior = (

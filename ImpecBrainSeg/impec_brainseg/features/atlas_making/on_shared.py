@@ -12,6 +12,7 @@ from ...numerics.sampling import nearest
 from ...progress import Advance
 from .by_labels import register_labels
 from .coverage import BOTH, Coverage, find_coverage, on_side, uncovered
+from .namesakes import match_labels
 from .sides import midline_of
 from .transfer import label_outlines, shared_labels, shared_layer
 
@@ -36,7 +37,7 @@ def on_shared(atlas: Atlas, layer: str, shared: Layer, file: str, mask: Volume |
     whole, midline_x = shared_layer(atlas, layer), midline_of(atlas.mask)
     own, other = shared_labels(whole, Layer(_thinned(shared.labels, atlas.size_mm), shared.table))
     lacking = whole.labels.with_array(whole.labels.array * (own.array == 0))
-    coverage, notes = find_coverage(own, other, midline_x), []
+    coverage, notes = find_coverage(own, other, midline_x), match_labels(whole.table, shared.table).notes(file)
     check_side(shared, file, side := coverage.side)
     own = on_side(own, side, midline_x)
     if cut := _cut_labels(own, other, coverage, atlas, file):

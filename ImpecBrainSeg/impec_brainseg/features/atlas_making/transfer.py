@@ -15,27 +15,19 @@ from ...numerics.sampling import nearest
 from ...progress import Advance
 from .by_labels import register_labels
 from .creation import LayerFiles, read_layer
+from .namesakes import match_labels, twin_indices
 
 INSIDE_SHARE = 0.93  # Another lab's outline of the same brain differs by less.
 CORTICAL_SHARE = 0.7  # A layer that lands this much in the cortex, and fills this much of it, is a layer of areas.
 
 
-def _stem(abbreviation: str, side: str) -> str:
-    return abbreviation.removesuffix(f"_{side}" if side else "").casefold()
-
-
 def shared_labels(own: Layer, other: Layer) -> tuple[Volume, Volume]:
     """Both label maps renumbered so that twins and namesakes are equal. Bare numbers are matched by index."""
-    by_index = all(label.abbreviation == str(label.index) for label in other.table)
-    left = {_stem(one.abbreviation, one.hemisphere): one.index for one in reversed(own.table)}
-    mine = {one.index: left[_stem(one.abbreviation, one.hemisphere)] for one in own.table}
-    theirs = {
-        one.index: mine.get(one.index, 0) if by_index else left.get(_stem(one.abbreviation, one.hemisphere), 0)
-        for one in other.table
-    }
-    if not any(theirs.values()):
+    mine, theirs = twin_indices(own.table), match_labels(own.table, other.table).indices
+    if not theirs:
         raise InputError(
-            "The --shared labels have none in common with the atlas's layer. Match their abbreviations or indices."
+            "The --shared labels have none in common with the atlas's layer. Match their abbreviations or names, "
+            "or leave out the table if they have the same indices."
         )
     mine = {index: value if value in theirs.values() else 0 for index, value in mine.items()}
     return own.labels.with_array(own.lookup(mine)), other.labels.with_array(other.lookup(theirs))

@@ -2,6 +2,8 @@
 
 import csv
 import re
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
@@ -26,6 +28,13 @@ _LISTS = (
     re.compile(r"(?P<index>\d+)\s+(?P<name>.+?)\s+(?P<r>\d+)\s+(?P<g>\d+)\s+(?P<b>\d+)\s+\d+"),
     re.compile(r"(?P<index>\d+)[\s,;:]+(?P<name>.+)"),
 )
+# A name that holds its side and its abbreviation too, such as RH:_Olfactory_bulb_(OB).
+_PACKED = re.compile(
+    rf"(?:(?P<side>{'|'.join(_SIDES)}):[ _]*)?(?P<name>.+?)(?:(?P<gap>[ _]+)\((?P<short>[^()\s]{{1,16}})\))?",
+    re.IGNORECASE,
+)
+_MOST = 0.9  # A form that this share of the rows has is the table's convention, and no accident of a name.
+_BLACK = "#000000"
 
 
 def read_color_table(path: Path) -> list[Label]:
@@ -39,7 +48,8 @@ def read_color_table(path: Path) -> list[Label]:
     else:
         lines = [line.strip(" ") for line in read_names(path) if line.strip() and not _COMMENT.match(line)]
         rows = _with_header(lines, path.name) or _without_header(lines)
-    labels = [_label(row) for row in rows if re.fullmatch(r"0*[1-9]\d*(\.0*)?", row.get("index", ""))]
+    rows = [row for row in rows if re.fullmatch(r"0*[1-9]\d*(\.0*)?", row.get("index", ""))]
+    labels = list(map(_label, rows))
     if not labels:
         raise InputError(
             f"{path.name} lists no labels. Give a BIDS TSV, a Slicer, ITK-SNAP or FreeSurfer list, or a .seg.nrrd."
@@ -48,7 +58,41 @@ def read_color_table(path: Path) -> list[Label]:
         raise InputError(f"{path.name} gives one index to several labels. Make each unique.")
     if nameless := [label.index for label in labels if not label.name]:
         raise InputError(f"{path.name} has no name for the label {nameless[0]}. Give it one.")
+    if not any(row.get("abbreviation") or row.get("hemisphere") for row in rows):
+        labels = _unpacked(labels)
+    if len({label.name for label in labels if label.color == _BLACK}) > 2:  # Nobody chose it for them all.
+        labels = [replace(label, color="") if label.color == _BLACK else label for label in labels]
     return labels
+
+
+def _unpacked(labels: list[Label]) -> list[Label]:
+    """Sides and abbreviations out of the names, in a table that packs them there. Others stay as they are."""
+    found = [match for label in labels if (match := _PACKED.fullmatch(label.name))]
+    ends = {match for match in found if match["short"] and match["short"].lower() not in ("left", "right")}
+    has_sides = sum(bool(match["side"]) for match in found) >= len(labels) / 2
+    # Remarks in parentheses, such as (cortex) or (L), recur. An abbreviation serves a label and its twin.
+    uses = Counter(match["short"] for match in ends)
+    own = [match for match in ends if uses[match["short"]] <= 2 and (has_sides or "_" in match["gap"])]
+    has_short = len(own) >= _MOST * len(labels) and not {one.lower() for one in uses} <= set(_SIDES)
+    if not (has_sides or has_short):
+        return labels
+    unpacked, seen = [], Counter[tuple[str, str]]()
+    for label, match in zip(labels, found, strict=True):
+        short = match["short"].strip("_") if has_short and match in ends else ""
+        name = match["name"] if short else label.name[match.start("name") :]
+        if " " not in label.name:  # Slicer's lists can hold neither spaces nor commas.
+            name = " ".join(name.replace("_", " ").replace(";", ", ").split()) or name
+        side = _SIDES[match["side"].lower()] if match["side"] else "" if has_sides else _side_in(name)
+        seen[stem := short or name, side] += 1
+        stem += f"-{seen[stem, side]}" if seen[stem, side] > 1 else ""
+        unpacked.append(Label(label.index, name, f"{stem}_{side}" if side else stem, side, label.color))
+    return unpacked
+
+
+def _side_in(text: str) -> str:
+    words = re.split(r"[\s_.()-]+", text.lower().strip())
+    sides = {_SIDES[word] for word in words if word in _SIDES and (len(word) > 1 or word in (words[0], words[-1]))}
+    return sides.pop() if len(sides) == 1 else ""
 
 
 def _places(header: list[str]) -> dict[str, int]:
@@ -89,11 +133,8 @@ def _label(row: dict[str, str]) -> Label:
     color = row.get("color", "").lower()
     if all(one.isdecimal() and int(one) < 256 for one in channels):
         color = "#" + bytes(map(int, channels)).hex()
-    words = re.split(r"[\s_.()-]+", f"{name} {row.get('abbreviation', '')}".lower().strip())
-    sides = {_SIDES[word] for word in words if word in _SIDES and (len(word) > 1 or word in (words[0], words[-1]))}
-    side = _SIDES.get(
-        row.get("hemisphere", "").lower(), sides.pop() if len(sides) == 1 and "hemisphere" not in row else ""
-    )
+    in_name = "" if "hemisphere" in row else _side_in(f"{name} {row.get('abbreviation', '')}")
+    side = _SIDES.get(row.get("hemisphere", "").lower(), in_name)
     return Label(
         int(float(row["index"])),
         name,
