@@ -8,6 +8,7 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .api.atlases import load_atlas
+    from .api.brainglobe import import_atlas
     from .api.cohort import cohort
     from .api.groups import group
     from .api.histology import sections
@@ -21,6 +22,7 @@ __all__ = [
     "Result",
     "cohort",
     "group",
+    "import_atlas",
     "load_atlas",
     "load_result",
     "longitudinal",
@@ -32,6 +34,7 @@ __all__ = [
 _HOMES = {
     "segment": "api.segmenting",
     "load_atlas": "api.atlases",
+    "import_atlas": "api.brainglobe",
     "load_result": "api.result",
     "Result": "api.result",
     "cohort": "api.cohort",

@@ -1,9 +1,10 @@
-"""`atlas create`, `atlas add-labels` and `atlas compare`."""
+"""`atlas create`, `atlas import`, `atlas add-labels` and `atlas compare`."""
 
 import argparse
 from pathlib import Path
 from typing import Any
 
+from .. import InputError
 from .console import Commands, add_command, add_output, given, print_table, progress_bar, say
 
 
@@ -34,6 +35,27 @@ def add_commands(actions: Commands) -> None:
     create.add_argument("--overwrite", action="store_true", help="replace an earlier atlas")
     _add_layers(create)
 
+    bring = add_command(actions, "import", _import, "make an atlas from a BrainGlobe atlas's folder")
+    bring.add_argument("folder", metavar="FOLDER")
+    bring.add_argument("--list", action="store_true", help="only show its structures, levels and references")
+    for flag, metavar, text in (
+        ("level", "[NAME=]LEVEL[,BRANCH]", "a layer: 3, regions=3 or nuclei=finest,TH; default: structures=finest"),
+        ("reference", "NAME", "which of its images is the template; default: the main one, `reference`"),
+        ("contrast", "NAME", "what to call each; default: as its name says, else T1w"),
+    ):
+        bring.add_argument(
+            f"--{flag}", dest=f"{flag}s", action="append", default=[], metavar=metavar, help=f"{text}; repeat for more"
+        )
+    bring.add_argument(
+        "--voxel-size", type=float, metavar="MM", help="default: the finest with up to 20 million voxels"
+    )
+    bring.add_argument(
+        "--sides", default="atlas", metavar="atlas|midline|none", help="as BrainGlobe gives them, by a plane, or none"
+    )
+    bring.add_argument("--atlas-name", "--name", dest="name", help="default: BrainGlobe's")
+    bring.add_argument("--licence", default="", metavar="TEXT")
+    add_output(bring, "DIR", "the new atlas", required=False)
+
     add = add_command(actions, "add-labels", _add_labels, "copy an atlas, with labels carried over from another brain")
     add.add_argument("atlas", metavar="NAME|DIR")
     by = add.add_mutually_exclusive_group(required=True)
@@ -61,6 +83,22 @@ def _create(arguments: argparse.Namespace) -> None:
     folder, keywords = Path(arguments.folder), given(arguments, "mask landmarks name species") | _layers(arguments)
     make_atlas(folder, templates=arguments.template, contrasts=arguments.contrast, tell=say, **keywords)
     print(folder.absolute())
+
+
+def _import(arguments: argparse.Namespace) -> None:
+    from ..api.brainglobe import brainglobe_contents, import_atlas
+
+    if arguments.list == bool(arguments.output):
+        raise InputError("Give either -o DIR for the new atlas, or --list to see what the folder holds.")
+    if arguments.list:
+        rows, lines = brainglobe_contents(arguments.folder)
+        print_table(rows)
+        say("\n".join(lines))
+        return
+    keywords = given(arguments, "folder output levels voxel_size references contrasts sides name licence overwrite")
+    with progress_bar() as progress:
+        made = import_atlas(progress=progress, **keywords)
+    print(made["folder"])
 
 
 def _add_labels(arguments: argparse.Namespace) -> None:

@@ -1,0 +1,1 @@
+"""An atlas from one of BrainGlobe's."""

@@ -1,0 +1,1 @@
+"""Atlases as brainglobe-atlasapi keeps them."""
