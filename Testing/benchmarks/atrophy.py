@@ -2,7 +2,7 @@
 
 from benchmarks.families import FIELD
 from benchmarks.peer_warps import riken_as_template
-from benchmarks.running import print_row
+from benchmarks.running import ATLAS, print_row
 from impec_brainseg import load_atlas, longitudinal, segment
 from support.atrophy import Atrophy, measured_mm3, revisited
 from support.simulation import Recipe, Simulation
@@ -14,7 +14,7 @@ PAINTED = [Atrophy(side, 0.12, painted=True) for side in ("white", "pial")]
 
 
 def main():
-    atlas = load_atlas()
+    atlas = load_atlas(ATLAS)
     heads = {
         "RIKEN's brain, T1w": (riken_as_template(atlas), "T1w", PUSHED + REGIONAL),
         "template, T1w": (atlas, "T1w", PUSHED + REGIONAL + PAINTED),

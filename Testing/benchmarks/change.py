@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.running import measured, print_row
+from benchmarks.running import ATLAS, measured, print_row
 from impec_brainseg import load_atlas, longitudinal
 from impec_brainseg.labels import find_labels
 from support.phantoms import saved
@@ -55,7 +55,7 @@ def by_ants(first, later, atlas):
 
 
 def main(tools):
-    atlas, figures = load_atlas(), defaultdict(list)
+    atlas, figures = load_atlas(ATLAS), defaultdict(list)
     tables = {name: layer.table for name, layer in atlas.layers.items()}
     for number, seed in enumerate(SEEDS):
         first = Simulation(atlas, Recipe(seed, "T2w" if seed % 3 == 0 else "T1w", field=(46, 54, 40)))
@@ -95,7 +95,7 @@ def main(tools):
 
 
 def timed():
-    first = Simulation(load_atlas(), Recipe(SEEDS[0]))
+    first = Simulation(load_atlas(ATLAS), Recipe(SEEDS[0]))
     with tempfile.TemporaryDirectory() as folder:
         scans = [saved((Revisit(first, n) if n else first).scan, Path(folder, f"{n}.nii.gz")) for n in range(4)]
         for count in (2, 4):

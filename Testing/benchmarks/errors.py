@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.families import FAMILIES, member
-from benchmarks.running import print_row
+from benchmarks.running import ATLAS, print_row
 from impec_brainseg import load_atlas, segment
 from impec_brainseg.numerics.morphology import depths_mm
 from impec_brainseg.numerics.sampling import nearest
@@ -67,4 +67,4 @@ def second_scan(atlas):
 
 if __name__ == "__main__":
     for part in (families, bounds, second_scan):
-        part(load_atlas())
+        part(load_atlas(ATLAS))

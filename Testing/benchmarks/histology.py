@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.running import ATLAS
 from impec_brainseg import load_atlas, sections, segment
 from support.sections import Animal, cut_sections
 
@@ -34,7 +35,7 @@ def measure(atlas, seed, folder):
 
 
 def main(seeds):
-    atlas, errors = load_atlas("marmoset"), {"MRI": [], "atlas": []}
+    atlas, errors = load_atlas(ATLAS), {"MRI": [], "atlas": []}
     for seed in seeds:
         with tempfile.TemporaryDirectory() as folder:
             for guide, own in measure(atlas, seed, Path(folder)):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.running import measured, print_row
+from benchmarks.running import ATLAS, measured, print_row
 from impec_brainseg import load_atlas, segment
 from impec_brainseg.numerics.grid import Grid, Volume
 from impec_brainseg.numerics.sampling import nearest
@@ -82,7 +82,7 @@ def fine(atlas, folder):
 
 if __name__ == "__main__":
     print_row("Kind", "Regions' Dice", "Verdict", "Absent structures", "Reasons")
-    simulated(load_atlas(), 120)  # The settings were tried on seeds 60 to 69.
+    simulated(load_atlas(ATLAS), 120)  # The settings were tried on seeds 60 to 69.
     with tempfile.TemporaryDirectory() as place:
-        from_the_lab(load_atlas(), Path(place))
-        fine(load_atlas(), Path(place))
+        from_the_lab(load_atlas(ATLAS), Path(place))
+        fine(load_atlas(ATLAS), Path(place))

@@ -6,7 +6,7 @@ import time
 import numpy as np
 import SimpleITK as sitk
 
-from benchmarks.running import ENVIRONMENT, THREADS, print_row
+from benchmarks.running import ATLAS, ENVIRONMENT, THREADS, print_row
 from impec_brainseg import load_atlas, segment
 from impec_brainseg.numerics.grid import Volume
 from impec_brainseg.numerics.sampling import nearest
@@ -34,7 +34,7 @@ def atropos(result):
 
 
 def main():
-    atlas = load_atlas("marmoset")
+    atlas = load_atlas(ATLAS)
     print_row("Scan", "Method", "GM", "WM", "CSF", "Deep CSF", "Seconds")
     for title, source in (("ordinary", atlas), ("wide ventricles", anomalies.wide_ventricles(atlas))):
         for contrast in ("T1w", "T2w"):

@@ -15,7 +15,7 @@ from scipy import ndimage
 
 from benchmarks.families import FAMILIES, member
 from benchmarks.peer_warps import write_for_peers
-from benchmarks.running import cached, measured, print_row
+from benchmarks.running import ATLAS, cached, measured, print_row
 from benchmarks.tools import TOOLS
 from impec_brainseg import load_atlas
 from impec_brainseg.core.atlas.model import Atlas
@@ -65,7 +65,7 @@ def centres(labels, indices):
 
 
 def real_cases():
-    marmoset, mouse = load_atlas("marmoset"), real_data.mouse_atlas()
+    marmoset, mouse = load_atlas(ATLAS), real_data.mouse_atlas()
     for contrast in ("T1w", "T2w"):
         scan = open_image(real_data.riken_path(contrast)).volume()
         start = landmark_start(marmoset, missed(real_data.RIKEN_LANDMARKS, 0.5, 1))
@@ -86,7 +86,7 @@ def cases(wanted):
     yield from (case for case in real_cases() if case.group.startswith(wanted))
     for family, seed in itertools.product(FAMILIES, SEEDS):
         if family.startswith(wanted):
-            yield simulated_case(load_atlas("marmoset"), family, seed)
+            yield simulated_case(load_atlas(ATLAS), family, seed)
 
 
 def write_case(case, folder):

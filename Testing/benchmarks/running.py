@@ -9,6 +9,7 @@ import sys
 from support.places import REPOSITORY
 
 THREADS = int(os.environ.get("BENCH_THREADS", 2))
+ATLAS = os.environ.get("BENCH_ATLAS", "marmoset@1")  # The version with which the published accuracy was measured.
 CACHE = REPOSITORY / ".bench-cache"
 ENVIRONMENT = {name: str(THREADS) for name in ("ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS", "OMP_NUM_THREADS")}
 # A child's peak starts at its parent's size, so a small process in between does the measuring.

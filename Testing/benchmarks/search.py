@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from benchmarks.running import print_row
+from benchmarks.running import ATLAS, print_row
 from impec_brainseg import load_atlas, segment
 from impec_brainseg.io.frames import flip_ras_lps
 from support.anomalies import PATCH_CENTRE
@@ -16,7 +16,7 @@ from support.simulation import Recipe, Simulation
 
 def main(count):
     atlas, losses, verdicts, shifts_mm = (
-        load_atlas("marmoset"),
+        load_atlas(ATLAS),
         {"no landmarks": [], "clicks 1.5 mm off": [], "one click 8 mm off": []},
         Counter(),
         [],

@@ -6,7 +6,7 @@ import re
 import numpy as np
 from scipy import ndimage
 
-from benchmarks.running import print_row
+from benchmarks.running import ATLAS, print_row
 from impec_brainseg import load_atlas, segment
 from impec_brainseg.features.cortex.thickness_table import doubts_of
 from impec_brainseg.numerics.grid import move
@@ -31,7 +31,7 @@ def in_histology():
 
 
 def main():
-    atlas = load_atlas()
+    atlas = load_atlas(ATLAS)
     results = [segment(riken_path(contrast), atlas=atlas) for contrast in ("T1w", "T2w")]
     volume, thickness_mm = area_differences(*results)
     print_row("Median area's volume, T1w against T2w", f"{np.median(volume):.1%}")

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from benchmarks.running import print_row
+from benchmarks.running import ATLAS, print_row
 from impec_brainseg import InputError, load_atlas, segment
 from impec_brainseg.core import pipeline
 from impec_brainseg.core.registration.poses import Pose
@@ -45,7 +45,7 @@ def forced(atlas, one, degrees, shift_mm):
 
 
 def main():
-    atlas, rng = load_atlas("marmoset"), np.random.default_rng(0)
+    atlas, rng = load_atlas(ATLAS), np.random.default_rng(0)
     print_row("Run", "Cortex Dice", "Verdict", "Match before warping", "Match after")
     recipe = Recipe(41, spacing=(0.5,) * 3, field=(60, 64, 50))
     for contrast, noise in (("T1w", 0.5), ("T1w", 1.0), ("T1w", 2.0), ("T2w", 0.6), ("T2w", 1.2)):

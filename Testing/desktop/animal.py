@@ -6,6 +6,7 @@ import numpy as np
 import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
+from impec_brainseg import load_atlas
 from impec_brainseg.features.atlas_making.builtin import download_folder
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.images import nifti
@@ -26,6 +27,7 @@ def write_files(folder):
     """The scan is left-handed and oblique, and lies away from the origin."""
     real_data.SOURCES = folder / "sources"
     real_data.SOURCES.mkdir(exist_ok=True)
+    load_atlas("marmoset@1")  # Its sources hold all of RIKEN's files.
     for file in download_folder("marmoset").glob("*-*"):
         shutil.copy(file, real_data.SOURCES / file.name.partition("-")[2])
     t1, t2 = (real_data.read(real_data.riken_path(contrast).name).moved(POSE) for contrast in ("T1w", "T2w"))

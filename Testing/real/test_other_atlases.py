@@ -60,7 +60,7 @@ def test_labels_alone_carry_the_areas_that_were_held_out(marmoset):
 
 @pytest.mark.long
 def test_the_extended_marmosets_nuclei_lie_on_rikens(shared):
-    atlas = load_atlas("marmoset-extended")
+    atlas = load_atlas("marmoset-extended@1")
     assert [len(atlas.layers[name].table) for name in ("areas13", "areas54", "areas106", "nuclei")] == [
         26,
         108,
@@ -87,12 +87,13 @@ def test_a_download_of_nuclei_becomes_a_layer_by_one_command(shared, tmp_path):
     nuclei = f"nuclei={SOURCES / 'NIH_subcortical_beta_150um.nii.gz'},{tmp_path / 'names.csv'}"
     command = ["atlas", "add-labels", "marmoset", "--layer", nuclei, "--split=nuclei", "-o", tmp_path / "deep"]
     assert "another space" in refusal(*command, "--aligned")
-    run(
+    added = run(
         *command,
         f"--shared=areas={SOURCES / 'NIH_cortex_vPaxinos_150um.nii.gz'}",
         "--mask",
         SOURCES / "NIH_mask_150um.nii.gz",
     )
+    assert "replaces the nuclei of marmoset@2" in added.err
     atlas = load_atlas(tmp_path / "deep")
     assert len(atlas.layers["nuclei"].table) == 40
     for nucleus, structure in (("Cd_R", "caudate_R"), ("Thal_L", "thalamus_L"), ("Pu_L", "putamen_L")):

@@ -22,7 +22,7 @@ from support.real_data import RIKEN_LANDMARKS, riken_path
 
 
 @pytest.fixture(scope="module")
-def first(marmoset):
+def first(shared):
     return segment(riken_path(), RIKEN_LANDMARKS, "marmoset@1", name="head")
 
 

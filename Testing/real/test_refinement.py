@@ -35,7 +35,9 @@ def test_wide_ventricles_are_found_and_the_layers_stay_consistent(marmoset):
     cortex, tissues = labels(refined, "structures") % 1000 == 1, labels(refined, "tissues")
     assert ((labels(refined) > 0) == cortex).all()
     assert ((labels(refined, "regions") > 0) == cortex).all()
-    assert ((tissues == 3) == (labels(refined, "structures") == 3)).all()
+    fluids = [one.index for one in marmoset.layers["structures"].table if one.is_ventricle or one.stem == "CSF"]
+    assert ((tissues == 3) == np.isin(labels(refined, "structures"), fluids)).all()
+    assert not labels(refined, "nuclei")[tissues == 3].any()
     maps = np.stack([sitk.GetArrayFromImage(refined.probability(name)) for name in ("GM", "WM", "CSF")])
     assert np.allclose(maps.sum(0), tissues > 0, atol=1e-3)
     assert np.mean((maps.argmax(0) + 1 == tissues)[tissues > 0]) > 0.98
@@ -90,7 +92,7 @@ def test_the_real_cortex_has_a_marmosets_thickness_and_area(measured):
     assert profile == sorted(profile)  # T1w brightens towards the white matter.
     assert file("report.html").read_text().count("flat map:") == 3
     assert "desc-thickness_flatmap.png" in json.loads(file("run.json").read_text())["files"]
-    assert len(load_result(file("run.json")).labels) == 4
+    assert len(load_result(file("run.json")).labels) == 5
 
 
 def test_workbench_and_nibabel_read_the_surfaces(measured):

@@ -24,7 +24,7 @@ def install(marmoset, home, count, monkeypatch):
     other = replace(
         marmoset, layers={**marmoset.layers, "tissues": replace(layer, labels=layer.labels.with_array(labels))}
     )
-    (folder := home / "atlases/marmoset").mkdir(parents=True)
+    (folder := home / "atlases" / marmoset.title).mkdir(parents=True)
     for name, data in atlas_files(other).items():
         (folder / name).write_bytes(data)
     monkeypatch.setenv("IMPEC_BRAINSEG_HOME", str(home))

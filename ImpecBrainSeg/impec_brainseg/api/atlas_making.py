@@ -13,6 +13,7 @@ from ..core.options import Options
 from ..core.preparation.scans import read_scan
 from ..core.registration.backends import fit_volume
 from ..errors import InputError
+from ..features.atlas_making.builtin import making_room
 from ..features.atlas_making.compare import compare
 from ..features.atlas_making.contrasts import chosen_contrast
 from ..features.atlas_making.creation import (
@@ -106,7 +107,8 @@ def add_labels(
     if not read or set(split) - set(read):
         raise InputError("Give the labels to carry with --layer NAME=FILE, and to --split only their names.")
     with use_threads(None):
-        atlas = load_atlas(source, progress=progress)
+        whole = load_atlas(source, progress=progress)
+        atlas, replaced = making_room(whole, read)
         with_layers(atlas, folder.name, read)  # Refuses their names before the long work.
         has_population = any(layer.population for layer in atlas.layers.values())
         names = longest_atlas_files(atlas.templates, read, atlas.channels)
@@ -114,13 +116,13 @@ def add_labels(
         if other.on_grid:
             carried = {one.name: layer_on_grid(atlas, one) for one in files}
         else:
-            transfer, carried = _transfer(other, atlas, read, partial(progress, "Registering")), {}
+            transfer, carried = _transfer(other, whole, read, partial(progress, "Registering")), {}
             announce(*transfer.notes)
             for one in files:
                 carried[one.name], notes = placed_layer(atlas, read[one.name], one.labels.name, transfer)
                 announce(*notes)
     carried |= {name: split_by_side(carried[name], atlas.mask) for name in split}
-    announce(*side_notes(carried, atlas.mask))
+    announce(*replaced, *side_notes(carried, atlas.mask))
     atlas = replace(atlas, credits=(*atlas.credits, *credits), licence=f"{atlas.licence} {licence}".strip())
     write_atlas(with_layers(atlas, folder.absolute().name, carried), folder, overwrite)
 

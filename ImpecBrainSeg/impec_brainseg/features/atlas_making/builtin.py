@@ -1,6 +1,8 @@
 """The atlases that come with the product: installing one from its recipe."""
 
 import sys
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from ...core.atlas.folder import atlas_files, longest_atlas_files, read_atlas
@@ -30,6 +32,19 @@ def recipe_for(name: str) -> Recipe:
     if not (version := store.version_of(name)):
         raise InputError(f"There is no recipe called {name!r}. Choose one of {', '.join(store.names)}.")
     return recipes()[version]
+
+
+def making_room(atlas: Atlas, names: Iterable[str]) -> tuple[Atlas, list[str]]:
+    """Without what has these names and version 1 lacked, so that a name which was free stays free. With notes."""
+    first = recipes().get(AtlasVersion(atlas.name, 1)) if atlas.version else None
+    kept, wanted = first.seals if first else atlas.layers, set(map(str.lower, names))
+    gone = [name for name in {**atlas.layers, **atlas.other_areas} if name.lower() in wanted and name not in kept]
+    layers, others = (
+        {name: layer for name, layer in group.items() if name not in gone}
+        for group in (atlas.layers, atlas.other_areas)
+    )
+    notes = [f"Your layer replaces the {name} of {atlas.title}. To keep both, give it another name." for name in gone]
+    return replace(atlas, layers=layers, other_areas=others), notes
 
 
 def download_folder(name: str) -> Path:

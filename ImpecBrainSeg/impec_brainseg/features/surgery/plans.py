@@ -279,7 +279,7 @@ class Planner:
             f"The path {'touches' if mm == 0 else f'passes {mm:.2f} mm from'} {name}." for name, mm in near.items()
         ]
         if VENTRICLES in near and ventricle_labels(self.subject) and not constraints.avoid:
-            notes.append("To search for a path that is clear of them, avoid `ventricles`.")
+            notes.append('To search for a path that is clear of them, name "ventricles" as a label to avoid.')
         notes.append(
             "The ventricles are those of the labels, which may miss some, and the midline sinus is a guess from the "
             "brain's shape. No other vessel is known. Look at the slices."

@@ -52,6 +52,8 @@ class Recipe:
         """What a user is shown before anything is downloaded."""
         megabytes = sum(source.bytes for source in self.sources.values()) / 1e6
         credits = "".join(f"\n- {credit}" for credit in self.fields.texts("credits"))
+        if more := self.fields.get("also_downloaded", str, ""):
+            credits += f"\nAlso downloaded: {more}."
         return (
             f"The {self.version.name} atlas, version {self.version.number}, is assembled from {megabytes:.0f} MB of "
             f"public data.\nLicence: {self.fields.get('licence', str)}\nCite:{credits}"

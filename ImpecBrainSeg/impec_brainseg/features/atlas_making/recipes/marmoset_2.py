@@ -8,6 +8,7 @@ import numpy as np
 
 from ....core.atlas.manifest import Fields
 from ....core.atlas.model import AREAS, STRUCTURES, TISSUES, Atlas, Layer
+from ....io.frames import flip_ras_lps
 from ....io.images.opening import open_image
 from ....numerics.deferred import ndimage
 from ....numerics.grid import Array, Volume
@@ -68,7 +69,11 @@ def assemble(recipe: Fields, files: Mapping[str, Path], advance: Advance) -> Atl
         "BrainMINDS": _brain_minds(recipe, files, atlas, read("brain_minds").astype(np.uint16), areas),
         "NenckiMonash": _nencki_monash(files["nencki_monash"], atlas, areas, lambda done: advance(0.5 + 0.5 * done)),
     }
-    return replace(atlas, flat_map=mbm.flat_map(files), other_areas=others)
+    moved = recipe.get("moved_landmarks", dict)  # To where this head has the optic nerves.
+    landmarks = (
+        replace(one, position=flip_ras_lps(moved[one.id])) if one.id in moved else one for one in atlas.landmarks
+    )
+    return replace(atlas, landmarks=tuple(landmarks), flat_map=mbm.flat_map(files), other_areas=others)
 
 
 def _head(recipe: Fields, head: Volume, inside: Array) -> Volume:
