@@ -32,7 +32,7 @@ class Label:
     @property
     def stem(self) -> str:
         """The abbreviation without its side."""
-        return self.abbreviation.removesuffix(f"_{self.hemisphere}")
+        return self.abbreviation.removesuffix(f"_{self.hemisphere}" if self.hemisphere else "")
 
     @property
     def is_ventricle(self) -> bool:

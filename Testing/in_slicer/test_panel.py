@@ -69,6 +69,13 @@ def test_a_new_user_loads_the_sample_clicks_seven_landmarks_and_applies(window, 
     assert panel.results.verdict.text == "Quality: pass"
     coloured = [np.mean(np.ptp(picture, axis=2) > 40) for picture in (before, np.asarray(window.picture("axial"), int))]
     assert coloured[1] > 4 * coloured[0]
+    panel.whereabouts.follow.checked = True
+    window.type(panel.find.search, "MT left")
+    assert panel.session.found == "areas:V5_L"
+    assert "atlases" in panel.find.target.text
+    (row,) = panel.session.outputs.result.where(label="V1_R")
+    window.scene.GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCrosshairRAS([row[f"scan_{axis}"] for axis in "RAS"])
+    assert "BrainMINDS: V1_R" in panel.whereabouts.place.text
     assert not temporary_files(window)
 
 

@@ -24,7 +24,6 @@ from ...numerics.grid import Array, Grid, Volume, bounding_box
 from ...numerics.morphology import closed_mask
 from ...numerics.threshold import tissue_threshold
 from .colors import distinct_colors
-from .namesakes import stem_of
 from .recipes import marmoset_facts
 from .sides import Part, midline_of, paired_layer
 
@@ -129,7 +128,7 @@ def split_by_side(layer: Layer, brain: Volume) -> Layer:
         raise InputError("That layer's table already gives sides. Leave it out of --split.")
     if any(re.search(r"(?<![a-z])(left|right)(?![a-z])", one.name.lower()) for one in layer.table if one.hemisphere):
         raise InputError("That layer's table already gives sides. Take them out of its names, or leave out --split.")
-    parts = [Part(one.index, one.name, stem_of(one), one.color) for one in layer.table]
+    parts = [Part(one.index, one.name, one.stem, one.color) for one in layer.table]
     return paired_layer(layer.labels, parts, midline_of(brain))
 
 

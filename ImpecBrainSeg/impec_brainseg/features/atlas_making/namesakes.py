@@ -30,7 +30,7 @@ class Namesakes:
         if self.unmatched:
             notes.append(
                 f"{len(self.indices)} labels of {file} match the atlas's. The other {len(self.unmatched)} take no "
-                f"part in the fit: {_some(map(stem_of, self.unmatched))}."
+                f"part in the fit: {_some(one.stem for one in self.unmatched)}."
             )
         return notes
 
@@ -40,15 +40,10 @@ def _some(texts: Iterable[str]) -> str:
     return "; ".join(unique[:8]) + (" and more" if unique[8:] else "")
 
 
-def stem_of(label: Label) -> str:
-    """Its abbreviation without its side."""
-    return label.abbreviation.removesuffix(f"_{label.hemisphere}" if label.hemisphere else "")
-
-
 def twin_indices(table: Table) -> dict[int, int]:
     """For each index, the first that has the same abbreviation on either side."""
-    first = {stem_of(label): label.index for label in reversed(table)}
-    return {label.index: first[stem_of(label)] for label in table}
+    first = {label.stem: label.index for label in reversed(table)}
+    return {label.index: first[label.stem] for label in table}
 
 
 def match_labels(own: Table, other: Table) -> Namesakes:
@@ -94,7 +89,7 @@ def _folded(label: Label) -> tuple[str, ...]:
 
 def _keys(label: Label) -> list[str | tuple[str, ...]]:
     """Its abbreviation, its name, and for a name such as "Hippocampus (HC)" the part before the parentheses."""
-    keys: list[str | tuple[str, ...]] = [stem_of(label).casefold(), _folded(label)]
+    keys: list[str | tuple[str, ...]] = [label.stem.casefold(), _folded(label)]
     return [*keys, _folded(label)[:-1]] if label.name.endswith(")") else keys
 
 
@@ -105,15 +100,15 @@ def _shared_words(theirs: Label, own: Label) -> float:
 
 def _are_unlike(theirs: Label, own: Label) -> bool:
     """Whether both have a name beside their abbreviation, and those names have little in common."""
-    is_named = all(one.name not in (one.abbreviation, stem_of(one)) for one in (theirs, own))
+    is_named = all(one.name not in (one.abbreviation, one.stem) for one in (theirs, own))
     return is_named and _shared_words(theirs, own) < UNLIKE
 
 
 def _evidence(theirs: Label, own: Label) -> tuple[float, ...]:
     """More is better, and nothing is no match."""
     first, second = _folded(theirs), _folded(own)
-    has_name = bool(first) and (first == second or (first == (*second, stem_of(own).casefold())))
-    has_stem, is_exact = stem_of(theirs).casefold() == stem_of(own).casefold(), stem_of(theirs) == stem_of(own)
+    has_name = bool(first) and (first == second or (first == (*second, own.stem.casefold())))
+    has_stem, is_exact = theirs.stem.casefold() == own.stem.casefold(), theirs.stem == own.stem
     shared = _shared_words(theirs, own)
     if not (has_name or is_exact or (has_stem and not _are_unlike(theirs, own))):
         return ()
