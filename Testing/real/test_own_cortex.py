@@ -10,10 +10,12 @@ from support.measures import area_differences
 from support.real_data import riken_path
 from support.simulation import Recipe, Simulation
 
+FIELD = (46, 54, 40)
+
 
 @pytest.fixture(scope="module")
 def healthy(marmoset):
-    one = Simulation(marmoset, Recipe(81, field=(46, 54, 40)))
+    one = Simulation(marmoset, Recipe(81, field=FIELD))
     return one, segment(one.scan.image(), atlas=marmoset).volumes
 
 
@@ -35,13 +37,19 @@ def test_segment_reports_a_change_of_thickness_at_its_size(marmoset, healthy, at
 
 
 @pytest.mark.long
-def test_longitudinal_reports_a_small_loss_at_its_size(marmoset, healthy):
-    later, loss = revisited(healthy[0], 2, Atrophy("white", 0.06))
-    rows = longitudinal([healthy[0].scan.image(), later.scan.image()], marmoset, names=["a", "b"]).change
-    before, after = (
-        measured_mm3([row for row in rows if row["visit"] == one], marmoset, "", "volume_mm3") for one in "ab"
-    )
-    assert 1 - after / before == pytest.approx(loss, rel=0.2)
+def test_longitudinal_reports_a_small_loss_at_its_size(marmoset):
+    """Over four animals, since one's share of so small a loss scatters by 0.05."""
+    shares = []
+    for seed in range(81, 85):
+        first = Simulation(marmoset, Recipe(seed, field=FIELD))
+        later, loss = revisited(first, seed - 79, Atrophy("white", 0.06))
+        rows = longitudinal([first.scan.image(), later.scan.image()], marmoset, names=["a", "b"]).change
+        before, after = (
+            measured_mm3([row for row in rows if row["visit"] == one], marmoset, "", "volume_mm3") for one in "ab"
+        )
+        shares.append((1 - after / before) / loss)
+    assert np.mean(shares) == pytest.approx(1, abs=0.2)
+    assert shares == pytest.approx([1] * 4, abs=0.3)
 
 
 @pytest.fixture(scope="module")
