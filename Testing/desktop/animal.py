@@ -1,6 +1,8 @@
 """A user's files, made from the RIKEN head. The marmoset atlas must be installed, since its sources are used."""
 
+import io
 import shutil
+from contextlib import redirect_stderr
 
 import numpy as np
 import SimpleITK as sitk
@@ -11,6 +13,7 @@ from impec_brainseg.features.atlas_making.builtin import download_folder
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.io.images import nifti
 from impec_brainseg.numerics.grid import Grid, Volume, affine, move
+from impec_brainseg.numerics.sampling import nearest
 from support import ct, real_data
 from support.measures import dice
 
@@ -27,7 +30,8 @@ def write_files(folder):
     """The scan is left-handed and oblique, and lies away from the origin."""
     real_data.SOURCES = folder / "sources"
     real_data.SOURCES.mkdir(exist_ok=True)
-    load_atlas("marmoset@1")  # Its sources hold all of RIKEN's files.
+    with redirect_stderr(io.StringIO()):  # Slicer would log the licence as an error.
+        load_atlas("marmoset@1")  # Its sources hold all of RIKEN's files.
     for file in download_folder("marmoset").glob("*-*"):
         shutil.copy(file, real_data.SOURCES / file.name.partition("-")[2])
     t1, t2 = (real_data.read(real_data.riken_path(contrast).name).moved(POSE) for contrast in ("T1w", "T2w"))
@@ -48,5 +52,6 @@ def write_series(scan, folder):
 
 
 def cortex_dice(areas, pose=POSE):
-    """Against RIKEN's own cortex."""
-    return dice(areas.array > 0, real_data.riken_cortex(areas.grid.moved(np.linalg.inv(pose))))
+    """Against RIKEN's own cortex, on the head's grid. On another, rounding decides voxels that lie between two."""
+    grid = real_data.read(real_data.riken_path().name).grid
+    return dice(nearest(areas, move(pose, grid.points())) > 0, real_data.riken_cortex(grid))

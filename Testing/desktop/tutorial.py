@@ -123,6 +123,10 @@ def look(user, panel):
             check_labels_show(user)
     with user.step("find an area"):
         user.choose(view.paint, "Thickness")
+        user.type(panel.find.search, "MT left")
+        assert panel.session.found == "areas:V5_L"
+        assert "atlases" in panel.find.target.text
+        check_fit(user)
         user.type(panel.find.search, "V1 left")
         assert panel.find.target.text.startswith("Target: score")
         user.press(panel.find.mark)
