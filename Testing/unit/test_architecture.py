@@ -23,7 +23,7 @@ LIBRARY = [
     "cli",
     "__init__ __main__",
 ]
-CORE = ["options atlas drawing", "preparation", "registration", "labelling", "quality", "result", "pipeline"]
+CORE = ["options atlas drawing", "preparation", "registration", "labelling", "injury", "quality", "result", "pipeline"]
 # A feature imports no other but these.
 FEATURES_USED = {
     "cohort": "atlas_making diffusion longitudinal parts",

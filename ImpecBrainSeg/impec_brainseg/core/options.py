@@ -46,6 +46,9 @@ class Options:
         "", "Series", "which scan of a DICOM or ParaVision folder: number, name or UID", metavar="NAME"
     )
     volume: int = _option(0, "Volume", "which echo or repeat of a 4D scan, from 1; 0 averages them", metavar="N")
+    lesion_search: bool = _option(
+        True, "Search for a lesion", "look for tissue that the atlas cannot explain, unless a lesion is given"
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):

@@ -1,12 +1,16 @@
-"""One scan: read, start, prepare, register, label, check, write."""
+"""One scan: read, start, prepare, register, look for injury, label, check, write."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 from ..errors import InputError
+from ..numerics.grid import Volume
 from ..numerics.threads import together, use_threads
 from ..progress import Progress, Stages, silent
 from .atlas.store import Store
+from .injury.examining import examine
+from .injury.model import Injury
+from .injury.relabelling import with_fluid
 from .labelling.fusion import fuse_labels
 from .labelling.masked import fill_mask
 from .labelling.presence import presence_of
@@ -33,6 +37,7 @@ from .result.subject import Subject
 from .result.views import run_pictures
 
 READ, START, BIAS = "Reading", "Finding the brain", "Correcting bias"
+EXAMINE = "Looking for injury"
 REGISTER, LABEL, REFINE, CHECK, WRITE = "Registering", "Carrying labels", "Refining", "Checking", "Writing"
 
 MoreChannels = Callable[[Prepared, Start], Prepared]
@@ -51,8 +56,9 @@ def segment_scan(
         with stage(READ):
             inputs = read_inputs(request, store, progress)
         try:
-            inputs, fit = correct(inputs, fit_scan(inputs, stage, more_channels))
-            return Subject(finish(inputs, fit, stage), store, inputs.atlas)
+            fit, injury = fit_scan(inputs, stage, more_channels)
+            inputs, fit = correct(inputs, fit)
+            return Subject(finish(inputs, fit, injury, stage), store, inputs.atlas)
         except NoOverlapError:
             scan, atlas = inputs.scan.file_name, inputs.atlas.name
             raise InputError(f"{scan} shows too little of a {atlas} brain. Check the scan.") from None
@@ -61,26 +67,34 @@ def segment_scan(
 def stages_of(options: Options, progress: Progress) -> Stages:
     registering = BACKENDS[options.method].cost
     refining = 4 if options.refine else 0
-    weights = {READ: 2, START: 2, BIAS: 1, REGISTER: registering, LABEL: 1, REFINE: refining, CHECK: 1, WRITE: 3}
-    return Stages(weights, progress)
+    fitting = {READ: 2, START: 2, BIAS: 1, REGISTER: registering, EXAMINE: 1 + registering / 4}
+    return Stages(fitting | {LABEL: 1, REFINE: refining, CHECK: 1, WRITE: 3}, progress)
 
 
-def fit_scan(inputs: Inputs, stage: Stages, more_channels: MoreChannels | None = None) -> Fit:
-    scan, atlas, options = inputs.scan.volume, inputs.atlas, inputs.options
+def fit_scan(inputs: Inputs, stage: Stages, more_channels: MoreChannels | None = None) -> tuple[Fit, Injury]:
+    atlas, options, backend = inputs.atlas, inputs.options, BACKENDS[inputs.options.method]
     templates = Templates(atlas)
     with stage(START):
         start = find_start(inputs, templates)
-    with stage(BIAS):
-        prepared = prepare(scan, start, templates, lesion=inputs.excluded, bias_correction=options.bias_correction)
-        check_lesion(inputs.lesion, start, atlas)
+
+    def prepared_without(excluded: Volume | None) -> Prepared:
+        made = prepare(inputs.scan.volume, start, templates, lesion=excluded, bias_correction=options.bias_correction)
         if inputs.also:
-            second = second_pair(inputs.also, prepared, start, bias_correction=options.bias_correction)
-            prepared = replace(prepared, others=(*prepared.others, second))
+            second = second_pair(inputs.also, made, start, bias_correction=options.bias_correction)
+            made = replace(made, others=(*made.others, second))
+        return more_channels(made, start) if more_channels and backend.takes_channels else made
+
+    with stage(BIAS):
+        check_lesion(inputs.lesion, start, atlas)
+        prepared = prepared_without(inputs.excluded)
     with stage(REGISTER) as advance:
-        backend = BACKENDS[options.method]
-        if more_channels and backend.takes_channels:
-            prepared = more_channels(prepared, start)
-        return register(prepared, start, atlas, backend=backend, advance=advance)
+        fit = register(prepared, start, atlas, backend=backend, advance=advance)
+    with stage(EXAMINE) as advance:
+
+        def refit(injured: Volume, push: Volume | None) -> Fit:
+            return register(replace(prepared_without(injured), push=push), start, atlas, backend=backend, advance=advance)
+
+        return examine(fit, inputs, refit)
 
 
 def correct(inputs: Inputs, fit: Fit) -> tuple[Inputs, Fit]:
@@ -97,7 +111,7 @@ def correct(inputs: Inputs, fit: Fit) -> tuple[Inputs, Fit]:
     return replace(inputs, mask=mask, pairs=pairs), replace(fit, in_true=in_true)
 
 
-def finish(inputs: Inputs, fit: Fit, stage: Stages) -> ResultFiles:
+def finish(inputs: Inputs, fit: Fit, injury: Injury, stage: Stages) -> ResultFiles:
     atlas, options, grid = inputs.atlas, inputs.options, inputs.scan.volume.grid
     with stage(LABEL) as advance:
         presence = presence_of(fit)
@@ -113,7 +127,7 @@ def finish(inputs: Inputs, fit: Fit, stage: Stages) -> ResultFiles:
     with stage(CHECK):
         if inputs.mask:
             labelling = fill_mask(labelling, inputs.mask.volume, atlas, fit.mapping, grid)
-        run = Run(inputs, fit, labelling, presence)
+        run = Run(inputs, fit, with_fluid(labelling, injury, atlas), presence, injury)
         record = describe(run)
     with stage(WRITE):
         encoded, jpegs = together(lambda: encode(run), lambda: run_pictures(run))

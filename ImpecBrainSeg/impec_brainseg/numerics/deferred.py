@@ -22,7 +22,7 @@ class _Deferred:
 
 if TYPE_CHECKING:
     import SimpleITK as sitk
-    from scipy import linalg, ndimage, optimize, signal, sparse, spatial, special, stats
+    from scipy import fft, linalg, ndimage, optimize, signal, sparse, spatial, special, stats
     from scipy.cluster import vq
     from scipy.sparse import csgraph
     from scipy.sparse import linalg as sparse_linalg
@@ -32,6 +32,7 @@ else:
     sitk = _Deferred("SimpleITK")
     csgraph = _Deferred("scipy.sparse.csgraph")
     distance = _Deferred("scipy.spatial.distance")
+    fft = _Deferred("scipy.fft")
     linalg = _Deferred("scipy.linalg")
     ndimage = _Deferred("scipy.ndimage")
     optimize = _Deferred("scipy.optimize")

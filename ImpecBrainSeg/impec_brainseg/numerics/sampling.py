@@ -8,8 +8,10 @@ import math
 
 import numpy as np
 
-from .grid import Array, Grid, Volume, move
+from .grid import Array, Grid, Volume, affine, move
 from .threads import chunks, thread_map
+
+MOST_SAMPLES = 4  # along each axis of a voxel
 
 
 def cell(shape: tuple[int, ...], index: Array) -> tuple[Array, Array, list[int]]:
@@ -95,7 +97,32 @@ def nearest(volume: Volume, points: Array) -> Array:
     return flat.take(((k * shape[1] + j) * shape[2] + i) * inside, -1) * inside
 
 
+def on_grid(volume: Volume, target: Grid) -> Array:
+    """One crop of a grid on another crop of it, with zeros where it does not reach."""
+    array = np.zeros(target.shape, volume.array.dtype)
+    box = tuple(slice(max(a.start, 0), min(a.stop, n)) for a, n in zip(volume.box_in(target), target.shape, strict=True))
+    if all(along.start < along.stop for along in box):
+        array[box] = volume.array[Volume(array, target).crop(box).box_in(volume.grid)]
+    return array
+
+
 def resample(volume: Volume, target: Grid) -> Volume:
     """A volume on any other grid, trilinear, and zero outside its own."""
     in_voxels = target.moved(volume.grid.inverse).points()
     return Volume(linear(volume.array, in_voxels) * Grid(volume.grid.shape, np.eye(4)).contains(in_voxels), target)
+
+
+def voxel_means(volume: Volume, target: Grid) -> Volume:
+    """The mean over each of the target's voxels, in the part of it that the volume reaches.
+
+    A mask's voxels are read as boxes, which takes at least two samples along each axis.
+    """
+    read, fewest = (nearest, 2) if volume.array.dtype == bool else (sample, 1)
+    part = target.crop(target.box_around(volume.grid.corners()))
+    counts = np.clip(np.rint(part.spacing_mm / volume.grid.spacing_mm.min()), fewest, MOST_SAMPLES).astype(int)
+    shifts = list(itertools.product(*[(np.arange(count) + 0.5) / count - 0.5 for count in counts]))
+    total = np.zeros(part.shape, np.float32)
+    for shift in shifts if part.size else ():
+        points = Grid(part.shape, part.matrix @ affine(np.eye(3), shift)).points(float)
+        total += read(volume, points) * volume.grid.contains(points)
+    return Volume(total / np.float32(len(shifts)), part)

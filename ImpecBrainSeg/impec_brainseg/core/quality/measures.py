@@ -1,6 +1,6 @@
 """Quality control metrics of a registration."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,12 +9,14 @@ from ...numerics.grid import Array, Volume, mean_scale, move
 from ...numerics.mapping import SpatialMapping, jacobian
 from ...numerics.sampling import nearest, sample
 from ..atlas.model import REGIONS, Atlas
+from ..injury.model import FLUID, Focus, Injury, foci_of
 from ..labelling.presence import Presence
 from ..registration.fit import Fit
 from ..registration.pair import Pair, PyramidLevel
 from ..registration.start import paired_points
 from .wrapping import wrapped_axis
 
+BESIDE_INJURY = 0.05  # Of the brain's size. This near to an injury, the warp is meant to be extreme.
 MIN_PART_VOXELS = 40  # at the pyramid level that is measured; a mean of fewer is noise
 
 
@@ -35,9 +37,13 @@ class FitMeasures:
     landmark_distances_mm: Mapping[str, float]
     void_mm3: float
     wrapped_axis: int | None  # of the file, from 1
+    lesion_mm3: float
+    lesion_fluid_mm3: float
+    lesion_foci: Sequence[Focus]  # its connected parts, largest first
+    wide_ventricles_mm3: float
 
 
-def measure(fit: Fit, atlas: Atlas, scan: Volume, presence: Presence) -> FitMeasures:
+def measure(fit: Fit, atlas: Atlas, scan: Volume, presence: Presence, injury: Injury) -> FitMeasures:
     pair, mapping, start = fit.prepared.pair, fit.in_true, fit.start
     points = presence.mask.filled_points(every=11)
     determinants = sample(jacobian(mapping.forward), points)
@@ -51,7 +57,10 @@ def measure(fit: Fit, atlas: Atlas, scan: Volume, presence: Presence) -> FitMeas
         errors_mm = np.linalg.norm(fits - move(start.header_to_true, clicks), axis=1).min(0)
         distances_mm = dict(zip(start.clicks, errors_mm.round(2).tolist(), strict=True))
     match, by_part = _squared_correlations(replace(pair, template=fit.with_rim or pair.template), mapping, atlas)
-    low, high = np.percentile(determinants / determinants.mean(), [1, 99]).round(3).tolist()
+    is_sound = ~injury.is_near(fit.mapping.to_scan(points), BESIDE_INJURY * atlas.size_mm / mean_scale(start.header_to_true))
+    lesion, ventricles = (one and one.moved(start.header_to_true) for one in (injury.lesion, injury.ventricles))
+    sound = determinants[is_sound] if is_sound.any() else determinants
+    low, high = np.percentile(sound / sound.mean(), [1, 99]).round(3).tolist()
     return FitMeasures(
         pose_match=round(start.pose.match, 3),
         match=match,
@@ -68,6 +77,10 @@ def measure(fit: Fit, atlas: Atlas, scan: Volume, presence: Presence) -> FitMeas
         landmark_distances_mm=distances_mm,
         void_mm3=round(ratio * presence.void.filled_mm3, 1) if presence.void else 0.0,
         wrapped_axis=wrapped_axis(scan, fit.mapping.to_scan(points)),
+        lesion_mm3=round(lesion.filled_mm3, 4) if lesion else 0.0,
+        lesion_fluid_mm3=round(lesion.with_array(lesion.array == FLUID).filled_mm3, 4) if lesion else 0.0,
+        lesion_foci=foci_of(injury.lesion, start.header_to_true),
+        wide_ventricles_mm3=round(ventricles.filled_mm3, 4) if ventricles else 0.0,
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ...errors import listed
-from ..atlas.model import AREAS, Atlas
+from ..atlas.model import AREAS, STRUCTURES, Atlas
 from ..labelling.volumes import ABSENT, FEWEST_VOXELS, SMALL, VOID
 from ..registration.landmark_fit import WRONG_CLICK
 from .measures import FitMeasures
@@ -35,10 +35,9 @@ class Quality:
     measures: Mapping[str, Any]
 
 
-def judge(measures: FitMeasures, atlas: Atlas, volumes: Sequence[Mapping[str, Any]]) -> Quality:
-    findings = sorted(
-        [*_findings(measures, atlas), *_of_labels(measures, volumes)], key=lambda finding: finding[0] != FAIL
-    )
+def judge(measures: FitMeasures, atlas: Atlas, volumes: Sequence[Mapping[str, Any]], has_proposal: bool) -> Quality:
+    found = [*_of_injury(measures, volumes, has_proposal), *_findings(measures, atlas), *_of_labels(measures, volumes)]
+    findings = sorted(found, key=lambda finding: finding[0] != FAIL)
     return Quality(findings[0][0] if findings else PASS, [reason for _, reason in findings], asdict(measures))
 
 
@@ -48,6 +47,37 @@ def _below(value: float, limits: tuple[float, float]) -> str:
 
 def _off_one(ratio: float, limits: tuple[float, float]) -> str:
     return _below(-max(ratio, 1 / max(ratio, 1e-6)), (-limits[0], -limits[1]))
+
+
+def _of_injury(
+    found: FitMeasures, volumes: Sequence[Mapping[str, Any]], has_proposal: bool
+) -> Iterator[tuple[str, str]]:
+    if has_proposal:
+        largest, *others = found.lesion_foci
+        fluid = f", {found.lesion_fluid_mm3 / found.lesion_mm3:.0%} of it fluid" if found.lesion_fluid_mm3 else ""
+        centre = ", ".join(f"{value:.1f}" for value in largest.centre_ras)
+        where = f"in {len(others) + 1} places, the largest at" if others else "at"
+        hit = ", ".join(row["abbreviation"] for row in most_injured(volumes)[:3])
+        reason = (
+            f"A lesion of {found.lesion_mm3:.4g} mm3 was found{fluid}, {where} R, A, S = {centre}"
+            f"{f', mostly in {hit}' if hit else ''}. It is a proposal: check its outline in the report. To correct it, "
+            "give an edited mask with --lesion; to reject it, use --no-lesion-search."
+        )
+        yield WARN, reason
+    if found.wide_ventricles_mm3:
+        reason = (
+            f"The ventricles are wider than the atlas explains: {found.wide_ventricles_mm3:.4g} mm3 of fluid were "
+            "labelled as ventricle from the scan's brightness. Check their outlines, and the structures beside them."
+        )
+        yield WARN, reason
+
+
+def most_injured(volumes: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    """The rows that say best where a lesion is, largest first: the structures, with areas in place of the cortex."""
+    hit = sorted((row for row in volumes if row.get("lesion_mm3")), key=lambda row: -row["lesion_mm3"])
+    areas = [row for row in hit if row["layer"] == AREAS]
+    named = [row for row in hit if row["layer"] == STRUCTURES and not (areas and row["name"] == "cortex")]
+    return [row for row in hit if row in named or row in areas] or hit
 
 
 def _findings(found: FitMeasures, atlas: Atlas) -> Iterator[tuple[str, str]]:

@@ -32,7 +32,7 @@ def with_synthetic_template(pair: Pair, atlas: Atlas, mapping: SpatialMapping) -
     """The pair with, as its template, the least-squares prediction of the scan under a first mapping."""
     features, every = _features(atlas), 11
     points = mapping.to_scan(atlas.mask.filled_points(every))
-    seen = pair.scan.grid.contains(points)
+    seen = pair.sees(points)
     predictors = features[:, ::every][:, seen].T.astype(float)
     weights = np.linalg.lstsq(predictors, sample(pair.scan, points[:, seen]), 1e-4)[0]
     image = np.zeros(atlas.mask.grid.shape, np.float32)

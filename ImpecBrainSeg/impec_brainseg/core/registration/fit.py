@@ -34,6 +34,7 @@ class Prepared:
     templates: Templates
     gaps: Gaps | None = None
     others: tuple[Pair, ...] = ()
+    push: Volume | None = None  # a mass effect: the displacement from where tissue was in the scan to where it is
 
     @property
     def notes(self) -> tuple[str, ...]:

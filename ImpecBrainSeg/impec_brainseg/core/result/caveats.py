@@ -30,7 +30,7 @@ _OF_A_LABEL = {
     PARTIAL: "is only partly in this specimen",
     CUT: "lies partly outside the scan",
     VOID: "lies partly where the scan shows no tissue, so its borders there are inferred",
-    LESION: "lies partly in the marked lesion, so its borders there are inferred",
+    LESION: "lies partly in the lesion, so its borders there are inferred",
     SMALL: f"has fewer than {FEWEST_VOXELS} voxels",
     EDITED: "was edited by hand",
 }
@@ -118,15 +118,20 @@ class Caveats:
         ]
         lesion = self.files.record.input.lesion
         if LESION_MASK in self.files.files:
-            text = f"This place is in or beside the marked lesion ({lesion}), where the labels are only inferred."
+            named = f"{self.lesion_name} ({lesion})" if lesion else self.lesion_name
+            text = f"This place is in or beside {named}, where the labels are only inferred."
             return [Caveat(LESION, text, place=self.is_at_lesion), *edits]
         if lesion:
             text = f"A lesion was marked ({lesion}), but this result does not say where. Check that it is not here."
             return [Caveat(LESION, text, place=lambda points: np.ones(points.shape[1:], bool)), *edits]
         return edits
 
+    @property
+    def lesion_name(self) -> str:
+        return "the marked lesion" if self.files.record.input.lesion else "the proposed lesion"
+
     def is_at_lesion(self, points: Array) -> Array:
-        """In the marked lesion, or near enough to be moved with it."""
+        """In the lesion, or near enough to be moved with it."""
         if not self._lesion:
             return np.zeros(points.shape[1:], bool)
         voxels, reach_mm = self._lesion
@@ -135,7 +140,7 @@ class Caveats:
     @cached_property
     def _lesion(self) -> "tuple[spatial.KDTree, float] | None":
         """Its voxels, and how far from their centres it reaches. A dragged needle asks at every step."""
-        if LESION_MASK not in self.files.files or not (lesion := self.files.in_brain(LESION_MASK)).array.any():
+        if not (lesion := self.files.lesion) or not lesion.array.any():
             return None
         reach_mm = BESIDE * self.files.brain.filled_mm3 ** (1 / 3) + lesion.grid.spacing_mm.max() / 2
         return spatial.KDTree(lesion.filled_points().T), reach_mm

@@ -34,8 +34,8 @@ def encode(run: Run) -> dict[str, bytes]:
             files |= encoder.layer(name, layer.labels, layer.table)
         images = thread_map(encoder.image, labelling.probabilities.values())
         files.update(zip(map(layout.probability_file, labelling.probabilities), images, strict=True))
-        if run.lesion:
-            files[layout.LESION_MASK] = encoder.image(run.lesion)
+        if run.injury.lesion:
+            files[layout.LESION_MASK] = encoder.image(run.injury.lesion)
         if AREAS in run.layers:
             files[layout.CONFIDENCE] = encoder.image(area_confidence(atlas, labelling))
         return files

@@ -26,6 +26,7 @@ from .layout import (
     ATLAS_TO_SCAN,
     ERROR,
     LANDMARKS,
+    LESION_MASK,
     MASK,
     RUN,
     SCAN_TO_ATLAS,
@@ -102,6 +103,11 @@ class ResultFiles:
     @property
     def brain(self) -> Volume:
         return self.in_brain(MASK)
+
+    @property
+    def lesion(self) -> Volume | None:
+        """In the brain's box: 1 in altered tissue, and 2 in fluid."""
+        return self.in_brain(LESION_MASK) if LESION_MASK in self.files else None
 
     @cached_property
     def corrected(self) -> Volume:

@@ -39,6 +39,8 @@ VOLUME_COLUMNS = (
     "cut",
     "caveat",
     "subvoxel_volume_mm3",
+    "lesion_mm3",
+    "spared_mm3",
 )
 SYNTHETIC = "SYNTHETIC: labelled with a generated atlas"
 

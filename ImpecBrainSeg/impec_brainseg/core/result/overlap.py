@@ -1,17 +1,14 @@
 """Moving a volume onto another image's voxels, which may be coarser or finer."""
 
-import itertools
-
 import numpy as np
 
 from ...errors import InputError
 from ...io.images.doubts import check_sides
 from ...io.images.image_file import ImageFile
-from ...numerics.grid import Grid, Volume, affine
-from ...numerics.sampling import nearest, sample
+from ...numerics.grid import Grid, Volume
+from ...numerics.sampling import voxel_means
 from .subject import Subject
 
-MOST_SAMPLES = 4  # along each axis of a voxel
 WHOLE = 0.98  # An image that covers this much of the brain needs no remark.
 
 
@@ -33,22 +30,6 @@ def coverage_notes(subject: Subject, image: ImageFile) -> list[str]:
     if share >= WHOLE:
         return []
     return [f"{image.name} covers only {share:.0%} of the brain. If it should cover all, align it."]
-
-
-def voxel_means(volume: Volume, target: Grid) -> Volume:
-    """The mean over each of the target's voxels, in the part of it that the volume reaches.
-
-    A mask's voxels are read as boxes, which takes at least two samples along each axis.
-    """
-    read, fewest = (nearest, 2) if volume.array.dtype == bool else (sample, 1)
-    part = target.crop(target.box_around(volume.grid.corners()))
-    counts = np.clip(np.rint(part.spacing_mm / volume.grid.spacing_mm.min()), fewest, MOST_SAMPLES).astype(int)
-    shifts = list(itertools.product(*[(np.arange(count) + 0.5) / count - 0.5 for count in counts]))
-    total = np.zeros(part.shape, np.float32)
-    for shift in shifts if part.size else ():
-        points = Grid(part.shape, part.matrix @ affine(np.eye(3), shift)).points(float)
-        total += read(volume, points) * volume.grid.contains(points)
-    return Volume(total / np.float32(len(shifts)), part)
 
 
 def averaged_onto(volume: Volume, image: ImageFile, subject: Subject) -> Volume:

@@ -142,6 +142,15 @@ class RunRecord:
         return float(self.quality.measures["brain_mm3"])
 
     @property
+    def lesion_mm3(self) -> float:
+        return float(self.quality.measures.get("lesion_mm3", 0))
+
+    @property
+    def is_lesion_proposed(self) -> bool:
+        """Whether the search found one. Nobody has then checked it."""
+        return bool(self.lesion_mm3) and not self.input.lesion
+
+    @property
     def voxel_mm(self) -> float:
         """The longest side."""
         return float(self.quality.measures.get("coarsest_voxel_mm", 0))

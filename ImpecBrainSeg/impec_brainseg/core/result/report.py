@@ -7,6 +7,7 @@ from ...io.frames import flip_ras_lps
 from ...io.tables import tsv
 from ..atlas.model import AREAS
 from ..drawing.markup import Html, bullets, page, picture, pictures_in, table, tag
+from ..quality.verdict import most_injured
 from ..registration.backends import BACKENDS
 from .caveats import edit_notes
 from .files import ResultFiles
@@ -14,13 +15,14 @@ from .layout import REPORT
 from .parts import ResultPart
 from .record import RunRecord
 from .subject import Subject
-from .views import OUTLINES, OVERVIEW, TEMPLATE, WARPED, outline_layer
+from .views import LESION, OUTLINES, OVERVIEW, TEMPLATE, WARPED, outline_layer
 
 _VERDICTS = {
     "pass": "PASS: every check is within its limits. Look over the outlines before you rely on them.",
     "warn": "WARN: look before you use this result.",
     "fail": "FAIL: do not use this result.",
 }
+MOST_INJURED = 10
 REFINEMENT = "Balbastre et al. 2017, Primatologist (the tissue model)"
 CITATIONS = (
     "Risser et al. 2019, In vivo localization of cortical areas using a 3D computerized atlas of the marmoset brain "
@@ -54,6 +56,7 @@ def report_page(files: ResultFiles, jpegs: Mapping[str, Sequence[bytes]], sectio
         body.append(tag("p", "SYNTHETIC: the atlas is generated, and shows no real anatomy.", class_="warn"))
     body += [
         tag("div", tag("strong", _VERDICTS[verdict]), bullets(record.quality.reasons), class_=verdict),
+        *_lesion(record, volumes, shown(LESION)),
         tag("h2", f"Outlines: {outlined}"),
         tag("p", "They should follow the scan's own borders. L and R are the animal's sides.", class_="small"),
         *shown(OUTLINES.format(outlined)),
@@ -74,6 +77,24 @@ def report_page(files: ResultFiles, jpegs: Mapping[str, Sequence[bytes]], sectio
         tag("p", f"The atlas's licence: {record.atlas.licence or 'not stated'}"),
     ]
     return page(f"{files.name}: {verdict}", *body)
+
+
+def _lesion(record: RunRecord, volumes: Sequence[Mapping[str, Any]], pictures: list[Html]) -> list[Html]:
+    if not record.lesion_mm3:
+        return []
+    fluid_mm3 = record.quality.measures["lesion_fluid_mm3"]
+    whose = "The search proposed it, and nobody has checked it." if record.is_lesion_proposed else "It was given."
+    rows = [
+        (row["abbreviation"], row["name"], *(round(row[one], 2) for one in ("lesion_mm3", "spared_mm3")))
+        for row in most_injured(volumes)[:MOST_INJURED]
+    ]
+    return [
+        tag("h2", "Lesion"),
+        tag("p", f"{record.lesion_mm3:.4g} mm³, of which {fluid_mm3:.4g} look like fluid. {whose}"),
+        tag("p", "Red is altered tissue, and blue is fluid. `lesion` gives all labels, and the swelling.", class_="small"),
+        *pictures,
+        table(("Label", "Name", "mm³ in the lesion", "mm³ spared"), rows),
+    ]
 
 
 def _landmarks(files: ResultFiles, shown: Callable[[str], list[Html]]) -> list[Html]:
@@ -114,7 +135,7 @@ def _volumes(layer: str, volumes: Sequence[Mapping[str, Any]]) -> Html:
 def _methods(run: RunRecord) -> str:
     options, start, atlas = run.options, run.start, run.atlas
     version = f" (version {atlas.version})" if atlas.version else ""
-    lesion = ", leaving out a lesion" if run.input.lesion else ""
+    lesion = ", leaving out a lesion" if run.input.lesion or run.lesion_mm3 else ""
     sentences = [
         f"The scan was segmented with ImpecBrainSeg {run.release},",
         "which implements the IMPEC method.",
@@ -127,6 +148,10 @@ def _methods(run: RunRecord) -> str:
         f"{BACKENDS[options.method].description}{lesion}.",
         "The atlas's labels were carried to the scan's own voxels.",
     ]
+    if run.is_lesion_proposed:
+        sentences.append("The lesion was outlined automatically, against the template and the other hemisphere.")
+    if run.quality.measures.get("wide_ventricles_mm3"):
+        sentences.append("Wide ventricles were outlined on the scan's own intensities.")
     if run.input.mask:
         sentences.append("The fit was warped to the outline of a given brain mask, which the labels were made to fill.")
     if pairs := run.input.pairs:

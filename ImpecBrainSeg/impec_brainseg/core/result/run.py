@@ -10,6 +10,7 @@ from ...io.points.lists import Point
 from ...numerics.grid import Box, Volume
 from ...numerics.threads import together
 from ..atlas.model import Layer
+from ..injury.model import Injury
 from ..labelling.presence import Presence
 from ..labelling.scan_labels import Labelling
 from ..labelling.volumes import volume_rows
@@ -18,7 +19,6 @@ from ..preparation.inputs import Inputs
 from ..quality.measures import measure
 from ..quality.verdict import Quality, judge
 from ..registration.fit import Fit
-from .overlap import voxel_means
 
 SHOWN_MARGIN = 0.25  # of the brain's length
 
@@ -31,6 +31,7 @@ class Run:
     fit: Fit
     labelling: Labelling
     presence: Presence
+    injury: Injury
 
     @property
     def contrast(self) -> str:
@@ -58,14 +59,6 @@ class Run:
         return corrected(scan, gain.moved(np.linalg.inv(self.fit.start.header_to_true))) if gain else scan
 
     @cached_property
-    def lesion(self) -> Volume | None:
-        """The mask that was given, on the scan's voxels. One smaller than a voxel keeps the voxel that holds most."""
-        if not self.inputs.lesion:
-            return None
-        shares = voxel_means(self.inputs.lesion.volume, self.inputs.scan.volume.grid)
-        return shares.with_array((shares.array > 0) & (shares.array >= shares.array.max(initial=0) / 2))
-
-    @cached_property
     def landmarks(self) -> list[Point]:
         """As clicked; those not clicked, as found."""
         clicks = self.fit.start.clicks
@@ -78,13 +71,13 @@ class Run:
     def volumes(self) -> list[dict[str, Any]]:
         inputs = self.inputs
         return volume_rows(
-            inputs.atlas, self.labelling, self.fit, self.presence, inputs.scan.volume.grid, inputs.excluded
+            inputs.atlas, self.labelling, self.fit, self.presence, inputs.scan.volume.grid, self.injury.lesion
         )
 
     @cached_property
     def quality(self) -> Quality:
         atlas = self.inputs.atlas
         volumes, measures = together(
-            lambda: self.volumes, lambda: measure(self.fit, atlas, self.inputs.scan.volume, self.presence)
+            lambda: self.volumes, lambda: measure(self.fit, atlas, self.inputs.scan.volume, self.presence, self.injury)
         )
-        return judge(measures, atlas, volumes)
+        return judge(measures, atlas, volumes, self.injury.is_proposed)

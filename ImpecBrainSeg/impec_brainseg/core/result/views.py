@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from PIL import Image
 
+from ...io.frames import flip_ras_lps
 from ...labels import Label
 from ...numerics.grid import Array, Volume, move
 from ...numerics.mapping import SpatialMapping
@@ -12,6 +13,7 @@ from ...numerics.sampling import nearest
 from ..atlas.model import AREAS, STRUCTURES, TISSUES, Atlas, Layer
 from ..drawing import pictures
 from ..drawing.pictures import AXIAL, CORONAL, SAGITTAL, drawn, gray, planes_across
+from ..injury.model import LESION_LABELS
 from .files import ResultFiles
 from .run import Run
 
@@ -20,6 +22,8 @@ _PIXELS = 320
 BRAIN = "brain"
 # The pictures' names, by which the reports of earlier releases are read too.
 OUTLINES, OVERVIEW, WARPED, TEMPLATE = "outlines of the {}", "cortical areas", "the warped scan", "the template"
+LESION = "the lesion"
+MOST_FOCI = 3
 
 
 class Views:
@@ -60,6 +64,16 @@ class Views:
             drawn(self._three_planes(), lambda points: gray(template, points, white)),
         ]
 
+    def lesion(self, mask: Volume, scan_point: Array) -> list[Image.Image]:
+        """Three planes through a point: the scan alone, and with the lesion's outline."""
+        brain, at = self._atlas.mask.grid, move(np.linalg.inv(self._mapping.atlas_to_scan), scan_point)
+        shares = 0.5 + (at - brain.centre) / np.ptp(brain.corners(), axis=1)
+        planes = [planes_across(brain, normal, [shares[normal]], _PIXELS)[0] for normal in _SHARES]
+        return [
+            drawn(planes, lambda points: gray(self._scan, self._in_scan(points), self._white)),
+            drawn(planes, lambda points: self._outline(Layer(mask, LESION_LABELS), points, 0.12)),
+        ]
+
     def spot(self, scan_point: Array) -> Image.Image:
         centre = move(np.linalg.inv(self._mapping.atlas_to_scan), scan_point)
         return pictures.spot(self._scan, centre, self._in_scan, 0.35 * self._atlas.size_mm, self._white)
@@ -72,6 +86,9 @@ def run_pictures(run: Run) -> dict[str, list[bytes]]:
     warped, template = views.comparison(run.fit.start.pose.contrast)
     images = {point.label: [views.spot(point.position)] for point in run.landmarks if point.position is not None}
     images |= {OUTLINES.format(outlined): views.outlines(outlined), WARPED: [warped], TEMPLATE: [template]}
+    if run.injury.lesion and (foci := run.quality.measures["lesion_foci"]):
+        centres = [flip_ras_lps(np.array(focus["centre_ras"])) for focus in foci[:MOST_FOCI]]
+        images[LESION] = [row for centre in centres for row in views.lesion(run.injury.lesion, centre)]
     if AREAS in layers:
         images[OVERVIEW] = [views.overview(AREAS)]
     return {name: [pictures.encoded(one, "JPEG") for one in row] for name, row in images.items()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.atlas.model import AREAS, REGIONS, TISSUES
 from ...core.labelling.scores import Scores
-from ...core.labelling.volumes import ABSENT, FEWEST_VOXELS, SMALL
+from ...core.labelling.volumes import ABSENT, CAVEAT_FRACTION, FEWEST_VOXELS, LESION, SMALL, lesion_figures
 from ...core.result import layout
 from ...core.result.caveats import EDITED
 from ...core.result.files import ResultFiles, typed_rows
@@ -65,7 +65,8 @@ def edited(subject: Subject, layer: str, labels: Array, parts: Sequence[ResultPa
         content |= files.encoder.layer(name, Volume(array, grid), files.table(name))
     content |= {suffix: files.encoder.image(Volume(array, grid)) for suffix, array in images.items()}
     voxel_mm3 = grid.moved(files.header_to_true).voxel_mm3
-    rows = _volume_rows(files, typed_rows(decode(content[layout.UNEDITED_VOLUMES])), layers, voxel_mm3)
+    in_lesion = _whole(files, layout.LESION_MASK)[box] > 0 if files.lesion else np.zeros(grid.shape, bool)
+    rows = _volume_rows(files, typed_rows(decode(content[layout.UNEDITED_VOLUMES])), layers, in_lesion, voxel_mm3)
     content[layout.VOLUMES] = tsv.format_table(rows, layout.VOLUME_COLUMNS).encode()
 
     outdated = [part for part in parts if part.is_outdated_by(files, layers)]
@@ -106,13 +107,14 @@ def _region_of_area(subject: Subject) -> Array:
 
 
 def _volume_rows(
-    files: ResultFiles, unedited: list[dict[str, Any]], layers: dict[str, Array], voxel_mm3: float
+    files: ResultFiles, unedited: list[dict[str, Any]], layers: dict[str, Array], in_lesion: Array, voxel_mm3: float
 ) -> list[dict[str, Any]]:
     """Counted from the unedited rows, so that an edit and its undoing leave the numbers as they were."""
     counts = {
         name: np.bincount(array.reshape(-1), minlength=max(label.index for label in files.table(name)) + 1)
         for name, array in layers.items()
     }
+    lost = {name: np.bincount(array[in_lesion], minlength=len(counts[name])) for name, array in layers.items()}
     rows = []
     for row, first in zip(files.volumes, unedited, strict=True):
         if row["layer"] not in layers:
@@ -120,15 +122,18 @@ def _volume_rows(
             continue
         count = int(counts[row["layer"]][row["index"]])
         gained_mm3 = round(count * voxel_mm3, 4) - (first["volume_mm3"] or 0)
-        if abs(gained_mm3) < voxel_mm3 / 2:
+        injured = int(lost[row["layer"]][row["index"]])
+        if max(abs(gained_mm3), abs(injured * voxel_mm3 - (first.get("lesion_mm3") or 0))) < voxel_mm3 / 2:
             rows.append(first | {"cut": row["cut"]})
             continue
         caveats = [word for word in first.get("caveat", "").split() if word not in (ABSENT, SMALL)]
+        caveats += [LESION] * (injured > CAVEAT_FRACTION * count and LESION not in caveats)
         exact_mm3 = max((first.get("subvoxel_volume_mm3") or 0) + gained_mm3, 0) if count else 0.0
         figures = {
             "volume_mm3": round(count * voxel_mm3, 4),
             "subvoxel_volume_mm3": round(exact_mm3, 5) if "subvoxel_volume_mm3" in first else None,
             "caveat": " ".join([*caveats, *[SMALL] * (count < FEWEST_VOXELS), EDITED]),
+            **lesion_figures(count if "spared_mm3" in first else None, injured, voxel_mm3),
         }
         rows.append(row | figures)
     return [dict.fromkeys(layout.VOLUME_COLUMNS) | row for row in rows]

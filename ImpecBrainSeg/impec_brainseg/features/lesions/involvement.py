@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from ...core.atlas.model import TISSUES
-from ...core.result.overlap import voxel_means
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.images.masks import Mask
 from ...labels import Label, label_columns
 from ...numerics.grid import Array, Grid, picked
+from ...numerics.sampling import voxel_means
 from ...numerics.separable import TRUNCATE_SIGMAS
 from ...numerics.threads import thread_map
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.atlas.model import Atlas
 from ...core.atlas.store import Store
+from ...core.injury.model import Injury
 from ...core.pipeline import finish, stages_of
 from ...core.preparation.inputs import Inputs, SegmentRequest, read_inputs
 from ...core.preparation.scans import Scan
@@ -95,7 +96,7 @@ def _fitted(requests: Sequence[SegmentRequest], store: Store, stage: Stages, pro
             changeable_parts(atlas, in_atlas, own_grid), thickness_modes(atlas, in_atlas, own_grid, alignment.nodes)
         )
         template = Subject(
-            finish(template_inputs, template_fit, stages_of(template_inputs.options, silent)), store, atlas
+            finish(template_inputs, template_fit, Injury(), stages_of(template_inputs.options, silent)), store, atlas
         )
     with stage(CARRY) as advance:
         shapes, subjects, jacobians = alignment.shapes(), [], []
@@ -107,7 +108,7 @@ def _fitted(requests: Sequence[SegmentRequest], store: Store, stage: Stages, pro
                 _jacobian(template_fit, shape),
                 template_fit.error,
             )
-            files = finish(one, fit, stages_of(one.options, silent))
+            files = finish(one, fit, Injury(), stages_of(one.options, silent))
             record = files.record.with_entry(VISIT_KEY, VisitEntry(sorted(visit.scan.name for visit in inputs)))
             subjects.append(Subject(files.revised({}, record), store, atlas))
             jacobians.append(fit.jacobian_determinant)

@@ -289,9 +289,9 @@ class Planner:
         caveats = self.subject.caveats
         at_lesion = caveats.is_at_lesion(np.linspace(target, entry, 200, axis=1))
         if at_lesion[0]:
-            notes.insert(0, "The target lies in or beside the marked lesion. Check it on the scan itself.")
+            notes.insert(0, f"The target lies in or beside {caveats.lesion_name}. Check it on the scan itself.")
         elif at_lesion.any():
-            notes.insert(0, "The path crosses or grazes the marked lesion.")
+            notes.insert(0, f"The path crosses or grazes {caveats.lesion_name}.")
         touching = caveats.touching(points=target[:, None], parts=(FRAME_PART.key, CT_PART.key))
         notes += [one.text for one in touching if not (one.kind == LESION and at_lesion[0])]
         return list(dict.fromkeys([*notes, *self._blind_spots]))

@@ -39,7 +39,7 @@ def register_fast(prepared: Prepared, start: Start, atlas: Atlas, advance: Advan
     pairs, done = [pair, *prepared.others], itertools.count(1)
     # In T1w, fluid and bone are both dark, and what lies further out only misleads. A medium is known already.
     rims = [Rim(one.template, brain) if one.has_bright_rim and start.medium is None else None for one in pairs]
-    field = Deformation(pairs, pose)
+    field = Deformation(pairs, pose, prepared.push)
 
     def optimise(stages: Sequence[FitStage], template_of: Callable[[int, Rim], Template]) -> Pair:
         channels = [

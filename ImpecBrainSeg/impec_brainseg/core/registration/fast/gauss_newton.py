@@ -44,11 +44,13 @@ class FitStage:
 class Deformation:
     """A displacement in the atlas before an affine `pose`, which one or more scans of a head share.
 
-    The data see it as it will be stored: interpolated linearly between the nodes of `stored`.
+    The data see it as it will be stored: interpolated linearly between the nodes of `stored`. A fixed `push` in the scan
+    follows it.
     """
 
-    def __init__(self, pairs: Sequence[Pair], pose: Array) -> None:
-        pair = pairs[0]
+    def __init__(self, pairs: Sequence[Pair], pose: Array, push: Volume | None = None) -> None:
+        pair, to_atlas = pairs[0], np.linalg.inv(pose)
+        self._push = push and Volume(move(affine(to_atlas[:3, :3]), push.array), push.grid.moved(to_atlas))
         self.pose, self._size_mm = pose, pair.template.size_mm
         self._working_mm = pair.working_mm(pose)
         self._extent = pair.template.grid(self._working_mm)
@@ -126,7 +128,12 @@ class Deformation:
         return self._rbf.coefficients + self._moved[channel] if channel in self._moved else self._rbf.coefficients
 
     def _field(self, channel: int) -> Volume:
-        return Volume(self._basis.field(self._coefficients(channel)), self._lattice)
+        return self._pushed(Volume(self._basis.field(self._coefficients(channel)), self._lattice))
+
+    def _pushed(self, field: Volume) -> Volume:
+        if not self._push:
+            return field
+        return field.with_array(field.array + sample(self._push, field.grid.points() + field.array))
 
     def _on_nodes(self, on_lattice: Array) -> Array:
         return np.stack(thread_map(lambda one: apply_small(self._to_nodes, one), on_lattice))
@@ -158,7 +165,7 @@ class Deformation:
 
     def mapping(self, brain_points: Array, first: Volume | None = None) -> SpatialMapping:
         """After the displacement `first`. What the field has of an affine at these points goes into the pose."""
-        field = Volume(self._rbf.on(self.stored).field(self._rbf.coefficients), self.stored)
+        field = self._pushed(Volume(self._rbf.on(self.stored).field(self._rbf.coefficients), self.stored))
         nodes = self.stored.points()
         if first:
             moved = first.array.any(0)

@@ -1,0 +1,1 @@
+"""Finding a lesion and wide ventricles, and fitting the atlas round them."""

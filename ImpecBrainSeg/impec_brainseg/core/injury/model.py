@@ -1,0 +1,61 @@
+"""What was found in a scan, or given with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...io.frames import flip_ras_lps
+from ...labels import Label
+from ...numerics.deferred import ndimage
+from ...numerics.grid import Array, Volume, bounding_box, move
+from ...numerics.morphology import depths_mm
+from ...numerics.sampling import nearest
+from ...numerics.separable import regrid
+
+ALTERED, FLUID = 1, 2
+LESION_LABELS = (Label(ALTERED, "altered tissue", "altered", "", "#ff4646"), Label(FLUID, "fluid", "fluid", "", "#3ca0ff"))
+MOST_FOCI = 50  # in the record
+
+
+@dataclass(frozen=True, eq=False)
+class Injury:
+    """Both are cut from the scan's grid, in the header's frame. `lesion` holds ALTERED and FLUID."""
+
+    lesion: Volume | None = None
+    ventricles: Volume | None = None
+    is_proposed: bool = False
+
+    def is_near(self, points: Array, reach_mm: float) -> Array:
+        near = np.zeros(points.shape[1:], bool)
+        for one in (self.lesion, self.ventricles):
+            if one and one.array.any():
+                around = one.grid.with_spacing(reach_mm / 2, 2 * reach_mm)
+                near |= nearest(regrid(one.with_array(one.array > 0), around, reach_mm / 1.3, True), points) > 0.1
+        return near
+
+
+@dataclass(frozen=True)
+class Focus:
+    """A connected part of a lesion: its true volume, and its innermost point in the header's frame."""
+
+    volume_mm3: float
+    centre_ras: Sequence[float]
+
+
+def connected_parts(mask: Volume | None, most: int) -> list[Volume]:
+    """Largest first."""
+    if not mask or not mask.array.any():
+        return []
+    parts, _ = ndimage.label(mask.array, np.ones((3, 3, 3)))
+    largest = np.argsort(-np.bincount(parts[parts > 0])[1:], kind="stable")[:most] + 1
+    return [mask.with_array(own := parts == one).crop(bounding_box(own, 1)) for one in largest]
+
+
+def foci_of(lesion: Volume | None, header_to_true: Array) -> list[Focus]:
+    foci = []
+    for part in connected_parts(lesion, MOST_FOCI):
+        depths = depths_mm(part.array, part.grid.spacing_mm)
+        centre = move(part.grid.matrix, np.array(np.unravel_index(depths.argmax(), depths.shape), float))
+        foci.append(Focus(round(part.moved(header_to_true).filled_mm3, 4), flip_ras_lps(centre).round(2).tolist()))
+    return foci
