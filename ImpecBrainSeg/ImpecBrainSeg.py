@@ -91,7 +91,8 @@ class ImpecBrainSegLogic(ScriptedLoadableModuleLogic):
             volumeNode: The scan.
             landmarksNode: A list of points. Without one the brain is searched for.
             atlas: As in `impec_brainseg.segment`.
-            lesionNode: A segmentation or a label map of the voxels that count for nothing in the fit.
+            lesionNode: A segmentation or a label map of the lesion. Without one it is searched for, and proposed as a
+                segmentation. Once that has been edited or emptied, later runs follow it.
             lesionSegmentId: One of its segments. By default all.
             maskNode: A corrected brain mask, as a segmentation or a label map.
             options: The other keywords of `impec_brainseg.segment`. `also` may be a volume node.

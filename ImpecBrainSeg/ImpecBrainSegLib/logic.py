@@ -16,6 +16,7 @@ from .running.tasks import segmenting
 from .scene.filling import add_result
 from .scene.inputs import segment_arguments
 from .scene.outputs import Outputs
+from .scene.proposal import decision
 from .scene.waiting import waiting
 
 
@@ -25,6 +26,10 @@ def arguments_of(
     """Those of `segment`. `nodes` are keywords of `segment_arguments`. The option `also` may be a node too."""
     given = {name: value for name, value in options.items() if value is not None}
     also = given.pop("also") if isinstance(given.get("also"), slicer.vtkMRMLNode) else None
+    if nodes["lesion"] is None and "lesion" not in given:
+        lesion, is_rejected = decision(scan)
+        nodes = {**nodes, "lesion": lesion, "segment_id": ""}
+        given |= {"lesion_search": False} if is_rejected else {}
     return segment_arguments(scan, landmarks, also=also, **nodes) | given | {"atlas": atlas}
 
 

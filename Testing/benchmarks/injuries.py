@@ -83,13 +83,23 @@ def trial(head, kind, seed, radius):
     found = files.lesion.padded_to(grid).array > 0 if files.lesion else np.zeros(grid.shape, bool)
     figures = {"mm3": injured.truth.sum() * scaled_mm3, "time": seconds / head.seconds}
     if kind == "hydrocephalus":
-        found = np.isin(whole(files, "structures"), [one.index for one in files.table("structures") if one.is_ventricle])
-        rest = np.isin(whole(before, "structures"), [one.index for one in files.table("structures") if one.is_ventricle])
+        found = np.isin(
+            whole(files, "structures"), [one.index for one in files.table("structures") if one.is_ventricle]
+        )
+        rest = np.isin(
+            whole(before, "structures"), [one.index for one in files.table("structures") if one.is_ventricle]
+        )
         figures["ventricles"] = found.sum() / (injured.truth | injured.moved(rest)).sum() - 1
-    figures |= {"is_found": files.record.quality.verdict != "pass" and (found & injured.truth).any(), "dice": dice(found, injured.truth)}
+    figures |= {
+        "is_found": files.record.quality.verdict != "pass" and (found & injured.truth).any(),
+        "dice": dice(found, injured.truth),
+    }
     away = ndimage.distance_transform_edt(~injured.truth, grid.spacing_mm) / size_mm
     shell, moved = (away > 0.1) & (away < 0.2) & head.healthy.brain, injured.moved(head.truth)
-    agreed = [np.mean((head.as_truth(one) == truth)[shell & (truth > 0)]) for one, truth in ((before, head.truth), (files, moved))]
+    agreed = [
+        np.mean((head.as_truth(one) == truth)[shell & (truth > 0)])
+        for one, truth in ((before, head.truth), (files, moved))
+    ]
     figures["labels"] = agreed[1] - agreed[0]
     figures["spared"] = []
     for layer in {"structures", "areas"} & set(files.layers):
@@ -97,8 +107,12 @@ def trial(head, kind, seed, radius):
         left, lost = (np.bincount(labels[one], minlength=3000) for one in (~injured.truth, injured.truth))
         figures["spared"] += [
             row["spared_mm3"] / (left[row["index"]] * grid.voxel_mm3) - 1
-            for row, label in zip((row for row in files.volumes if row["layer"] == layer), files.table(layer), strict=True)
-            if lost[label.index] > 0.03 * left[label.index] and left[label.index] * scaled_mm3 > 20 and not label.is_ventricle
+            for row, label in zip(
+                (row for row in files.volumes if row["layer"] == layer), files.table(layer), strict=True
+            )
+            if lost[label.index] > 0.03 * left[label.index]
+            and left[label.index] * scaled_mm3 > 20
+            and not label.is_ventricle
         ]
     beside = (away > 0) & (away < 0.1) & head.healthy.brain
     index = np.stack([injured.moved(one, 1)[beside] for one in np.indices(grid.shape, float)])
@@ -115,7 +129,18 @@ def injuries(marmoset, kinds, seed, log=lambda *_: None):
                 seed += 1
                 trials[kind].append(trial(head, kind, seed, radius / 2 if kind == "hydrocephalus" else radius))
                 log(title, kind, radius, trials[kind][-1])
-    print_row("Kind", "mm3", "Flagged", "Dice", "Spared, median error", "within 10 %", "Labels 2 to 4 mm away, median", "worst", "Bound holds", "Time")
+    print_row(
+        "Kind",
+        "mm3",
+        "Flagged",
+        "Dice",
+        "Spared, median error",
+        "within 10 %",
+        "Labels 2 to 4 mm away, median",
+        "worst",
+        "Bound holds",
+        "Time",
+    )
     for kind, own in trials.items():
         own = [one for one in own if one["mm3"] > 30]
         column = {name: [one[name] for one in own] for name in own[0]}
@@ -153,21 +178,40 @@ def healthy_scans(marmoset, folder):
     sets = {
         "RIKEN heads": [(riken_path(contrast), marmoset) for contrast in ("T1w", "T2w")],
         "mice, each with each other as the atlas": [
-            (SOURCES / f"mouse{own}_T2w.nii.gz", mouse_atlas(other)) for own in range(1, 6) for other in range(1, 6) if own != other
+            (SOURCES / f"mouse{own}_T2w.nii.gz", mouse_atlas(other))
+            for own in range(1, 6)
+            for other in range(1, 6)
+            if own != other
         ],
-        "macaques": [(one, macaque) for one in (scans / "rhesus_T2w.nii.gz", scans / "fascicularis_T2w.nii.gz", SOURCES / "MacaqueYerkes19_T1w_1.0mm.nii.gz")],
+        "macaques": [
+            (one, macaque)
+            for one in (
+                scans / "rhesus_T2w.nii.gz",
+                scans / "fascicularis_T2w.nii.gz",
+                SOURCES / "MacaqueYerkes19_T1w_1.0mm.nii.gz",
+            )
+        ],
         "simulations": (
-            (Simulation(marmoset, Recipe(seed, ("T1w", "T2w")[seed % 2], field=(54, 54, 54), any_pose=True)).scan.image(), marmoset)
+            (
+                Simulation(
+                    marmoset, Recipe(seed, ("T1w", "T2w")[seed % 2], field=(54, 54, 54), any_pose=True)
+                ).scan.image(),
+                marmoset,
+            )
             for seed in range(2000, 2050)
         ),
     }
     if script := unpublished("lab_scans.py"):
         subprocess.run([sys.executable, script, folder], check=True)
         sets["the RIKEN head's variants"] = [(folder / f"{name}.nii.gz", marmoset) for name in LAB.split()]
-    print_row("Healthy scans", "Number", "With a lesion", "With wide ventricles", "Seconds of the search, median", "most")
+    print_row(
+        "Healthy scans", "Number", "With a lesion", "With wide ventricles", "Seconds of the search, median", "most"
+    )
     for title, own in sets.items():
         records = [subject_of(segment(scan, atlas=atlas)).files.record for scan, atlas in own]
-        counts = [sum(bool(one.quality.measures[name]) for one in records) for name in ("lesion_mm3", "wide_ventricles_mm3")]
+        counts = [
+            sum(bool(one.quality.measures[name]) for one in records) for name in ("lesion_mm3", "wide_ventricles_mm3")
+        ]
         seconds = [one.seconds["Looking for injury"] for one in records]
         print_row(title, len(records), *counts, np.median(seconds), max(seconds))
 

@@ -45,7 +45,9 @@ class Injured:
         self._radius_mm, self._points = radius * self._size_mm, grid.points()
         self._depth_mm = ndimage.distance_transform_edt(brain, grid.spacing_mm)
         self._values = healthy.scan.array.astype(np.float32)
-        middling = brain & (self._values > np.percentile(self._values[brain], 10)) & (self._depth_mm < 0.08 * self._size_mm)
+        middling = (
+            brain & (self._values > np.percentile(self._values[brain], 10)) & (self._depth_mm < 0.08 * self._size_mm)
+        )
         sums = [self._smoothed(one, 0.25 * self._size_mm) for one in (self._values * middling, middling)]
         self._gray = sums[0] / (sums[1] + 1e-9)  # It follows the coil's shading.
         self._came_from = None
@@ -60,7 +62,9 @@ class Injured:
         return array if self._came_from is None else ndimage.map_coordinates(array, self._came_from, order=order)
 
     def _smoothed(self, array, sigma_mm):
-        return ndimage.gaussian_filter(array.astype(np.float32), sigma_mm / self.healthy.scan.grid.spacing_mm, truncate=3)
+        return ndimage.gaussian_filter(
+            array.astype(np.float32), sigma_mm / self.healthy.scan.grid.spacing_mm, truncate=3
+        )
 
     def _texture(self, sigma):
         noise = self._smoothed(self._rng.normal(size=self._values.shape), sigma * self._size_mm)
@@ -92,7 +96,9 @@ class Injured:
         """Each voxel takes what lay `back_mm` from it. The skull does not give."""
         held = np.clip(self._depth_mm / (0.1 * self._size_mm), 0, 1)
         self._came_from = move(self.healthy.scan.grid.inverse, self._points + back_mm * held)
-        self._values = ndimage.map_coordinates(self._values, self._came_from, order=3, mode="nearest") * (self._values > 0)
+        self._values = ndimage.map_coordinates(self._values, self._came_from, order=3, mode="nearest") * (
+            self._values > 0
+        )
 
     def _swell(self, centre, gained):
         """A ball has gained this share of its present volume, and the tissue round it has kept its own."""
@@ -156,4 +162,8 @@ class Injured:
         distance_mm = self._smoothed(ndimage.distance_transform_edt(~inner, spacing_mm), 0.015 * self._size_mm)
         outwards = np.tensordot(self.healthy.scan.grid.inverse[:3, :3].T, np.array(np.gradient(distance_mm)), 1)
         self._displace(-outwards * np.minimum(distance_mm, width_mm**2 / (distance_mm + 1e-3)) * 0.7)
-        self._paint((distance_mm < width_mm + 0.015 * self._size_mm) & (self._depth_mm > 0.07 * self._size_mm), self._fluid, is_fluid=True)
+        self._paint(
+            (distance_mm < width_mm + 0.015 * self._size_mm) & (self._depth_mm > 0.07 * self._size_mm),
+            self._fluid,
+            is_fluid=True,
+        )

@@ -23,7 +23,9 @@ class AdvancedPanel:
         self.box = form.box
         self._declared = [option for option in declared_options() if option.name not in _ELSEWHERE]
         self.options = {option.name: self._add_option(form, option) for option in self._declared}
-        self.lesion = SegmentChooser(session, form, "Lesion", "Its voxels count for nothing in the fit.")
+        self.lesion = SegmentChooser(
+            session, form, "Lesion", "Used in place of the search. It counts for nothing in the fit."
+        )
         self.also = parts.kept_selector(
             session, "Also", [SCALAR], "The other weighting of this head, to register on both."
         )

@@ -1,6 +1,7 @@
 """What a lesion or an injection covers."""
 
 from impec_brainseg import InputError
+from impec_brainseg.api.lesions import lesion_summary
 
 from ..scene.segmentations import mask_of
 from ..scene.waiting import waiting
@@ -14,10 +15,18 @@ from .session import Session
 class LesionPanel(Answering):
     def __init__(self, session: Session, form: Form) -> None:
         super().__init__(session, form, "involvement")
+        self.own = parts.button(session, "Measure the result's lesion", "The one that was found or given.", self._own)
+        form.add(self.own)
         self.mask = SegmentChooser(session, form, "Mask", "A segmentation or a label map of it.")
         self.cover = parts.button(session, "Measure what it covers", "How much of each label lies in it.", self._cover)
         form.add(self.cover)
         self.answer = parts.table_view(session, form)
+
+    def _own(self) -> None:
+        with waiting():
+            rows = self._outputs.result.lesion()
+        self._show("lesion by label", rows)
+        self._session.success = lesion_summary(rows)
 
     def _cover(self) -> None:
         if not self.mask.node:
@@ -30,3 +39,4 @@ class LesionPanel(Answering):
             f"involvement of {self.mask.node.GetName()}",
             [row for row in rows if row["volume_mm3"] or row["score_weighted_mm3"]],
         )
+        self._session.success = f"In total the mask covers {rows[0]['total_mm3']:.4g} mm3 of the brain."

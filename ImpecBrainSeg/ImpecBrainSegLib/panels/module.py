@@ -24,6 +24,7 @@ from .landmarks import LandmarksPanel
 from .lesion import LesionPanel
 from .longitudinal import LongitudinalPanel
 from .plan import PlanPanel
+from .proposal import ProposalPanel
 from .results import ResultsPanel
 from .run import RunPanel
 from .series import SeriesPanel
@@ -44,6 +45,7 @@ class ModulePanel:
         self._add_segmenting(self.steps.page(layout, SEGMENT))
         judging = Form(session, self.steps.page(layout, VIEW, MEASURE))
         viewing = self.steps.page(layout, VIEW, fills=True)
+        self.proposal = ProposalPanel(session, Form(session, viewing))
         self.results = ResultsPanel(session, judging, Form(session, viewing))
         self.view = ViewPanel(session, Form(session, viewing))
         self.find = FindPanel(session, Form(session, viewing, fills=True))

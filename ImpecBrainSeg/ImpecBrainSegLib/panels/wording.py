@@ -37,6 +37,10 @@ _PHRASES = {
     " (--signs)": ' ("Positive")',
     "--zero": '"Zero"',
     "give its mask to `segment`": 'choose its mask as "Lesion" under Advanced',
+    "check its outline in the report. To correct it, give an edited mask with --lesion; to reject it, use "
+    "--no-lesion-search": "check its outline, and then edit, accept or reject it under View",
+    "made with --no-lesion-search": "made with the search off, or the proposal was rejected",
+    "give a mask to `involvement`": "choose a mask here",
     "--lesion": '"Lesion" under Advanced',
     "--injection": '"Injection"',
     **{option.flag: f'"{option.label}"' for option in declared_options()},

@@ -29,6 +29,8 @@ VOLUME_COLUMNS = (  # The numbers come early, because a panel is narrow.
     "volume_mm3",
     "cut",
     "caveat",
+    "lesion_mm3",
+    "spared_mm3",
     "name",
     "hemisphere",
     "index",

@@ -17,6 +17,7 @@ from .edits import VOLUME_COLUMNS, follow_edits, mark_followed
 from .looks import drop_drawings, first_layer, set_look
 from .models import set_surface
 from .outputs import Outputs
+from .proposal import show_lesion, show_proposal
 from .record import Record
 from .rollback import no_stray_nodes
 from .segmentations import set_colors, set_segments
@@ -27,9 +28,12 @@ from .watcher import watch
 
 
 def open_result(scene: Any, path: Any) -> Outputs:
-    result = load_result(path)
+    files = files_of_result(result := load_result(path))
     with no_stray_nodes(scene):
-        return add_result(new_volume_node(scene, result.name, files_of_result(result).corrected), result)
+        outputs = add_result(new_volume_node(scene, result.name, files.corrected), result)
+        if files.record.input.lesion:
+            show_lesion(outputs.scan, files)
+        return outputs
 
 
 def add_result(scan: Any, result: Result, keep: bool = False) -> Outputs:
@@ -64,6 +68,7 @@ def _fill(scan: Any, result: Result, keep: bool) -> Outputs:
         mark_followed(record)
         if not keep:
             show_corrections(scan, result)
+            show_proposal(scan, record.files)
         keep_slice_order(scan)
     watch(scan.GetScene())
     return Outputs(record)

@@ -5,6 +5,7 @@ from typing import Any
 
 from .corrections import lesion_node
 from .nodes import nodes_of
+from .proposal import proposal_node
 from .record import Record
 from .settings import Settings
 from .visibility import is_shown
@@ -30,7 +31,7 @@ def steer_to_lesion(scene: Any, records: Sequence[Record]) -> None:
     owners = [record for record in records if node in record.nodes("segmentation_").values()]
     if owners and node is nodes_of(scene, "vtkMRMLSegmentationNode")[0]:
         scan = next((record.scan for record in records if is_shown(record.scan)), owners[0].scan)
-        editor.SetAndObserveSegmentationNode(lesion := lesion_node(scan))
+        editor.SetAndObserveSegmentationNode(lesion := proposal_node(scan) or lesion_node(scan))
         editor.SetAndObserveSourceVolumeNode(scan)
         if (settings := Settings(scene)).node("Scan") is scan and not settings.node("Mask"):
             settings.set_node("Mask", lesion)

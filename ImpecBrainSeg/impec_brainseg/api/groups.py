@@ -45,7 +45,8 @@ def group(
         categorical: Columns whose numbers name groups.
         reference: The level that others are compared with. By default one such as control, or the first by name.
         brain_volume: Add the brain's volume as a covariate.
-        measure: "volume", "thickness", "change" or "image". By default volume, or change for `longitudinal`'s folders.
+        measure: "volume", "spared", "thickness", "change" or "image". By default volume, or change for
+            `longitudinal`'s folders.
         image_column: Test the means of the images that this column lists.
         layers: By default all.
         permutations: How many, for the corrected p-values.

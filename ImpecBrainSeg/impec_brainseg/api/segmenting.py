@@ -49,7 +49,8 @@ def segment(
         scan: A file, a DICOM or ParaVision folder, or a SimpleITK image. So are the other images.
         landmarks: A file, or a row of R, A, S for each of the atlas's landmarks. Without, the brain is searched for.
         atlas: A name, a folder, or what `load_atlas` returned. A list of them is fused.
-        lesion: A mask of the voxels that count for nothing in the fit.
+        lesion: Its mask, which counts for nothing in the fit. Without one, and unless `lesion_search=False`, a lesion
+            is searched for.
         ct: A head CT to align, as `Result.add_ct` does. Its verdict is `Result.ct_quality`.
         mask: A corrected brain mask, which the result then has.
         pairs: A file, or for each pair two rows of R, A, S: where a label lies without the pairs, and where it should.

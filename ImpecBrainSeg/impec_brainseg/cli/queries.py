@@ -58,6 +58,8 @@ def add_commands(commands: Commands) -> None:
     which.add_argument("--point", nargs=3, type=float, metavar=("R", "A", "S"), help="in the scan, as Slicer shows it")
     which.add_argument("--label", metavar="NAME", help="an abbreviation or a full name")
 
+    add_query(commands, "lesion", _lesion, "measure the lesion that `segment` found or was given")
+
     cover = add_query(commands, "involvement", _involvement, "measure what a lesion or an injection covers")
     cover.add_argument("mask", metavar="MASK", help="an image on any grid, or a .seg.nrrd")
     cover.add_argument("--segment", default="", metavar="NAME", help="one segment or value; default: all together")
@@ -93,7 +95,15 @@ def _where(result: "Result", arguments: argparse.Namespace) -> None:
 
 
 def _involvement(result: "Result", arguments: argparse.Namespace) -> None:
-    print_table(result.involvement(arguments.mask, segment=arguments.segment))
+    print_table(rows := result.involvement(arguments.mask, segment=arguments.segment))
+    say(f"In total the mask covers {rows[0]['total_mm3']:.4g} mm3 of the brain.")
+
+
+def _lesion(result: "Result", _: argparse.Namespace) -> None:
+    from ..api.lesions import lesion_summary
+
+    print_table(rows := result.lesion())
+    say(lesion_summary(rows))
 
 
 def _stats(result: "Result", arguments: argparse.Namespace) -> None:

@@ -52,7 +52,7 @@ def add_commands(commands: Commands) -> None:
     segment.add_argument(
         "--landmarks", metavar="FILE", help=".mrk.json, .fcsv or a table; without, the brain is searched for"
     )
-    segment.add_argument("--lesion", metavar="MASK", help="voxels that count for nothing in the fit")
+    segment.add_argument("--lesion", metavar="MASK", help="the lesion, in place of the search for one")
     segment.add_argument("--ct", metavar="FILE", help="a head CT to align, in any pose; it gives the skull")
     segment.add_argument("--mask", metavar="FILE", help="a corrected brain mask, which the result then has")
     segment.add_argument("--pairs", metavar="FILE", help="points named 1_from, 1_to...: where labels lie, and should")

@@ -11,6 +11,7 @@ from .atlas.store import Store
 from .injury.examining import examine
 from .injury.model import Injury
 from .injury.relabelling import with_fluid
+from .injury.uncertainty import with_wider_bound
 from .labelling.fusion import fuse_labels
 from .labelling.masked import fill_mask
 from .labelling.presence import presence_of
@@ -56,8 +57,11 @@ def segment_scan(
         with stage(READ):
             inputs = read_inputs(request, store, progress)
         try:
-            fit, injury = fit_scan(inputs, stage, more_channels)
-            inputs, fit = correct(inputs, fit)
+            templates = Templates(inputs.atlas)
+            with stage(START):
+                start = find_start(inputs, templates)
+            fit, injury = fit_scan(inputs, start, templates, stage, more_channels)
+            inputs, fit = correct(inputs, with_wider_bound(fit, injury))
             return Subject(finish(inputs, fit, injury, stage), store, inputs.atlas)
         except NoOverlapError:
             scan, atlas = inputs.scan.file_name, inputs.atlas.name
@@ -71,11 +75,10 @@ def stages_of(options: Options, progress: Progress) -> Stages:
     return Stages(fitting | {LABEL: 1, REFINE: refining, CHECK: 1, WRITE: 3}, progress)
 
 
-def fit_scan(inputs: Inputs, stage: Stages, more_channels: MoreChannels | None = None) -> tuple[Fit, Injury]:
+def fit_scan(
+    inputs: Inputs, start: Start, templates: Templates, stage: Stages, more_channels: MoreChannels | None = None
+) -> tuple[Fit, Injury]:
     atlas, options, backend = inputs.atlas, inputs.options, BACKENDS[inputs.options.method]
-    templates = Templates(atlas)
-    with stage(START):
-        start = find_start(inputs, templates)
 
     def prepared_without(excluded: Volume | None) -> Prepared:
         made = prepare(inputs.scan.volume, start, templates, lesion=excluded, bias_correction=options.bias_correction)
@@ -92,7 +95,9 @@ def fit_scan(inputs: Inputs, stage: Stages, more_channels: MoreChannels | None =
     with stage(EXAMINE) as advance:
 
         def refit(injured: Volume, push: Volume | None) -> Fit:
-            return register(replace(prepared_without(injured), push=push), start, atlas, backend=backend, advance=advance)
+            return register(
+                replace(prepared_without(injured), push=push), start, atlas, backend=backend, advance=advance
+            )
 
         return examine(fit, inputs, refit)
 

@@ -100,7 +100,9 @@ def nearest(volume: Volume, points: Array) -> Array:
 def on_grid(volume: Volume, target: Grid) -> Array:
     """One crop of a grid on another crop of it, with zeros where it does not reach."""
     array = np.zeros(target.shape, volume.array.dtype)
-    box = tuple(slice(max(a.start, 0), min(a.stop, n)) for a, n in zip(volume.box_in(target), target.shape, strict=True))
+    box = tuple(
+        slice(max(a.start, 0), min(a.stop, n)) for a, n in zip(volume.box_in(target), target.shape, strict=True)
+    )
     if all(along.start < along.stop for along in box):
         array[box] = volume.array[Volume(array, target).crop(box).box_in(volume.grid)]
     return array

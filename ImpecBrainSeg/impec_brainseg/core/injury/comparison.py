@@ -48,7 +48,7 @@ class Comparison:
     @cached_property
     def fluid_signs(self) -> list[int]:
         """For each scan: 1 if fluid is bright, -1 if it is dark, and 0 if that is not known."""
-        anatomy, signs = self.anatomy, []
+        anatomy, signs = self.anatomy, list[int]()
         shares = anatomy.ventricles if anatomy.ventricles.any() else anatomy.tissues.get("CSF", anatomy.ventricles)
         inner = (shares > 0.5) & (anatomy.depth > 0.99)
         around = ndimage.binary_dilation(inner, iterations=2) & (shares < 0.1)

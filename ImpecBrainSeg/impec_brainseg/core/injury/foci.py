@@ -39,12 +39,15 @@ def find_foci(comparison: Comparison, ventricles: Array) -> Array:
     """On the anatomy's grid: the core of each lesion. `ventricles` are the wide ones."""
     anatomy, trusted, beside = comparison.anatomy, trust(comparison.anatomy), ventricles
     if ventricles.any():
-        trusted, beside = trusted * ~ndimage.binary_dilation(ventricles), ndimage.binary_dilation(ventricles, iterations=3)
+        trusted, beside = (
+            trusted * ~ndimage.binary_dilation(ventricles),
+            ndimage.binary_dilation(ventricles, iterations=3),
+        )
     maps = [_departures(anatomy, one, trusted * one.seen) for one in comparison.predictions]
     found = np.zeros_like(anatomy.brain)
     for kind, least_masses in enumerate((LEAST_SYMMETRIC_MASS, LEAST_MASS)):
         # A second weighting adds its evidence to the first's, and its noise.
-        evidence = sum(trusted * np.minimum(np.abs(one[kind]), STRONGEST) * (one[kind] != 0) for one in maps)
+        evidence = trusted * np.sum([np.minimum(np.abs(one[kind]), STRONGEST) for one in maps], axis=0)
         for channel, one in enumerate(maps):
             for sign, least_mass in least_masses.items():
                 least_voxels = least_mass / VOXEL**3 * len(maps) ** 0.4

@@ -52,17 +52,20 @@ class _Flow:
         back = sample(mapping.backward, points)
         brain = sample(Volume(anatomy.share, anatomy.grid), points + back)
         self._free = np.clip(2 * self._blurred(brain, SKULL_SIGMA) - 1, 0, 1)
-        # The fit has followed a part of the push. Near the injury it is replaced by what the tissue further off implies.
-        far = brain * (self._blurred(sum(map(self._shares, injuries)), SHELL[1] / 1.3) < 0.03)
-        sums = self._blurred(np.concatenate([back * far, far[None]]), INPAINTING_SIGMA)
-        kept = np.clip(2 * self._blurred(far, SHELL[0]) / (self._blurred(brain, SHELL[0]) + 1e-3) - 1, 0, 1)
-        self._back = Volume(kept * back + (1 - kept) * sums[:3] / (sums[3] + 1e-4), self._in_atlas)
+        # The fit has followed a part of the push. Near the injury, what the tissue further off implies is used.
+        self._far = far = brain * (self._blurred(np.sum([*map(self._shares, injuries)], axis=0), SHELL[1] / 1.3) < 0.03)
+        self._kept = np.clip(2 * self._blurred(far, SHELL[0]) / (self._blurred(brain, SHELL[0]) + 1e-3) - 1, 0, 1)
+        self._back = Volume(self._inpainted(back), self._in_atlas)
         k, j, i = (2 - 2 * np.cos(np.pi * np.arange(count) / count) for count in self.grid.shape)
         self._laplacian = -(k[:, None, None] + j[:, None] + i).astype(np.float32)
         self._laplacian[0, 0, 0] = -np.inf
 
     def _blurred(self, array: Array, sigma: float) -> Array:
         return blur(Volume(array, self._in_atlas), sigma * self._comparison.anatomy.size_mm).array
+
+    def _inpainted(self, field: Array) -> Array:
+        sums = self._blurred(np.concatenate([field * self._far, self._far[None]]), INPAINTING_SIGMA)
+        return np.asarray(self._kept * field + (1 - self._kept) * sums[:3] / (sums[3] + 1e-4))
 
     def _shares(self, injury: Volume) -> Array:
         spacing_mm = self.grid.spacing_mm.mean()
@@ -109,7 +112,7 @@ class _Flow:
         least, best = (1 - LEAST_GAIN) * unexplained(places), None
         for changes in (SHRINKING, GROWING):
             for steps, before in self._steps(shares, changes, places):
-                cost = unexplained(before)
+                cost = unexplained(before + linear(self._inpainted(steps), places))  # The fit has that part already.
                 if cost < least:
                     least, best = cost, steps
         return best

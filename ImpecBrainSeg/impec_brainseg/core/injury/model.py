@@ -14,17 +14,27 @@ from ...numerics.sampling import nearest
 from ...numerics.separable import regrid
 
 ALTERED, FLUID = 1, 2
-LESION_LABELS = (Label(ALTERED, "altered tissue", "altered", "", "#ff4646"), Label(FLUID, "fluid", "fluid", "", "#3ca0ff"))
+LESION_LABELS = (
+    Label(ALTERED, "altered tissue", "altered", "", "#ff4646"),
+    Label(FLUID, "fluid", "fluid", "", "#3ca0ff"),
+)
 MOST_FOCI = 50  # in the record
 
 
 @dataclass(frozen=True, eq=False)
 class Injury:
-    """Both are cut from the scan's grid, in the header's frame. `lesion` holds ALTERED and FLUID."""
+    """Both are cut from the scan's grid, in the header's frame. `lesion` holds ALTERED and FLUID.
+
+    If the scan `was_searched`, any lesion is a proposal. If not, it is the user's.
+    """
 
     lesion: Volume | None = None
     ventricles: Volume | None = None
-    is_proposed: bool = False
+    was_searched: bool = False
+
+    @property
+    def is_any(self) -> bool:
+        return bool(self.lesion or self.ventricles)
 
     def is_near(self, points: Array, reach_mm: float) -> Array:
         near = np.zeros(points.shape[1:], bool)
@@ -41,6 +51,16 @@ class Focus:
 
     volume_mm3: float
     centre_ras: Sequence[float]
+
+
+def union(*masks: Volume | None) -> Volume | None:
+    """Of crops of one grid, with a voxel round it."""
+    if not (filled := [one for one in masks if one and one.array.any()]):
+        return None
+    first = filled[0].grid
+    index = np.hstack([move(first.inverse, one.grid.corners()) for one in filled])
+    grid = first.crop(tuple(slice(round(one.min() - 0.5), round(one.max() + 1.5)) for one in index))
+    return Volume(np.any([one.padded_to(grid).array for one in filled], axis=0), grid)
 
 
 def connected_parts(mask: Volume | None, most: int) -> list[Volume]:

@@ -112,7 +112,8 @@ def predict(anatomy: Anatomy, pair: Pair, mapping: SpatialMapping) -> Prediction
     weights, bias = _regression(values / level, design, terms, np.sum(powers, 1) > 1)
     coefficients = np.zeros((BIAS_DEGREE + 1,) * 3)
     coefficients[tuple(np.transpose(powers))] = bias
-    log_gain = np.polynomial.polynomial.polygrid3d(*(axis.ravel() for axis in axes), coefficients).astype(np.float32)
+    along_k, along_j, along_i = (axis.ravel() for axis in axes)
+    log_gain = np.polynomial.polynomial.polygrid3d(along_k, along_j, along_i, coefficients).astype(np.float32)
     gain = np.exp(np.clip(log_gain, *np.percentile(terms @ bias, [0.2, 99.8])), dtype=np.float32)
     expected = np.tensordot(weights.astype(np.float32), predictors, 1)
     gray = anatomy.tissues["GM"].flat[voxels] > 0.8 if "GM" in anatomy.tissues else np.zeros(len(voxels), bool)

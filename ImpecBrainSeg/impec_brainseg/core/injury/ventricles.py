@@ -9,8 +9,8 @@ from .prediction import VOXEL
 
 LEAST_CONTRAST = 0.4  # of fluid to gray matter, against the latter's brightness
 LEAST_EXCESS = 1.5e-3  # Of the brain's volume: 12 mm3 in a marmoset.
-# A ventricle is wide if fluid reaches this many voxels beyond it along this much of its course. A cavity that opens into it
-# does so in one place only.
+# A ventricle is wide if fluid reaches this many voxels beyond it along this much of its course. A cavity that opens
+# into it does so in one place only.
 LEAST_WIDENING, WIDE_PERCENT = 1.4, 40
 UNEVENNESS = 3.0  # Fluid up to this many times as far away is the ventricle's.
 MARGIN = 0.06  # of the brain's size

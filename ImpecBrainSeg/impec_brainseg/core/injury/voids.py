@@ -42,6 +42,9 @@ def _has_lost_scalp(comparison: Comparison, channel: int, cluster: Array) -> boo
     nearest = distance[scalp].min()
     over = scalp & (distance < nearest + SCALP_REACH / 4)
     elsewhere = scalp & (distance > nearest + SCALP_REACH / 2) & (distance < nearest + 1.5 * SCALP_REACH)
-    if anatomy.across is not None and (mirrored := np.flip(over, anatomy.across) & scalp & ~over).sum() > 0.8 * over.sum():
+    if (
+        anatomy.across is not None
+        and (mirrored := np.flip(over, anatomy.across) & scalp & ~over).sum() > 0.8 * over.sum()
+    ):
         elsewhere = mirrored
     return bool(elsewhere.any() and prediction.found[over].mean() < SCALP_LOST * prediction.found[elsewhere].mean())

@@ -35,8 +35,8 @@ class Quality:
     measures: Mapping[str, Any]
 
 
-def judge(measures: FitMeasures, atlas: Atlas, volumes: Sequence[Mapping[str, Any]], has_proposal: bool) -> Quality:
-    found = [*_of_injury(measures, volumes, has_proposal), *_findings(measures, atlas), *_of_labels(measures, volumes)]
+def judge(measures: FitMeasures, atlas: Atlas, volumes: Sequence[Mapping[str, Any]]) -> Quality:
+    found = [*_of_injury(measures, volumes), *_findings(measures, atlas), *_of_labels(measures, volumes)]
     findings = sorted(found, key=lambda finding: finding[0] != FAIL)
     return Quality(findings[0][0] if findings else PASS, [reason for _, reason in findings], asdict(measures))
 
@@ -49,10 +49,8 @@ def _off_one(ratio: float, limits: tuple[float, float]) -> str:
     return _below(-max(ratio, 1 / max(ratio, 1e-6)), (-limits[0], -limits[1]))
 
 
-def _of_injury(
-    found: FitMeasures, volumes: Sequence[Mapping[str, Any]], has_proposal: bool
-) -> Iterator[tuple[str, str]]:
-    if has_proposal:
+def _of_injury(found: FitMeasures, volumes: Sequence[Mapping[str, Any]]) -> Iterator[tuple[str, str]]:
+    if found.was_searched and found.lesion_foci:
         largest, *others = found.lesion_foci
         fluid = f", {found.lesion_fluid_mm3 / found.lesion_mm3:.0%} of it fluid" if found.lesion_fluid_mm3 else ""
         centre = ", ".join(f"{value:.1f}" for value in largest.centre_ras)

@@ -91,7 +91,11 @@ def _lesion(record: RunRecord, volumes: Sequence[Mapping[str, Any]], pictures: l
     return [
         tag("h2", "Lesion"),
         tag("p", f"{record.lesion_mm3:.4g} mm³, of which {fluid_mm3:.4g} look like fluid. {whose}"),
-        tag("p", "Red is altered tissue, and blue is fluid. `lesion` gives all labels, and the swelling.", class_="small"),
+        tag(
+            "p",
+            "Red is altered tissue, and blue is fluid. `lesion` gives all labels, and the swelling.",
+            class_="small",
+        ),
         *pictures,
         table(("Label", "Name", "mm³ in the lesion", "mm³ spared"), rows),
     ]

@@ -80,4 +80,4 @@ class Run:
         volumes, measures = together(
             lambda: self.volumes, lambda: measure(self.fit, atlas, self.inputs.scan.volume, self.presence, self.injury)
         )
-        return judge(measures, atlas, volumes, self.injury.is_proposed)
+        return judge(measures, atlas, volumes)

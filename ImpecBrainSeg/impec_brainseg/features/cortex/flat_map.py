@@ -6,6 +6,7 @@ from ...labels import Table
 from ...numerics.deferred import spatial
 from ...numerics.grid import Array, Volume, move
 from ...numerics.mapping import SpatialMapping
+from ...numerics.sampling import nearest
 
 NEIGHBOURS = 4
 
@@ -39,6 +40,12 @@ class FlatMap:
         normals = np.cross(np.gradient(points, axis=1), np.gradient(points, axis=2), axis=0)
         pixels_mm2 = np.nan_to_num(np.linalg.norm(normals, axis=0))
         return np.bincount(self.areas[self.shown], pixels_mm2[self.shown], length)
+
+    def of_volume(self, volume: Volume) -> Array:
+        """The pixels for an image of the scan, read at mid-thickness, with NaN off the map."""
+        pixels = np.full(self.shown.shape, np.nan)
+        pixels[self.shown] = nearest(volume, self._in_scan)
+        return pixels
 
     def of_values(self, values: Array) -> Array:
         """The pixels for the values of the areas' non-zero voxels, with NaN for none."""

@@ -18,12 +18,14 @@ class Ribbon:
     """Partial-volume fractions on an isotropic grid. What is none of the three lies outside the pial surface.
 
     `other` is gray matter that is not cortex, a zero-flux (Neumann) boundary. `side` numbers the hemispheres.
+    No streamline is measured through a `lesion`.
     """
 
     cortex: Volume
     white: Array
     other: Array
     side: Array
+    lesion: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

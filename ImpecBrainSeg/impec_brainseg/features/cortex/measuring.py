@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.atlas.model import AREAS, STRUCTURES, TISSUES
 from ...core.labelling.scores import unmasked
+from ...core.labelling.volumes import LESION
 from ...core.result import layout
 from ...core.result.files import ResultFiles
 from ...core.result.overlap import check_overlap
@@ -81,7 +82,7 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> Cortex:
 
     def solved() -> tuple[Ribbon, Potential]:
         gray, white = (_in_cerebrum(files, tissue).moved(to_true) for tissue in ("GM", "WM"))
-        ribbon = build_ribbon(areas.moved(to_true), table, gray, white, WORKING_VOXEL * size_mm)
+        ribbon = build_ribbon(areas.moved(to_true), table, gray, white, WORKING_VOXEL * size_mm, files.lesion)
         return ribbon, solve(ribbon)
 
     def sampled() -> Array:
@@ -184,7 +185,9 @@ def _thickness_rows(
     meshes_mm2 = [np.bincount(one.label, one.vertex_mm2(), length) for one in surfaces.values()]
     atlas_mm2 = flat_map.surface_mm2(to_true, length) if flat_map else None
     voxel_mm3 = files.grid.moved(to_true).voxel_mm3
-    return thickness_rows(table, own, lines, voxel_mm3, np.sum(meshes_mm2, 0) if surfaces else None, atlas_mm2)
+    injured = {row["index"] for row in files.volumes if row["layer"] == AREAS and LESION in row["caveat"].split()}
+    mesh_mm2 = np.sum(meshes_mm2, 0) if surfaces else None
+    return thickness_rows(table, own, lines, voxel_mm3, mesh_mm2, atlas_mm2, injured)
 
 
 def _profiles(table: Table, own: Array, depth: Array, values: Array) -> tuple[list[Row], dict[str, Array]]:

@@ -11,7 +11,9 @@ from .laplace import Ribbon
 SIDES = {"L": 1, "R": 2, "": 3}
 
 
-def build_ribbon(areas: Volume, table: Table, gray: Volume, white: Volume, voxel_mm: float) -> Ribbon:
+def build_ribbon(
+    areas: Volume, table: Table, gray: Volume, white: Volume, voxel_mm: float, lesion: Volume | None = None
+) -> Ribbon:
     """All volumes share a grid. Gray matter counts as cortex where cortex is the nearest gray label."""
     side_of = np.zeros(max(label.index for label in table) + 1, np.uint8)
     side_of[[label.index for label in table]] = [SIDES[label.hemisphere] for label in table]
@@ -28,4 +30,5 @@ def build_ribbon(areas: Volume, table: Table, gray: Volume, white: Volume, voxel
     cortex = Volume(by_side.sum(0), grid)
     # Beyond the grid nothing is known. Were it pial, the cortex would thin out towards the face of a slab.
     other = fine(gray.array * (side == elsewhere)) + 1 - fine(np.ones_like(gray.array))
-    return Ribbon(cortex, fine(white.array), other, by_side.argmax(0).astype(np.uint8) + 1)
+    sides = by_side.argmax(0).astype(np.uint8) + 1
+    return Ribbon(cortex, fine(white.array), other, sides, fine(lesion.array > 0) if lesion else None)

@@ -10,6 +10,7 @@ from ...numerics.threads import chunks, thread_map
 from .laplace import Potential, Ribbon
 
 STEP_VOXELS = 0.5
+IN_LESION = 0.15  # of a voxel
 MIN_GRADIENT = 0.1  # Between a sulcus's banks the unit gradients cancel; below this the direction is noise.
 
 
@@ -44,6 +45,9 @@ def trace(ribbon: Ribbon, potential: Potential, seeds: Array, labels: Volume, lo
         at_white = linear(beyond, white)
         at_pial = linear(beyond, pial)
         is_complete = (at_white.argmax(0) == 0) & (at_white[0] > 0.2) & (at_pial[:2].max(0) < 0.3)
+        if ribbon.lesion is not None:  # A line that ends at a cavity is cut short by it.
+            along = [start + share * (end - start) for end in (white, pial) for share in (0.33, 0.67, 1)]
+            is_complete &= linear(ribbon.lesion, np.stack([start, *along], 1)).max(0) < IN_LESION
         length = np.where(
             is_complete & (inner + outer > STEP_VOXELS) & (inner + outer < steps * STEP_VOXELS), inner + outer, np.nan
         )

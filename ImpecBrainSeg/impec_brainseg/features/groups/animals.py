@@ -27,8 +27,9 @@ from ..longitudinal.pipeline import MEAN_SCAN, TEMPLATE, VISIT_KEY
 from . import measures
 from .design import Design
 from .independence import Origin, check_independent
+from .lesions import count_lesions, lesion_in_atlas, overlap_grid
 from .measures import Key, Values
-from .request import CHANGE, IMAGE, THICKNESS, VOLUME, GroupRequest
+from .request import CHANGE, IMAGE, SPARED, THICKNESS, VOLUME, GroupRequest
 from .visits import Span, choose_spans, read_visits
 
 SAME_SCAN_SHARE = 0.9  # Of the labels, within a thousandth. Fresh noise on one scan leaves far fewer so alike.
@@ -65,12 +66,20 @@ class Animal:
 
 @dataclass(frozen=True, eq=False)
 class StudySample:
-    """`first` stands for the atlas. `mask` has the voxels of the animals' log Jacobians, if they are wanted."""
+    """`first` stands for the atlas. `mask` has the voxels of the animals' log Jacobians, if they are wanted.
+
+    `lesions` counts the animals that have one at each place. For change, it is at their last visits.
+    """
 
     animals: list[Animal]
     first: Subject
     mask: Volume | None
     notes: list[str]
+    lesions: Volume | None
+
+    @property
+    def injured(self) -> list[str]:
+        return [one.name for one in self.animals if one.runs[-1].lesion_mm3]
 
 
 def choose_measure(design: Design, request: GroupRequest) -> str:
@@ -99,6 +108,7 @@ def read_sample(
     first = subject_at(places[0])
     mask = measures.analysis_mask(first) if voxelwise else None
     animals: list[Animal] = []
+    grid, lesions = overlap_grid(first), []
     for number, (name, place) in enumerate(zip(names, places, strict=True)):
         subject = subject_at(place)
         _check_atlas(name, subject, names[0], first)
@@ -107,11 +117,18 @@ def read_sample(
             animals.append(_over_time(name, place, subject, spans[number], mask))
         else:
             animals.append(_seen_once(name, place, subject, measure, image, mask))
+        if animals[-1].runs[-1].lesion_mm3:
+            lesions.append(lesion_in_atlas(read_result(spans[number].last.run_file) if spans else subject.files, grid))
         advance((number + 1) / len(places))
     if failed := ", ".join(one.name for one in animals if one.has_verdict(FAIL)):
         raise InputError(f"The quality check failed for {failed}. Segment again with landmarks, or remove those rows.")
     notes += check_independent(design, [one.origin for one in animals])
-    return StudySample(animals, first, mask, notes + (_copies(animals) if measure == VOLUME else []))
+    if measure == VOLUME:
+        notes += _copies(animals)
+        notes += ["A label's volume includes its part in a lesion. For what is left, use --measure spared."] * bool(
+            lesions
+        )
+    return StudySample(animals, first, mask, notes, count_lesions(lesions, grid))
 
 
 def _copies(animals: Sequence[Animal]) -> list[str]:
@@ -130,6 +147,8 @@ def _seen_once(
     files, checksum = subject.files, ""
     if image:
         values, checksum = measures.image_means(subject, image)
+    elif measure == SPARED:
+        values = measures.spared_volumes(files, place)
     else:
         values = measures.thicknesses(files, place) if measure == THICKNESS else measures.volumes(files)
     above = place.absolute().parents[:3] if _is_followed(files.record) else ()

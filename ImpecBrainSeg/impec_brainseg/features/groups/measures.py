@@ -21,7 +21,7 @@ from ..cortex.files import THICKNESS_TABLE
 from ..cortex.thickness_table import doubts_of
 from ..images.stats import label_statistics
 
-SUBVOXEL, COUNTED = "subvoxel_volume_mm3", "volume_mm3"
+SUBVOXEL, COUNTED, SPARED_MM3 = "subvoxel_volume_mm3", "volume_mm3", "spared_mm3"
 RATE, PERCENT = "rate_percent_per_year", "change_percent"
 VOXELS_ACROSS = 32  # To the brain's size: 0.6 mm in a marmoset, and the field has no finer detail.
 _LEAST_JACOBIAN = 0.01  # A fold has no logarithm.
@@ -52,6 +52,18 @@ def label_marks(files: ResultFiles, of_thickness: bool = False) -> dict[Key, set
 
 def volumes(files: ResultFiles) -> Values:
     return _values(files.volumes, SUBVOXEL, COUNTED)
+
+
+def spared_volumes(files: ResultFiles, place: Path) -> Values:
+    """The spared share of each label's voxels, times its sub-voxel volume. Without a lesion it is that volume."""
+    rows = files.volumes
+    if not any(row.get(SPARED_MM3) is not None for row in rows):
+        raise InputError(f"{place} was made by a release that did not measure lesions. Segment its scan again.")
+    known = [row for row in rows if row[SPARED_MM3] is not None]
+    shares = (row[SPARED_MM3] / row[COUNTED] if row[COUNTED] else 1 for row in known)
+    return _values(
+        (row | {SPARED_MM3: share * row[SUBVOXEL]} for row, share in zip(known, shares, strict=True)), SPARED_MM3
+    )
 
 
 def thicknesses(files: ResultFiles, place: Path) -> Values:

@@ -18,6 +18,7 @@ from .request import ALPHA
 
 FORMAT = 1
 EFFECTS, REPORT, RECORD, TESTED = "effects.tsv", "report.html", "group.json", "desc-tested_mask.nii.gz"
+LESIONS = "desc-lesions_count.nii.gz"
 _MAP = "contrast-{}_stat-{}_statmap.nii.gz"
 
 
@@ -25,7 +26,7 @@ def check_output(folder: Path, overwrite: bool) -> list[str]:
     """Refuse a folder that cannot take a comparison. Returns the maps of the one that it would replace."""
     check_length(folder, [_MAP.format(10, "percenthigh")])
     recover(folder)
-    maps = [*folder.glob(_MAP.format("*", "*")), *folder.glob(TESTED)]
+    maps = [*folder.glob(_MAP.format("*", "*")), *folder.glob(TESTED), *folder.glob(LESIONS)]
     for path in (folder / RECORD, folder / EFFECTS, folder / REPORT, *maps):
         check_new_file(path, overwrite)
     return [path.name for path in maps]
@@ -65,6 +66,7 @@ def _record(comparison: Comparison, design: Path) -> dict[str, Any]:
         "covariates": [one.name for one in model.covariates],
         "contrasts": model.contrasts,
         "results": [one.name for one in sample.animals],
+        "with_lesion": sample.injured,
         "variables": {
             one.name: [one.levels[place] for place in one.values] if one.levels else one.values.tolist()
             for one in variables
@@ -83,12 +85,14 @@ def write_comparison(comparison: Comparison, design: Path, folder: Path, overwri
     rows, maps, first = comparison.rows, comparison.maps, comparison.sample.first
     record = _record(comparison, design)
     files = {EFFECTS: tsv.format_table(rows, list(rows[0])).encode()}
+    facts = nifti.Facts(description=first.files.encoder.description)
+    if lesions := comparison.sample.lesions:
+        files[LESIONS] = nifti.encode(lesions, facts=facts)
     if maps:
-        facts = nifti.Facts(description=first.files.encoder.description)
         files[TESTED] = nifti.encode(maps.tested, facts=facts)
         for number, own in enumerate(maps.by_contrast, 1):
             files |= {_MAP.format(number, name): nifti.encode(volume, facts=facts) for name, volume in own.items()}
-    files[REPORT] = group_page(first, record, rows, maps.by_contrast if maps else [], ALPHA)
+    files[REPORT] = group_page(first, record, rows, maps.by_contrast if maps else [], ALPHA, lesions)
     files[RECORD] = encode_json(record | {"files": list(files)})
     publish(folder, files, lambda: check_output(folder, overwrite))
     return record

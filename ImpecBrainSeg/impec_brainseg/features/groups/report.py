@@ -11,6 +11,7 @@ from ...core.result.layout import SYNTHETIC
 from ...core.result.subject import Subject
 from ...numerics.grid import Array, Volume, move
 from ...numerics.sampling import nearest, sample
+from .lesions import overlap_section
 from .pictures import Canvas, flat_effects, scale_for
 
 Row = Mapping[str, Any]
@@ -23,7 +24,12 @@ _VOXEL_UNITS = {
 
 
 def group_page(
-    subject: Subject, record: Row, rows: Sequence[Row], maps: Sequence[Mapping[str, Volume]], alpha: float
+    subject: Subject,
+    record: Row,
+    rows: Sequence[Row],
+    maps: Sequence[Mapping[str, Volume]],
+    alpha: float,
+    lesions: Volume | None,
 ) -> bytes:
     """`subject` lends its atlas and its scan. `maps` has each contrast's by statistic, or is empty."""
     notes = [*([SYNTHETIC] if record["atlas"]["synthetic"] else []), *record["warnings"]]
@@ -36,6 +42,8 @@ def group_page(
     body = [tag("h1", title), bullets(record["summary"])]
     body += [tag("p", note, class_="warn") for note in (*notes, *subject.notes, *filter(None, [subject.missing_atlas]))]
     body.append(tag("p", legend, class_="small"))
+    if canvas and lesions:
+        body += overlap_section(canvas, lesions, record["with_lesion"])
     for number, contrast in enumerate(record["contrasts"]):
         own = sorted((row for row in rows if row["contrast"] == contrast), key=_by_evidence)
         body += [tag("h2", f"{contrast}: the strongest labels"), _table(own[:_STRONGEST])]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...errors import InputError
 
-VOLUME, THICKNESS, CHANGE, IMAGE = MEASURES = ("volume", "thickness", "change", "image")
+VOLUME, SPARED, THICKNESS, CHANGE, IMAGE = MEASURES = ("volume", "spared", "thickness", "change", "image")
 PERMUTATIONS = 5000  # A p of 0.05 is then known to within 0.006.
 FEWEST_PERMUTATIONS, MOST_PERMUTATIONS = 100, 1_000_000
 ALPHA = 0.05

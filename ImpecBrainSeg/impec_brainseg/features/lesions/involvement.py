@@ -16,7 +16,7 @@ from ...numerics.threads import thread_map
 
 
 def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
-    """A row for each label; in each layer the most covered come first."""
+    """A row for each label; those that the mask reaches come first, and in each layer the most covered."""
     files, brain = subject.files, subject.files.brain
     covered = voxel_means(mask.volume, brain.grid).padded_to(brain.grid).array
     if not (covered * brain.array).any():
@@ -25,6 +25,7 @@ def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
         )
     voxel_mm3 = brain.grid.moved(files.header_to_true).voxel_mm3
     mask_mm3 = mask.volume.moved(files.header_to_true).filled_mm3
+    total_mm3 = round(float((covered * (brain.array > 0)).sum(dtype=float) * voxel_mm3), 5)
     reached = subject.atlas_grid.box_around(picked(subject.in_atlas, covered > 0), TRUNCATE_SIGMAS * subject.sigma_mm)
     has_atlas_labels = subject.has_atlas_labels
     touched = np.flatnonzero(covered)
@@ -50,10 +51,11 @@ def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
             known = {name: round(float(value), 5) if whole[label.index] else None for name, value in figures.items()}
             if not has_scores:
                 known["score_weighted_mm3"] = known["score_weighted_share"] = None
-            rows.append(label_columns(layer, label) | known)
+            rows.append(label_columns(layer, label) | known | {"total_mm3": total_mm3})
         return rows
 
-    return [row for rows in thread_map(layer_rows, files.layers) for row in rows]
+    rows = [row for rows in thread_map(layer_rows, files.layers) for row in rows]
+    return sorted(rows, key=lambda row: not row["volume_mm3"])
 
 
 def _labels_near(subject: Subject, layer: str, reached: Grid) -> list[Label]:

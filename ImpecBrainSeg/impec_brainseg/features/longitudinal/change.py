@@ -6,22 +6,26 @@ from typing import Any
 import numpy as np
 
 from ...core.labelling.scores import unmasked
-from ...core.labelling.volumes import CAVEAT_FRACTION
+from ...core.labelling.volumes import CAVEAT_FRACTION, LESION
 from ...numerics.grid import Volume
 from ...numerics.sampling import sample
 from .pipeline import LongitudinalFit, may_be_two_animals
 
 CHANGE_COLUMNS = (
     *("layer", "index", "name", "abbreviation", "hemisphere", "visit", "volume_mm3", "change_percent"),
-    *("years", "rate_percent_per_year", "caveat"),
+    *("years", "rate_percent_per_year", "caveat", "lesion_mm3", "spared_mm3"),
 )
 UNLIKE, TWO_ANIMALS = "unlike", "two_animals"
 
 
 def change_rows(fitted: LongitudinalFit, years: Sequence[float] | None) -> list[dict[str, Any]]:
-    """For each visit, a row for each label. A label that either scan cuts has no change."""
+    """For each visit, a row for each label, and one for the lesion if any visit has one.
+
+    A label that either scan cuts has no change.
+    """
     first, rows = fitted.visits[0].files.volumes, []
     unlike, is_doubted = _labels_unlike(fitted), may_be_two_animals(fitted.notes)
+    lesions_mm3 = [visit.files.record.lesion_mm3 for visit in fitted.visits]
     for number, visit in enumerate(fitted.visits):
         elapsed = years[number] if years else None
         for before, row in zip(first, visit.files.volumes, strict=True):
@@ -39,7 +43,25 @@ def change_rows(fitted: LongitudinalFit, years: Sequence[float] | None) -> list[
                 "caveat": " ".join(dict.fromkeys([*marks, *(word for word, applies in caveats.items() if applies)])),
             }
             rows.append({column: (row | figures)[column] for column in CHANGE_COLUMNS})
+        if any(lesions_mm3):
+            rows.append(_lesion_row(visit.files.name, lesions_mm3[number], lesions_mm3[0], elapsed))
     return rows
+
+
+def _lesion_row(visit: str, volume_mm3: float, first_mm3: float, elapsed: float | None) -> dict[str, Any]:
+    """It has no change in percent if the first visit had no lesion."""
+    change = 100 * (volume_mm3 / first_mm3 - 1) if first_mm3 else None
+    return (
+        dict.fromkeys(CHANGE_COLUMNS)
+        | dict.fromkeys(("layer", "name", "abbreviation"), LESION)
+        | dict.fromkeys(("volume_mm3", "lesion_mm3"), volume_mm3)
+        | {"index": 1, "hemisphere": "", "visit": visit, "caveat": ""}
+        | {
+            "change_percent": None if change is None else round(change, 4),
+            "years": None if elapsed is None else round(elapsed, 4),
+            "rate_percent_per_year": round(change / elapsed, 4) if elapsed and change is not None else None,
+        }
+    )
 
 
 def _labels_unlike(fitted: LongitudinalFit) -> set[tuple[str, int]]:

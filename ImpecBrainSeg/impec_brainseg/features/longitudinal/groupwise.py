@@ -46,10 +46,17 @@ OUTLIER = 5.0  # Deviations of the blurred difference, beyond which it is a lesi
 
 @dataclass(frozen=True, eq=False)
 class Visit:
-    """`pair` holds the scan after bias correction; `pose` takes the animal's own space to its true millimetres."""
+    """`pair` holds the scan after bias correction; `pose` takes the animal's own space to its true millimetres.
+
+    A `push` is the mass effect of its injury, which follows the pose.
+    """
 
     pair: Pair
     pose: Array
+    push: Volume | None = None
+
+    def pushed(self, points: Array) -> Array:
+        return points + sample(self.push, points) if self.push else points
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,9 +197,8 @@ class _VisitState:
 
     def resampled(self, compared: Array, blur_mm: float) -> Array:
         """The scan in the animal's space, with a median of 1."""
-        points = move(
-            self._visit.pose, self._grid.points() + apply_matrices(self._to_grid, self.rbf.field() + self.mode_field)
-        )
+        moved = self._grid.points() + apply_matrices(self._to_grid, self.rbf.field() + self.mode_field)
+        points = self._visit.pushed(move(self._visit.pose, moved))
         seen = np.zeros(self._grid.shape, bool)
         seen[compared] = self._visit.pair.sees(points[:, compared])
         values = Volume(sample(self._scan, points), self._grid)
@@ -284,4 +290,9 @@ class _VisitState:
         bend_mm = float(np.sqrt(np.square(moved - fitted @ design.T).sum(0).mean()))
         linear = self._visit.pose @ affine(np.eye(3) + fitted[:, :3], fitted[:, 3])
         unlike = Volume(ndimage.binary_opening((self._robust_weight < 0.3) & (self.weight > 0)), self._grid)
+        if self._visit.push:
+            pose, nodes = self._visit.pose, field.grid.points()
+            field = field.with_array(
+                move(np.linalg.inv(pose), self._visit.pushed(move(pose, nodes + field.array))) - nodes
+            )
         return VisitDeformation(pose=self._visit.pose, field=field, linear=linear, bend_mm=bend_mm, unlike=unlike)

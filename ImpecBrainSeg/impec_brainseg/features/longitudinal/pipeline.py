@@ -9,19 +9,21 @@ import numpy as np
 from ...core.atlas.model import Atlas
 from ...core.atlas.store import Store
 from ...core.injury.model import Injury
-from ...core.pipeline import finish, stages_of
+from ...core.injury.uncertainty import with_wider_bound
+from ...core.pipeline import finish, fit_scan, stages_of
 from ...core.preparation.inputs import Inputs, SegmentRequest, read_inputs
 from ...core.preparation.scans import Scan
-from ...core.registration.backends import BACKENDS, FAST, register
+from ...core.registration.backends import BACKENDS, FAST
 from ...core.registration.deformable import tapered
-from ...core.registration.fit import Fit, Prepared, check_lesion, prepare
+from ...core.registration.fit import Fit
 from ...core.registration.pair import NoOverlapError
 from ...core.registration.poses import FAIR_MATCH
 from ...core.registration.start import Start, find_start
 from ...core.registration.templates import Templates
 from ...core.result.subject import Subject
 from ...errors import InputError
-from ...numerics.grid import Array, Volume, mean_scale, move
+from ...io.images.masks import Mask
+from ...numerics.grid import Array, Grid, Volume, bounding_box, mean_scale, move
 from ...numerics.mapping import SpatialMapping, mean_jacobian
 from ...numerics.sampling import nearest, sample
 from ...numerics.threads import use_threads
@@ -32,9 +34,11 @@ from .parts import changeable_parts, thickness_modes
 
 FIND, ALIGN, LABEL, CARRY = "Finding the brains", "Aligning the visits", "Labelling the animal", "Carrying labels"
 TEMPLATE, MEAN_SCAN, VISIT_KEY = "template", "the mean of the visits", "longitudinal"
+SHARED_LESION = "what all visits' lesions share"
 _AS_ANOTHER = "as much as another animal would"  # Stored warnings are known by these words.
 # Of the brain's size: how far a visit may lie from the mean beyond an affine. Two animals differ by more.
 MOST_BEND = 0.005
+MOST_INJURED_BEND = 0.008  # An injury moves more than the push that was allowed for.
 LEAST_UNLIKE = 2e-4  # of the brain's volume
 
 
@@ -62,7 +66,7 @@ def fit_longitudinal(requests: Sequence[SegmentRequest], store: Store, progress:
         raise InputError("Measuring change needs two scans or more of one animal. For one, use `segment`.")
     if options.refine or BACKENDS[options.method] is not FAST:
         raise InputError("--refine and --method classic would treat each visit apart. Leave them out.")
-    stage = Stages({FIND: 2 * len(requests), ALIGN: 2 * len(requests), LABEL: 3, CARRY: 2 * len(requests)}, progress)
+    stage = Stages({FIND: 4 * len(requests), ALIGN: 2 * len(requests), LABEL: 3, CARRY: 2 * len(requests)}, progress)
     with use_threads(options.threads):
         try:
             return _fitted(requests, store, stage, progress)
@@ -79,43 +83,52 @@ def _fitted(requests: Sequence[SegmentRequest], store: Store, stage: Stages, pro
         for one in inputs:
             found.append(_found(one))
             advance(len(found) / len(inputs))
-        _check_alike(inputs, [start for start, _ in found])
+        starts = [fit.start for fit, _ in found]
+        _check_alike(inputs, starts)
     atlas = inputs[0].atlas
     with stage(ALIGN) as advance:
-        to_own = mean_stretch([start.pose.atlas_to_scan for start, _ in found])
-        visits = [Visit(prepared.pair, start.pose.atlas_to_scan @ np.linalg.inv(to_own)) for start, prepared in found]
-        brain = found[0][1].templates.mask.moved(to_own)
+        to_own = mean_stretch([start.pose.atlas_to_scan for start in starts])
+        visits = [
+            Visit(fit.prepared.pair, fit.start.pose.atlas_to_scan @ np.linalg.inv(to_own), fit.prepared.push)
+            for fit, _ in found
+        ]
+        brain = found[0][0].prepared.templates.mask.moved(to_own)
         alignment = GroupwiseRegistration(visits, brain)
         alignment.align_coarsely(advance)
     with stage(LABEL):
         mean = mean_scan(visits, alignment.shapes(), brain)
-        template_inputs, template_fit = _labelled(mean, inputs[0], found[0][0], to_own)
+        shared = _shared_lesion(found, alignment.shapes(), mean.grid)
+        template_inputs, template_fit, template_injury = _labelled(mean, shared, inputs[0], starts[0], to_own)
         own_grid = brain.grid.with_spacing(atlas.size_mm / 65, 0.05 * atlas.size_mm)
         in_atlas = template_fit.in_true.grid_to_atlas(own_grid)
         alignment.measure_change(
             changeable_parts(atlas, in_atlas, own_grid), thickness_modes(atlas, in_atlas, own_grid, alignment.nodes)
         )
-        template = Subject(
-            finish(template_inputs, template_fit, Injury(), stages_of(template_inputs.options, silent)), store, atlas
+        # All share one bound, since all have the mean's labels. It is wider wherever any of them is injured.
+        bound = with_wider_bound(template_fit, template_injury).error
+        for fit, injury in found:
+            bound = _highest(bound, with_wider_bound(replace(fit, error=template_fit.error), injury).error)
+        files = finish(
+            template_inputs,
+            replace(template_fit, error=bound),
+            template_injury,
+            stages_of(template_inputs.options, silent),
         )
+        template = Subject(files, store, atlas)
     with stage(CARRY) as advance:
         shapes, subjects, jacobians = alignment.shapes(), [], []
-        for one, (start, prepared), shape in zip(inputs, found, shapes, strict=True):
-            fit = Fit(
-                start,
-                prepared,
-                _composed(template_fit.in_true, shape),
-                _jacobian(template_fit, shape),
-                template_fit.error,
-            )
-            files = finish(one, fit, Injury(), stages_of(one.options, silent))
+        for one, (own, injury), shape in zip(inputs, found, shapes, strict=True):
+            mapping = _composed(template_fit.in_true, shape)
+            fit = Fit(own.start, own.prepared, mapping, _jacobian(template_fit, shape), bound)
+            files = finish(one, fit, injury, stages_of(one.options, silent))
             record = files.record.with_entry(VISIT_KEY, VisitEntry(sorted(visit.scan.name for visit in inputs)))
             subjects.append(Subject(files.revised({}, record), store, atlas))
             jacobians.append(fit.jacobian_determinant)
             advance(len(subjects) / len(inputs))
     back = np.argsort(order).tolist()
     unlike = [_in_atlas(shapes[place].unlike, template_fit) for place in back]
-    notes = _notes([one.scan.name for one in given], [shapes[place] for place in back], unlike, atlas)
+    injured = [one.scan.name for one, place in zip(given, back, strict=True) if found[place][1].is_any]
+    notes = _notes([one.scan.name for one in given], [shapes[place] for place in back], unlike, injured, atlas)
     return LongitudinalFit(
         template, [subjects[place] for place in back], [jacobians[place] for place in back], unlike, notes
     )
@@ -131,16 +144,13 @@ def _read(requests: Sequence[SegmentRequest], store: Store, progress: Progress) 
     return inputs
 
 
-def _found(inputs: Inputs) -> tuple[Start, Prepared]:
-    templates, scan = Templates(inputs.atlas), inputs.scan
+def _found(inputs: Inputs) -> tuple[Fit, Injury]:
+    """A visit on its own, which shows its injury. Only the start and the prepared scan are used further."""
+    templates = Templates(inputs.atlas)
     start = find_start(inputs, templates)
     if start.pose.match < FAIR_MATCH:
-        raise InputError(f"No {inputs.atlas.name} brain was found in {scan.file_name}. Check it with `segment`.")
-    prepared = prepare(
-        scan.volume, start, templates, lesion=inputs.excluded, bias_correction=inputs.options.bias_correction
-    )
-    check_lesion(inputs.lesion, start, inputs.atlas)
-    return start, prepared
+        raise InputError(f"No {inputs.atlas.name} brain was found in {inputs.scan.file_name}. Check it with `segment`.")
+    return fit_scan(inputs, start, templates, stages_of(inputs.options, silent))
 
 
 def _check_alike(inputs: Sequence[Inputs], starts: Sequence[Start]) -> None:
@@ -153,14 +163,31 @@ def _check_alike(inputs: Sequence[Inputs], starts: Sequence[Start]) -> None:
             )
 
 
-def _labelled(mean: Volume, like: Inputs, start: Start, to_own: Array) -> tuple[Inputs, Fit]:
+def _labelled(
+    mean: Volume, lesion: Mask | None, like: Inputs, start: Start, to_own: Array
+) -> tuple[Inputs, Fit, Injury]:
     checksum = hashlib.sha256(mean.array.data).hexdigest()
     scan = Scan(TEMPLATE, MEAN_SCAN, mean, None, np.eye(4), checksum, ())
-    options = replace(like.options, bias_correction=False, axes="", voxel_size="", series="", volume=0)
-    inputs = Inputs(scan=scan, clicks=None, atlas=like.atlas, lesion=None, options=options)
+    options = replace(
+        like.options, bias_correction=False, axes="", voxel_size="", series="", volume=0, lesion_search=False
+    )
+    inputs = Inputs(scan=scan, clicks=None, atlas=like.atlas, lesion=lesion, options=options)
     own = Start(replace(start.pose, atlas_to_scan=to_own), np.eye(4), medium=start.medium)
-    prepared = prepare(mean, own, Templates(like.atlas), bias_correction=False)
-    return inputs, register(prepared, own, like.atlas)
+    return inputs, *fit_scan(inputs, own, Templates(like.atlas), stages_of(options, silent))
+
+
+def _shared_lesion(found: Sequence[tuple[Fit, Injury]], shapes: Sequence[VisitDeformation], grid: Grid) -> Mask | None:
+    """On the mean's grid, where every visit has a lesion. Elsewhere the mean shows the tissue of those that do not."""
+    inside = np.ones(grid.shape, bool)
+    for (fit, injury), shape in zip(found, shapes, strict=True):
+        if not injury.lesion:
+            return None
+        inside &= nearest(injury.lesion.moved(fit.start.header_to_true), shape.to_scan(grid.points())) > 0
+    return Mask(SHARED_LESION, Volume(inside, grid).crop(bounding_box(inside, 1))) if inside.any() else None
+
+
+def _highest(first: Volume | None, second: Volume | None) -> Volume | None:
+    return first.with_array(np.maximum(first.array, second.array)) if first and second else None
 
 
 def _composed(to_own: SpatialMapping, shape: VisitDeformation) -> SpatialMapping:
@@ -194,18 +221,28 @@ def may_be_two_animals(notes: Iterable[str]) -> bool:
 
 
 def _notes(
-    names: Sequence[str], shapes: Sequence[VisitDeformation], unlike: Sequence[Volume], atlas: Atlas
+    names: Sequence[str],
+    shapes: Sequence[VisitDeformation],
+    unlike: Sequence[Volume],
+    injured: Sequence[str],
+    atlas: Atlas,
 ) -> list[str]:
     worst = int(np.argmax([shape.bend_mm for shape in shapes]))
-    if shapes[worst].bend_mm > MOST_BEND * atlas.size_mm:
+    notes = [
+        f"There is a lesion, or a wide ventricle, in {', '.join(injured)}. That was left out of the comparison, so the "
+        "change of the labels in and beside it is inferred. See the columns lesion_mm3 and spared_mm3."
+    ] * bool(injured)
+    if shapes[worst].bend_mm > (MOST_INJURED_BEND if injured else MOST_BEND) * atlas.size_mm:
         return [
+            *notes,
             f"{names[worst]} differs in shape from the other visits {_AS_ANOTHER}. Check that they show one animal, "
-            "and that no header is mirrored. In an infant, growth can be the cause."
+            "and that no header is mirrored. In an infant, growth can be the cause.",
         ]
     largest_mm3 = max(one.filled_mm3 for one in unlike)
     if largest_mm3 > LEAST_UNLIKE * atlas.brain_mm3:
         return [
+            *notes,
             f"{largest_mm3:.0f} mm3 of the brain look different between visits, as a new lesion does, and were left "
-            "out of the comparison. The labels there are marked as unlike, and their change is inferred."
+            "out of the comparison. The labels there are marked as unlike, and their change is inferred.",
         ]
-    return []
+    return notes

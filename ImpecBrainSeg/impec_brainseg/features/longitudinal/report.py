@@ -10,6 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 from ...core.atlas.model import STRUCTURES
 from ...core.drawing import pictures, plots
 from ...core.drawing.markup import Html, page, picture, table, tag
+from ...core.labelling.volumes import LESION
 from ...core.registration.landmark_fit import fit_points
 from ...core.result.subject import Subject
 from ...io.tables import tsv
@@ -31,6 +32,8 @@ def change_page(visits: Sequence[Subject], rows: Sequence[Row], maps: Sequence[V
     for visit in visits:
         quality = visit.files.record.quality
         body.append(tag("div", f"{visit.files.name}: {quality.verdict}. ", *quality.reasons, class_=quality.verdict))
+    if lesions := [row for row in rows if row["layer"] == LESION]:
+        body += [tag("h2", "The lesion"), _table(lesions)]
     frames = [
         tag("figure", picture(_slices(visit, visits[0]), visit.files.name), tag("figcaption", visit.files.name))
         for visit in visits

@@ -44,8 +44,8 @@ class FitStage:
 class Deformation:
     """A displacement in the atlas before an affine `pose`, which one or more scans of a head share.
 
-    The data see it as it will be stored: interpolated linearly between the nodes of `stored`. A fixed `push` in the scan
-    follows it.
+    The data see it as it will be stored: interpolated linearly between the nodes of `stored`. A fixed `push` in the
+    scan follows it.
     """
 
     def __init__(self, pairs: Sequence[Pair], pose: Array, push: Volume | None = None) -> None:
