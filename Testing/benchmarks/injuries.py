@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,11 @@ from scipy import ndimage
 
 from benchmarks.running import print_row
 from impec_brainseg import load_atlas, segment
+from impec_brainseg.core.labelling.propagation import vote_labels
 from impec_brainseg.core.result.layout import ERROR
-from impec_brainseg.numerics.grid import move
+from impec_brainseg.core.result.subject import Subject
+from impec_brainseg.features.atlas_making.builtin import atlas_store
+from impec_brainseg.features.lesions.sizing import lesion_rows
 from impec_brainseg.numerics.sampling import nearest, sample
 from support.injuries import HELD_OUT, TUNED_ON, Healthy, Injured
 from support.marmoset import RIKEN_NUMBERS
@@ -45,7 +49,7 @@ def whole(files, layer):
 
 
 class Head:
-    """`truth` are labels that owe nothing to the product, and `as_truth` numbers a result's as those are."""
+    """`truth` reads labels at points, which owe nothing to the product, and `as_truth` numbers a result's as those are."""
 
     def __init__(self, scan, atlas, truth, as_truth):
         self.atlas, self.truth, self.as_truth = atlas, truth, as_truth
@@ -55,19 +59,21 @@ class Head:
 
 def heads(marmoset, seed):
     def grouped(files):
-        names = list(RIKEN_NUMBERS)
         groups = {one.index: names.index(one.stem) + 1 for one in files.table("structures") if one.stem in names}
         return np.array([groups.get(index, 0) for index in range(2000)])[whole(files, "structures")]
 
+    names, theirs = list(RIKEN_NUMBERS), read("Avgwmparc.nii.gz")
+    theirs = theirs.with_array(sum(n * np.isin(theirs.array, RIKEN_NUMBERS[name]) for n, name in enumerate(names, 1)))
+    areas, structures = (marmoset.layers[name].labels.array for name in ("areas", "structures"))
+    in_atlas = marmoset.mask.with_array(np.where(areas > 0, areas + 2000, structures))
     for number, contrast in enumerate(("T1w", "T2w")):
-        scan = read(riken_path(contrast).name)
-        theirs = nearest(read("Avgwmparc.nii.gz"), scan.grid.points())
-        truth = sum(n * np.isin(theirs, numbers) for n, numbers in enumerate(RIKEN_NUMBERS.values(), 1))
-        yield f"RIKEN {contrast}", Head(scan, marmoset, truth, grouped)
+        yield f"RIKEN {contrast}", Head(read(riken_path(contrast).name), marmoset, partial(nearest, theirs), grouped)
         one = Simulation(marmoset, Recipe(seed + number, contrast, spacing=(0.4,) * 3, field=(48, 54, 42)))
-        truth = np.where(one.truth("areas") > 0, one.truth("areas") + 2000, one.truth("structures"))
-        yield f"simulated {contrast}", Head(one.scan, marmoset, truth, finest)
-    truth = read("mouse3_dseg.nii.gz").array.astype(int)
+        yield (
+            f"simulated {contrast}",
+            Head(one.scan, marmoset, lambda at, one=one: nearest(in_atlas, one.to_atlas(at)), finest),
+        )
+    truth = partial(vote_labels, read("mouse3_dseg.nii.gz"))
     yield "mouse T2w", Head(read("mouse3_T2w.nii.gz"), mouse_atlas(), truth, lambda files: whole(files, "structures"))
 
 
@@ -95,12 +101,15 @@ def trial(head, kind, seed, radius):
         "dice": dice(found, injured.truth),
     }
     away = ndimage.distance_transform_edt(~injured.truth, grid.spacing_mm) / size_mm
-    shell, moved = (away > 0.1) & (away < 0.2) & head.healthy.brain, injured.moved(head.truth)
+    shell = (away > 0.1) & (away < 0.2) & head.healthy.brain
+    truths = head.truth(grid.points()[:, shell]), head.truth(injured.came_from(shell))
     agreed = [
-        np.mean((head.as_truth(one) == truth)[shell & (truth > 0)])
-        for one, truth in ((before, head.truth), (files, moved))
+        np.mean((head.as_truth(one)[shell] == truth)[truth > 0])
+        for one, truth in zip((before, files), truths, strict=True)
     ]
     figures["labels"] = agreed[1] - agreed[0]
+    total = lesion_rows(Subject(files, atlas_store()))[0]
+    figures["corrected"] = (total["corrected_mm3"] - injured.healthy_mm3()) / (injured.truth.sum() * grid.voxel_mm3)
     figures["spared"] = []
     for layer in {"structures", "areas"} & set(files.layers):
         labels = injured.moved(whole(before, layer))
@@ -115,9 +124,8 @@ def trial(head, kind, seed, radius):
             and not label.is_ventricle
         ]
     beside = (away > 0) & (away < 0.1) & head.healthy.brain
-    index = np.stack([injured.moved(one, 1)[beside] for one in np.indices(grid.shape, float)])
     in_atlas = files.mapping.to_atlas(grid.points()[:, beside])
-    errors_mm = np.linalg.norm(in_atlas - before.mapping.to_atlas(move(grid.matrix, index)), axis=0)
+    errors_mm = np.linalg.norm(in_atlas - before.mapping.to_atlas(injured.came_from(beside)), axis=0)
     return figures | {"held": np.mean(errors_mm < sample(files.open(ERROR).volume(), in_atlas))}
 
 
@@ -155,6 +163,7 @@ def injuries(marmoset, kinds, seed, log=lambda *_: None):
             f"{np.mean(column['held']):.0%}",
             np.median(column["time"]),
         )
+        print(f"The corrected volume errs by {np.median(column['corrected']):+.0%} of the lesion's, in the median.")
         print("Missed, mm3:", [round(one["mm3"]) for one in own if not one["is_found"]])
         if "ventricles" in column:
             print("The ventricles' volume errs by", np.round(column["ventricles"], 2))

@@ -17,7 +17,7 @@ def altered(files, folder, seed, factors=(), shrunk_at=None, cut=(), run=(), mar
     rows = files.volumes
     for row in rows:
         factor = dict(factors).get(row["abbreviation"], 1) * random.normal(1, 0.01)
-        row |= {column: row[column] * factor for column in row if column.endswith("volume_mm3")}
+        row |= {column: row[column] * factor for column in row if column.endswith("_mm3")}
         row["cut"] = row["abbreviation"] in cut
         row["caveat"] = dict(marks).get(row["abbreviation"], row["caveat"])
     field = files.mapping.forward

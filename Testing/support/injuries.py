@@ -5,13 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from impec_brainseg.features.atlas_making.phantom import phantom_scan
 from impec_brainseg.numerics.grid import Volume, move
+from support.phantoms import ball, truth
 
 # Against the cortex's brightness.
 FLUID = {"T1w": 0.28, "T2w": 2.1}
 OEDEMA = {"T1w": 0.72, "T2w": 1.45}
 TUNED_ON = ("infarct", "cavity", "tumour")
 HELD_OUT = ("haematoma", "plaque", "contusion", "bilateral")
+
+
+def injured_phantom():
+    """The phantom's scan with a bright ball under its left cortex, and that ball."""
+    scan, tissues = phantom_scan(), truth("tissues")
+    surface = scan.with_array(tissues == 1).filled_points()
+    outermost = surface[:, np.argmax(surface[0] + surface[2])]
+    inside = ball(scan.grid, 0.72 * outermost + 0.28 * surface.mean(1), 2.6) & (tissues > 0)
+    return scan.with_array(np.where(inside, 1.5 * np.median(scan.array[tissues == 2]), scan.array)), inside
 
 
 @dataclass(frozen=True)
@@ -60,6 +71,17 @@ class Injured:
     def moved(self, array, order=0):
         """An image of the healthy head, moved as its tissue was."""
         return array if self._came_from is None else ndimage.map_coordinates(array, self._came_from, order=order)
+
+    def came_from(self, where):
+        """The LPS points of the healthy head that some voxels show."""
+        grid = self.healthy.scan.grid
+        return grid.points()[:, where] if self._came_from is None else move(grid.matrix, self._came_from[:, where])
+
+    def healthy_mm3(self):
+        """What the injured tissue took up before it swelled or fell in."""
+        index = np.indices(self.truth.shape, float) if self._came_from is None else self._came_from
+        gradients = np.array(np.gradient(index, axis=(1, 2, 3)))[..., self.truth]
+        return np.linalg.det(gradients.T).sum() * self.healthy.scan.grid.voxel_mm3
 
     def _smoothed(self, array, sigma_mm):
         return ndimage.gaussian_filter(

@@ -39,4 +39,4 @@ class LesionPanel(Answering):
             f"involvement of {self.mask.node.GetName()}",
             [row for row in rows if row["volume_mm3"] or row["score_weighted_mm3"]],
         )
-        self._session.success = f"In total the mask covers {rows[0]['total_mm3']:.4g} mm3 of the brain."
+        self._session.success = f"In total the mask covers {rows[-1]['volume_mm3']:.4g} mm3 of the brain."

@@ -19,7 +19,7 @@ class Lesions(ResultBase):
             return lesion_rows(subject)
 
     def involvement(self, mask: ImageSource, *, segment: str = "") -> Rows:
-        """How much of each label a mask covers. Those that it reaches come first, and `total_mm3` is its whole.
+        """How much of each label a mask covers. Those that it reaches come first, and the last row is the total.
 
         Args:
             mask: An image on any grid, or a .seg.nrrd.

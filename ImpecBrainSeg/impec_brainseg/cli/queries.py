@@ -96,7 +96,7 @@ def _where(result: "Result", arguments: argparse.Namespace) -> None:
 
 def _involvement(result: "Result", arguments: argparse.Namespace) -> None:
     print_table(rows := result.involvement(arguments.mask, segment=arguments.segment))
-    say(f"In total the mask covers {rows[0]['total_mm3']:.4g} mm3 of the brain.")
+    say(f"In total the mask covers {rows[-1]['volume_mm3']:.4g} mm3 of the brain.")
 
 
 def _lesion(result: "Result", _: argparse.Namespace) -> None:

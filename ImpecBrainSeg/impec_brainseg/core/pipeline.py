@@ -132,6 +132,7 @@ def finish(inputs: Inputs, fit: Fit, injury: Injury, stage: Stages) -> ResultFil
     with stage(CHECK):
         if inputs.mask:
             labelling = fill_mask(labelling, inputs.mask.volume, atlas, fit.mapping, grid)
+        injury = injury.within(labelling.mask)
         run = Run(inputs, fit, with_fluid(labelling, injury, atlas), presence, injury)
         record = describe(run)
     with stage(WRITE):

@@ -9,12 +9,12 @@ from ...numerics.sampling import on_grid, voxel_means
 from ..preparation.inputs import Inputs
 from ..registration.fit import Fit
 from ..registration.poses import FAIR_MATCH
-from .comparison import Comparison
 from .foci import find_foci
 from .mass_effect import mass_effect
 from .model import ALTERED, FLUID, Injury, connected_parts, union
 from .outline import fluid_in, outline, with_surface
 from .prediction import Anatomy
+from .residuals import Residuals
 from .ventricles import wide_ventricles
 
 SMALLEST_MASS = 1.5e-3  # Of the brain's volume. A smaller lesion moves no tissue that a scan could show.
@@ -29,23 +29,23 @@ def examine(fit: Fit, inputs: Inputs, refit: Refit) -> tuple[Fit, Injury]:
     """A lesion that the user gave, and `fit` has left out, is kept as it is."""
     to_header, given = np.linalg.inv(fit.start.header_to_true), _given(inputs)
     anatomy = Anatomy(fit.prepared.templates)
-    comparison = Comparison.of(anatomy, fit) if fit.start.pose.match >= FAIR_MATCH else None
-    if not comparison:
+    residuals = Residuals.of(anatomy, fit) if fit.start.pose.match >= FAIR_MATCH else None
+    if not residuals:
         return fit, Injury(given and given.with_array(given.array * np.uint8(ALTERED)))
     searches = inputs.options.lesion_search and not inputs.lesion
     lesion = excluded = given and given.moved(fit.start.header_to_true)
-    ventricles = wide_ventricles(comparison, lesion)
-    if cores := _cores(comparison, ventricles) if searches else None:
-        lesion = outline(comparison, cores, ventricles)
-        excluded = lesion and with_surface(comparison, lesion)
-    push = mass_effect(comparison, [*_masses(lesion, comparison.size_mm), *filter(None, [ventricles])])
+    ventricles = wide_ventricles(residuals, lesion)
+    if cores := _cores(residuals, ventricles) if searches else None:
+        lesion = outline(residuals, cores, ventricles)
+        excluded = lesion and with_surface(residuals, lesion)
+    push = mass_effect(residuals, [*_masses(lesion, residuals.size_mm), *filter(None, [ventricles])])
     if (push or ventricles or cores) and (excluded := union(excluded, ventricles)):
         fit = refit(excluded.moved(to_header), push)
-        comparison = Comparison.of(anatomy, fit) or comparison
+        residuals = Residuals.of(anatomy, fit) or residuals
         if cores and lesion:
-            lesion = outline(comparison, cores, ventricles) or lesion
+            lesion = outline(residuals, cores, ventricles) or lesion
     if lesion:
-        fluid = fluid_in(comparison, lesion)
+        fluid = fluid_in(residuals, lesion)
         kinds = np.where(on_grid(fluid, lesion.grid), FLUID, ALTERED) if fluid else ALTERED
         lesion = lesion.with_array((lesion.array * kinds).astype(np.uint8))
     return fit, Injury(lesion and lesion.moved(to_header), ventricles and ventricles.moved(to_header), searches)
@@ -60,11 +60,11 @@ def _given(inputs: Inputs) -> Volume | None:
     return shares.with_array(inside) if inside.any() else None
 
 
-def _cores(comparison: Comparison, ventricles: Volume | None) -> Volume | None:
-    foci = find_foci(comparison, comparison.from_scan(ventricles))
+def _cores(residuals: Residuals, ventricles: Volume | None) -> Volume | None:
+    foci = find_foci(residuals, residuals.from_scan(ventricles))
     if not foci.any():
         return None
-    view = comparison.close_up(comparison.predictions[0].points[:, foci], MARGIN)
+    view = residuals.close_up(residuals.predictions[0].points[:, foci], MARGIN)
     return view.on_scan(view.from_atlas(foci) > 0.5)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array
-from .comparison import Comparison, log_ratio
 from .prediction import VOXEL, Anatomy, Prediction
+from .residuals import Residuals, log_ratio
 from .voids import is_void
 
 # Sigmas, as parts of the brain's size: against noise, of the mirror image, and of the shading that is left.
@@ -35,15 +35,15 @@ def weighted_blur(anatomy: Anatomy, values: Array, weights: Array, sigma: float)
     return np.asarray(total / np.maximum(weight, 0.3))
 
 
-def find_foci(comparison: Comparison, ventricles: Array) -> Array:
+def find_foci(residuals: Residuals, ventricles: Array) -> Array:
     """On the anatomy's grid: the core of each lesion. `ventricles` are the wide ones."""
-    anatomy, trusted, beside = comparison.anatomy, trust(comparison.anatomy), ventricles
+    anatomy, trusted, beside = residuals.anatomy, trust(residuals.anatomy), ventricles
     if ventricles.any():
         trusted, beside = (
             trusted * ~ndimage.binary_dilation(ventricles),
             ndimage.binary_dilation(ventricles, iterations=3),
         )
-    maps = [_departures(anatomy, one, trusted * one.seen) for one in comparison.predictions]
+    maps = [_departures(anatomy, one, trusted * one.seen) for one in residuals.predictions]
     found = np.zeros_like(anatomy.brain)
     for kind, least_masses in enumerate((LEAST_SYMMETRIC_MASS, LEAST_MASS)):
         # A second weighting adds its evidence to the first's, and its noise.
@@ -52,9 +52,9 @@ def find_foci(comparison: Comparison, ventricles: Array) -> Array:
             for sign, least_mass in least_masses.items():
                 least_voxels = least_mass / VOXEL**3 * len(maps) ** 0.4
                 for cluster in _clusters((sign * one[kind] > 0) & (trusted > 0.05), evidence, least_voxels):
-                    is_horn = sign == comparison.fluid_signs[channel] and beside[cluster].any()
+                    is_horn = sign == residuals.fluid_signs[channel] and beside[cluster].any()
                     is_horn = is_horn and cluster.sum() < LARGEST_HORN * ventricles.sum()
-                    if not is_horn and not is_void(comparison, channel, cluster, sign):
+                    if not is_horn and not is_void(residuals, channel, cluster, sign):
                         found |= cluster
     return found
 

@@ -13,7 +13,7 @@ from ...numerics.grid import Array, Volume, move, picked
 from ...numerics.mapping import from_voxels
 from ...numerics.sampling import linear, nearest, sample
 from ...numerics.separable import blur, regrid
-from .comparison import Comparison
+from .residuals import Residuals
 
 # These are parts of the brain's size.
 NODE_SPACING = 1 / 32
@@ -27,11 +27,11 @@ LEAST_GAIN = 0.04  # of the unexplained variance
 FEWEST_VOXELS = 100
 
 
-def mass_effect(comparison: Comparison, injuries: Sequence[Volume]) -> Volume | None:
+def mass_effect(residuals: Residuals, injuries: Sequence[Volume]) -> Volume | None:
     """The displacement from where tissue was to where it is, in the scan's true millimetres. None if there is none."""
     if not injuries:
         return None
-    flow = _Flow(comparison, injuries)
+    flow = _Flow(residuals, injuries)
     total = None
     for injury in injuries:
         if (steps := flow.best(injury)) is not None:
@@ -42,9 +42,9 @@ def mass_effect(comparison: Comparison, injuries: Sequence[Volume]) -> Volume | 
 class _Flow:
     """On nodes that are evenly spaced in the atlas, and carried to the scan by the affine. Lengths are in nodes."""
 
-    def __init__(self, comparison: Comparison, injuries: Sequence[Volume]) -> None:
-        self._comparison, self._injuries = comparison, injuries
-        anatomy, mapping = comparison.anatomy, comparison.fit.in_true
+    def __init__(self, residuals: Residuals, injuries: Sequence[Volume]) -> None:
+        self._residuals, self._injuries = residuals, injuries
+        anatomy, mapping = residuals.anatomy, residuals.fit.in_true
         self._in_atlas = anatomy.grid.with_spacing(NODE_SPACING * anatomy.size_mm)
         self.grid = self._in_atlas.moved(mapping.atlas_to_scan)
         self.nodes = np.indices(self.grid.shape, dtype=np.float32)
@@ -61,7 +61,7 @@ class _Flow:
         self._laplacian[0, 0, 0] = -np.inf
 
     def _blurred(self, array: Array, sigma: float) -> Array:
-        return blur(Volume(array, self._in_atlas), sigma * self._comparison.anatomy.size_mm).array
+        return blur(Volume(array, self._in_atlas), sigma * self._residuals.anatomy.size_mm).array
 
     def _inpainted(self, field: Array) -> Array:
         sums = self._blurred(np.concatenate([field * self._far, self._far[None]]), INPAINTING_SIGMA)
@@ -84,12 +84,12 @@ class _Flow:
             yield total, places
 
     def best(self, injury: Volume) -> Array | None:
-        comparison = self._comparison
-        anatomy, view = comparison.anatomy, comparison.close_up(injury.filled_points(), 1.5 * SHELL[1])
+        residuals = self._residuals
+        anatomy, view = residuals.anatomy, residuals.close_up(injury.filled_points(), 1.5 * SHELL[1])
         injured = np.any([view.from_scan(one) for one in self._injuries], axis=0)
         shell = view.dilated(view.from_scan(injury), SHELL[1]) & ~view.dilated(injured, SHELL[0])
         shell &= view.from_atlas(anatomy.depth) > 0.85
-        if excluded := comparison.fit.prepared.gaps:
+        if excluded := residuals.fit.prepared.gaps:
             shell &= nearest(excluded.excluded, view.grid.points()) == 0
         if np.count_nonzero(shell) < FEWEST_VOXELS:
             return None
@@ -101,7 +101,7 @@ class _Flow:
             return np.asarray(values - view.blurred(whole, DETAIL_SIGMA)[shell] / weight)
 
         found = detail(view.blurred(view.found(), SHELL[0] / 3)[shell])
-        expected = Volume(comparison.predictions[0].expected, anatomy.grid)
+        expected = Volume(residuals.predictions[0].expected, anatomy.grid)
 
         def unexplained(places: Array) -> float:
             points = move(self._in_atlas.matrix, places)

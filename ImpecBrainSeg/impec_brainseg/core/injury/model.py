@@ -1,7 +1,7 @@
 """What was found in a scan, or given with it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ...labels import Label
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume, bounding_box, move
 from ...numerics.morphology import depths_mm
-from ...numerics.sampling import nearest
+from ...numerics.sampling import nearest, on_grid
 from ...numerics.separable import regrid
 
 ALTERED, FLUID = 1, 2
@@ -35,6 +35,13 @@ class Injury:
     @property
     def is_any(self) -> bool:
         return bool(self.lesion or self.ventricles)
+
+    def within(self, brain: Volume) -> "Injury":
+        """A proposal ends where the labels do, so that its volume is the sum of theirs."""
+        if not self.was_searched or not self.lesion:
+            return self
+        inside = self.lesion.array * on_grid(brain, self.lesion.grid)
+        return replace(self, lesion=self.lesion.with_array(inside) if inside.any() else None)
 
     def is_near(self, points: Array, reach_mm: float) -> Array:
         near = np.zeros(points.shape[1:], bool)

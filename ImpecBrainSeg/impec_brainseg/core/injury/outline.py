@@ -4,8 +4,9 @@ import numpy as np
 
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume
-from .comparison import CloseUp, Comparison, log_ratio
 from .foci import MIRROR_SIGMA, trust, weighted_blur
+from .residuals import CloseUp, Residuals, log_ratio
+from .voids import is_void
 
 # These are parts of the brain's size.
 REACH = 0.25  # of the growth, beyond the core's box
@@ -15,18 +16,19 @@ UNTRUSTED_REACH = 0.055  # A lesion goes on this far towards the surface, where 
 CLOSING, OVERLYING = 0.025, 0.1
 # Of the log ratio: tissue beyond the first, and beyond that many standard deviations, is part of a lesion beside it.
 FAINTEST, DEVIATIONS = 0.11, 1.6
+FLUID_STEP = 0.3  # Of gray matter's brightness. Beside fluid, a greater step is its border, blurred.
 MOST_MIRRORED = 0.12  # What the other hemisphere shows too is the template's fault, up to this.
 FLUID = {-1: 0.52, 1: 1.8}  # By its sign, against gray matter: between the usual levels of oedema and of fluid.
 
 
-def outline(comparison: Comparison, cores: Volume, ventricles: Volume | None) -> Volume | None:
+def outline(residuals: Residuals, cores: Volume, ventricles: Volume | None) -> Volume | None:
     """`cores` are on any grid in the scan's true millimetres."""
-    view = comparison.close_up(cores.filled_points(), REACH)
+    view = residuals.close_up(cores.filled_points(), REACH)
     allowed = view.brain & ~view.dilated(view.from_scan(ventricles), EDGE / 2)
     core = view.from_scan(cores) & allowed
-    trusted = view.from_atlas(trust(comparison.anatomy)) > 0.25
+    trusted = view.from_atlas(trust(residuals.anatomy)) > 0.25
     strength, is_edge = np.zeros(view.grid.shape, np.float32), np.ones(view.grid.shape, bool)
-    for channel in range(len(comparison.pairs)):
+    for channel in range(len(residuals.pairs)):
         own, difference = _departure(view, channel, cores)
         strength = np.maximum(strength, own)
         is_edge &= (difference < _peaks(view, difference * allowed) / 2) | (own < 1)
@@ -37,25 +39,25 @@ def outline(comparison: Comparison, cores: Volume, ventricles: Volume | None) ->
     near = ((weight > 0.1) & (strength * weight > total / 2)) | (trusted & view.dilated(grown, EDGE))
     inside = (clear & near & ~is_edge) | (view.blurred(grown, EDGE) > 0.85)
     # A majority filter. At the surface the scan is blurred with the skull, so a voxel there cannot vote against.
-    voters = inside | (allowed & (view.from_atlas(comparison.anatomy.depth) > 0.85))
+    voters = inside | (allowed & (view.from_atlas(residuals.anatomy.depth) > 0.85))
     votes, turnout = view.blurred(np.stack([inside, voters]), CLOSING)
     inside = ndimage.binary_fill_holes(votes > np.maximum(turnout / 2, 0.08))
     return view.on_scan(ndimage.binary_propagation(core & inside, mask=inside & allowed))
 
 
-def with_surface(comparison: Comparison, lesion: Volume) -> Volume:
+def with_surface(residuals: Residuals, lesion: Volume) -> Volume:
     """A first fit takes a lesion's floor for the brain's surface. So what lies over it is kept out of the next too."""
-    view = comparison.close_up(lesion.filled_points(), 2 * OVERLYING)
+    view = residuals.close_up(lesion.filled_points(), 2 * OVERLYING)
     inside = view.from_scan(lesion)
-    is_outer = view.from_atlas(comparison.anatomy.depth) < 0.85
+    is_outer = view.from_atlas(residuals.anatomy.depth) < 0.85
     return view.on_scan(inside | (is_outer & view.dilated(inside, OVERLYING))) or lesion
 
 
 def _departure(view: CloseUp, channel: int, cores: Volume) -> tuple[Array, Array]:
     """The log ratio's size in units of its limit, and the size of the plain difference."""
-    comparison = view.comparison
-    anatomy, prediction = comparison.anatomy, comparison.predictions[channel]
-    healthy = trust(anatomy) * prediction.seen * (anatomy.blurred(comparison.from_scan(cores), 2 * EDGE) < 0.05)
+    residuals = view.residuals
+    anatomy, prediction = residuals.anatomy, residuals.predictions[channel]
+    healthy = trust(anatomy) * prediction.seen * (anatomy.blurred(residuals.from_scan(cores), 2 * EDGE) < 0.05)
     ratio = log_ratio(prediction.found, prediction.expected)
     usual = np.zeros_like(ratio)
     if anatomy.across is not None:
@@ -74,11 +76,17 @@ def _peaks(view: CloseUp, values: Array) -> Array:
     return np.asarray(ndimage.maximum_filter(values, tuple(2 * steps + 1)))
 
 
-def fluid_in(comparison: Comparison, lesion: Volume) -> Volume | None:
+def fluid_in(residuals: Residuals, lesion: Volume) -> Volume | None:
     """Where a lesion looks like fluid, in each weighting that can tell."""
-    view = comparison.close_up(lesion.filled_points(), EDGE)
-    channels = [(channel, sign) for channel, sign in enumerate(comparison.fluid_signs) if sign]
+    if (cluster := residuals.from_scan(lesion) & residuals.anatomy.brain).any() and is_void(residuals, 0, cluster, -1):
+        return None  # A user may mask a void as a lesion.
+    view = residuals.close_up(lesion.filled_points(), 2 * EDGE)
+    channels = [(channel, sign) for channel, sign in enumerate(residuals.fluid_signs) if sign]
     fluid = view.from_scan(lesion) & bool(channels)
     for channel, sign in channels:
-        fluid &= sign * (view.blurred(view.found(channel), NOISE_SIGMA) - FLUID[sign]) > 0
+        values = sign * view.blurred(view.found(channel), NOISE_SIGMA)
+        pure = fluid & (values > sign * FLUID[sign])
+        highest, lowest = _peaks(view, values), -_peaks(view, -values)
+        is_past_border = (values > 0.6 * lowest + 0.4 * highest) & (highest - lowest > FLUID_STEP)
+        fluid &= pure | (_peaks(view, pure) & is_past_border)
     return view.on_scan(fluid)

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array, Volume, bounding_box, picked
-from .comparison import Comparison
 from .prediction import VOXEL
+from .residuals import Residuals
 
 LEAST_CONTRAST = 0.4  # of fluid to gray matter, against the latter's brightness
 LEAST_EXCESS = 1.5e-3  # Of the brain's volume: 12 mm3 in a marmoset.
@@ -16,10 +16,10 @@ UNEVENNESS = 3.0  # Fluid up to this many times as far away is the ventricle's.
 MARGIN = 0.06  # of the brain's size
 
 
-def wide_ventricles(comparison: Comparison, ignored: Volume | None) -> Volume | None:
+def wide_ventricles(residuals: Residuals, ignored: Volume | None) -> Volume | None:
     """Those that are wide, whole, on the scan's voxels."""
-    anatomy, prediction, sign = comparison.anatomy, comparison.predictions[0], comparison.fluid_signs[0]
-    usable = prediction.seen & (anatomy.depth > 0.95) & ~comparison.from_scan(ignored)
+    anatomy, prediction, sign = residuals.anatomy, residuals.predictions[0], residuals.fluid_signs[0]
+    usable = prediction.seen & (anatomy.depth > 0.95) & ~residuals.from_scan(ignored)
     own = (anatomy.ventricles > 0.25) & usable
     if not sign or not own.any():
         return None
@@ -36,7 +36,7 @@ def wide_ventricles(comparison: Comparison, ignored: Volume | None) -> Volume | 
     wide[box] = _of_wide(fluid[box], own[box], anatomy.ventricle_numbers[box])
     if np.count_nonzero(wide & ~own) < LEAST_EXCESS / VOXEL**3:
         return None
-    return _outlined(comparison, wide, in_cistern, sign, ignored)
+    return _outlined(residuals, wide, in_cistern, sign, ignored)
 
 
 def _of_wide(fluid: Array, own: Array, numbers: Array) -> Array:
@@ -52,11 +52,9 @@ def _of_wide(fluid: Array, own: Array, numbers: Array) -> Array:
     return np.asarray(fluid & (distance <= reach[numbers[tuple(nearest)]]))
 
 
-def _outlined(
-    comparison: Comparison, wide: Array, in_cistern: Array, sign: int, ignored: Volume | None
-) -> Volume | None:
+def _outlined(residuals: Residuals, wide: Array, in_cistern: Array, sign: int, ignored: Volume | None) -> Volume | None:
     """The border lies half-way between the fluid's brightness and that of the tissue beside it."""
-    view = comparison.close_up(picked(comparison.predictions[0].points, wide), MARGIN)
+    view = residuals.close_up(picked(residuals.predictions[0].points, wide), MARGIN)
     found, rough = view.found(), view.from_atlas(wide) > 0.3
     if not rough.any():
         return None

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array
-from .comparison import Comparison
+from .residuals import Residuals
 
 NO_SIGNAL = 0.15  # Of gray matter's brightness: about the floor of a noisy magnitude image.
 FADED = 0.5  # Of that too. A void's centre is darker.
@@ -13,13 +13,13 @@ SCALP_LOST = 0.55  # of its brightness elsewhere
 SCALP_REACH = 0.2  # Of the brain's size: from a cluster, past the skull.
 
 
-def is_void(comparison: Comparison, channel: int, cluster: Array, sign: int) -> bool:
+def is_void(residuals: Residuals, channel: int, cluster: Array, sign: int) -> bool:
     """`cluster` is on the anatomy's grid, and is brighter than expected if `sign` is 1.
 
     Metal takes the signal of the scalp too, and a lesion does not. In a specimen there is no scalp to ask.
     """
-    anatomy, medium = comparison.anatomy, comparison.fit.start.medium
-    values = comparison.predictions[channel].found[cluster]
+    anatomy, medium = residuals.anatomy, residuals.fit.start.medium
+    values = residuals.predictions[channel].found[cluster]
     darkest = np.percentile(values, 15)
     is_superficial = anatomy.depth[cluster].min() < 0.92
     if medium is not None:
@@ -28,13 +28,13 @@ def is_void(comparison: Comparison, channel: int, cluster: Array, sign: int) -> 
         return bool(is_medium or darkest < NO_SIGNAL)
     if sign > 0 or darkest > FADED or not is_superficial:
         return False
-    is_fluid_dark = comparison.fluid_signs[channel] < 0
-    return bool(darkest < NO_SIGNAL and not is_fluid_dark) or _has_lost_scalp(comparison, channel, cluster)
+    is_fluid_dark = residuals.fluid_signs[channel] < 0
+    return bool(darkest < NO_SIGNAL and not is_fluid_dark) or _has_lost_scalp(residuals, channel, cluster)
 
 
-def _has_lost_scalp(comparison: Comparison, channel: int, cluster: Array) -> bool:
+def _has_lost_scalp(residuals: Residuals, channel: int, cluster: Array) -> bool:
     """Against the other side of the head, or for a cluster in the midline against the scalp round about."""
-    anatomy, prediction = comparison.anatomy, comparison.predictions[channel]
+    anatomy, prediction = residuals.anatomy, residuals.predictions[channel]
     scalp = (anatomy.depth < 0.02) & (anatomy.blurred(anatomy.share, 0.06) > 0.03) & prediction.seen
     distance = ndimage.distance_transform_edt(~cluster, anatomy.voxel_mm / anatomy.size_mm)
     if not scalp.any():

@@ -114,6 +114,8 @@ class RunRecord:
         check_format(content, FORMAT, name)
         entries = {key: value for key, value in content.items() if key not in keys_of(cls)}
         record = _checked(cls, content | {"entries": entries}, name)
+        if record.predates_search:
+            record = replace(record, options=replace(record.options, lesion_search=False))
         if record.format == 1 and record.atlas.location in _BUILT_IN_AT_FORMAT_1:  # Only version 1 existed then.
             return replace(record, atlas=replace(record.atlas, location=f"{record.atlas.location}@1", version=1))
         return record
@@ -123,6 +125,8 @@ class RunRecord:
         entries = content.pop("entries")
         if not self.edits:
             del content["edits"]
+        if self.predates_search:
+            del content["options"]["lesion_search"]
         return encode_json(content | entries)
 
     def entry(self, key: str, kind: type[Entry]) -> Entry | None:
@@ -140,6 +144,11 @@ class RunRecord:
     @property
     def brain_mm3(self) -> float:
         return float(self.quality.measures["brain_mm3"])
+
+    @property
+    def predates_search(self) -> bool:
+        """Whether its release could not yet search for a lesion."""
+        return "was_searched" not in self.quality.measures
 
     @property
     def lesion_mm3(self) -> float:

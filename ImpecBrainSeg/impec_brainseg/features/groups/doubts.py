@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ...core.labelling.volumes import VOID
+from ...core.labelling.volumes import LESION, VOID
 from ...core.quality.verdict import WARN
 from ...core.result.caveats import EDITED
 from ..cortex.thickness_table import DOUBTS
@@ -43,6 +43,8 @@ def caveat_notes(animals: Sequence[Animal], keys: Sequence[Key]) -> list[str]:
     if doubted := ", ".join(one.name for one in animals if TWO_ANIMALS in _of_whole(one)):
         notes.append(f"The visits of {doubted} may be two animals, to judge by their shapes. Look at their reports.")
     counts = Counter(word for key in keys for word in set().union(*(one.marks.get(key, ()) for one in animals)))
-    if marked := ", ".join(f"{counts[word]} as {word}" for word in (VOID, UNLIKE, EDITED, *DOUBTS) if counts[word]):
+    if marked := ", ".join(
+        f"{counts[word]} as {word}" for word in dict.fromkeys((VOID, LESION, UNLIKE, EDITED, *DOUBTS)) if counts[word]
+    ):
         notes.append(f"Some labels are tested although a result marks them: {marked}. See the column caveat.")
     return notes

@@ -13,10 +13,11 @@ from ...numerics.grid import Array, Grid, picked
 from ...numerics.sampling import voxel_means
 from ...numerics.separable import TRUNCATE_SIGMAS
 from ...numerics.threads import thread_map
+from .sizing import WHOLE_BRAIN
 
 
 def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
-    """A row for each label; those that the mask reaches come first, and in each layer the most covered."""
+    """A row for each label, and last the total. Those that the mask reaches come first, by layer, most covered first."""
     files, brain = subject.files, subject.files.brain
     covered = voxel_means(mask.volume, brain.grid).padded_to(brain.grid).array
     if not (covered * brain.array).any():
@@ -25,7 +26,6 @@ def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
         )
     voxel_mm3 = brain.grid.moved(files.header_to_true).voxel_mm3
     mask_mm3 = mask.volume.moved(files.header_to_true).filled_mm3
-    total_mm3 = round(float((covered * (brain.array > 0)).sum(dtype=float) * voxel_mm3), 5)
     reached = subject.atlas_grid.box_around(picked(subject.in_atlas, covered > 0), TRUNCATE_SIGMAS * subject.sigma_mm)
     has_atlas_labels = subject.has_atlas_labels
     touched = np.flatnonzero(covered)
@@ -51,11 +51,19 @@ def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
             known = {name: round(float(value), 5) if whole[label.index] else None for name, value in figures.items()}
             if not has_scores:
                 known["score_weighted_mm3"] = known["score_weighted_share"] = None
-            rows.append(label_columns(layer, label) | known | {"total_mm3": total_mm3})
+            rows.append(label_columns(layer, label) | known)
         return rows
 
     rows = [row for rows in thread_map(layer_rows, files.layers) for row in rows]
-    return sorted(rows, key=lambda row: not row["volume_mm3"])
+    total_mm3 = float(shares[brain.array.reshape(-1)[touched] > 0].sum(dtype=float) * voxel_mm3)
+    total = {
+        "volume_mm3": round(total_mm3, 5),
+        "share_of_label": round(total_mm3 / (np.count_nonzero(brain.array) * voxel_mm3), 5),
+        "share_of_mask": round(min(total_mm3 / mask_mm3, 1), 5),
+        "score_weighted_mm3": None,
+        "score_weighted_share": None,
+    }
+    return [*sorted(rows, key=lambda row: not row["volume_mm3"]), WHOLE_BRAIN | total]
 
 
 def _labels_near(subject: Subject, layer: str, reached: Grid) -> list[Label]:

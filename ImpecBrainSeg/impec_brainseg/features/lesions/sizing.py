@@ -7,13 +7,13 @@ import numpy as np
 from ...core.injury.model import FLUID
 from ...core.result.subject import Subject
 from ...errors import InputError
-from ...labels import label_columns
+from ...labels import Label, label_columns
 from ...numerics.grid import Array, Volume, mean_scale, move
 from ...numerics.mapping import jacobian
 from ...numerics.sampling import nearest, sample
 from ...numerics.separable import regrid
 
-TOTAL = "total"
+WHOLE_BRAIN = label_columns("total", Label(0, "the whole brain", "total", "", ""))
 FIGURES = ("lesion_mm3", "fluid_mm3", "corrected_mm3", "spared_mm3", "share_of_label", "midline_shift_mm")
 ANCHOR_SIGMA = 0.06  # Of the brain's size. The midline is held by the skull to about this depth.
 MOST_SHIFTED = 98  # a percentile of the midline
@@ -29,11 +29,11 @@ def lesion_rows(subject: Subject) -> list[Row]:
         lesion = files.brain.with_array(np.zeros_like(files.brain.array))
     inside, fluid, brain = lesion.array > 0, lesion.array == FLUID, files.brain.array > 0
     voxel_mm3 = files.grid.moved(files.header_to_true).voxel_mm3
-    in_scan, each_mm3 = _before_injury(subject, lesion)
+    in_scan, healthy_mm3 = _before_injury(subject, lesion)
 
-    def figures(within: Array, before: int) -> Row:
+    def figures(within: Array, before_mm3: float) -> Row:
         whole, lost, wet = (np.count_nonzero(within & one) for one in (True, inside, fluid))
-        values = (lost * voxel_mm3, wet * voxel_mm3, before * each_mm3, (whole - lost) * voxel_mm3, lost / whole)
+        values = (lost * voxel_mm3, wet * voxel_mm3, before_mm3, (whole - lost) * voxel_mm3, lost / whole)
         return dict.fromkeys(FIGURES) | {name: round(float(one), 4) for name, one in zip(FIGURES, values, strict=False)}
 
     rows = []
@@ -41,17 +41,11 @@ def lesion_rows(subject: Subject) -> list[Row]:
         labels = files.labels(layer)
         hit, before = set(np.unique(labels.array[inside]).tolist()), nearest(labels, in_scan)
         rows += [
-            label_columns(layer, one) | figures(labels.array == one.index, int(np.sum(before == one.index)))
+            label_columns(layer, one) | figures(labels.array == one.index, healthy_mm3[before == one.index].sum())
             for one in table
             if one.index in hit
         ]
-    total: Row = label_columns(TOTAL, None) | {
-        "abbreviation": TOTAL,
-        "name": "the whole brain",
-        "hemisphere": "",
-        "index": 0,
-    }
-    total |= figures(brain, in_scan.shape[1]) | {"midline_shift_mm": _midline_shift_mm(subject)}
+    total = WHOLE_BRAIN | figures(brain, healthy_mm3.sum()) | {"midline_shift_mm": _midline_shift_mm(subject)}
     if (outside_mm3 := files.record.lesion_mm3 - total["lesion_mm3"]) > max(0.02 * total["lesion_mm3"], voxel_mm3 / 2):
         subject.notes.append(f"{outside_mm3:.3g} mm3 of the lesion's mask lie outside the brain, and are not counted.")
     return [total, *sorted(rows, key=lambda row: -row["lesion_mm3"])]
@@ -61,27 +55,33 @@ def _check_searched(subject: Subject) -> None:
     """No lesion is an answer only if one was looked for."""
     record = subject.files.record
     if not record.quality.measures.get("was_searched"):
-        has_no_search = not record.options.lesion_search
-        cause = "with --no-lesion-search" if has_no_search else "by an earlier release, or its brain was not found"
+        cause = (
+            "from a scan that hardly matches the atlas" if record.options.lesion_search else "with --no-lesion-search"
+        )
+        cause = "by an earlier release" if record.predates_search else cause
         raise InputError(
             f"{subject.files.name} holds no lesion, and was not searched for one: it was made {cause}. "
             "Segment the scan again, or give a mask to `involvement`."
         )
 
 
-def _before_injury(subject: Subject, lesion: Volume) -> tuple[Array, float]:
+def _before_injury(subject: Subject, lesion: Volume) -> tuple[Array, Array]:
     """Where the atlas's voxels lie that fall in the lesion, and the true volume that each would have in health.
 
-    That is the usual one in the rest of this brain.
+    That is its mirror image's. Where that is injured too, or missing, it is the usual one in this brain.
     """
     files, mask = subject.files, subject.atlas_mask
     points = mask.filled_points().astype(np.float32)
     in_scan = files.mapping.to_scan(points)
     inside = (nearest(lesion, in_scan) > 0) & (nearest(files.brain, in_scan) > 0)
-    spared = points[:, ~inside] if not inside.all() else points
-    usual = np.median(sample(jacobian(files.mapping.forward), spared[:, ::11]))
+    determinants = jacobian(files.mapping.forward)
+    mirrored = points[:, inside]
+    mirrored[0] = 2 * subject.midline_mm - mirrored[0]
+    twins = files.mapping.to_scan(mirrored)
+    has_twin = (nearest(files.brain, twins) > 0) & ~subject.caveats.is_at_lesion(twins)
+    local = np.where(has_twin, sample(determinants, mirrored), np.median(sample(determinants, points[:, ::11])))
     scale = mean_scale(files.header_to_true @ files.mapping.atlas_to_scan)
-    return in_scan[:, inside], float(usual * scale**3 * mask.grid.voxel_mm3)
+    return in_scan[:, inside], local.astype(float) * scale**3 * mask.grid.voxel_mm3
 
 
 def _midline_shift_mm(subject: Subject) -> float | None:

@@ -24,7 +24,7 @@ def log_ratio(found: Array, expected: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Residuals:
     """Of the scan, and of its second weighting if it has one. Masks of the scan are in its true millimetres."""
 
     anatomy: Anatomy
@@ -33,7 +33,7 @@ class Comparison:
     predictions: tuple[Prediction, ...]
 
     @classmethod
-    def of(cls, anatomy: Anatomy, fit: Fit) -> "Comparison | None":
+    def of(cls, anatomy: Anatomy, fit: Fit) -> "Residuals | None":
         """None if the scan shows too little of the brain."""
         pairs = (fit.prepared.pair, *(one for one in fit.prepared.others if one.has_moved))
         made = [(one, predict(anatomy, one, fit.in_true)) for one in pairs]
@@ -72,26 +72,26 @@ class Comparison:
 class CloseUp:
     """A part of the scan, on its own voxels unless those are very fine."""
 
-    def __init__(self, comparison: Comparison, part: Grid) -> None:
-        self.comparison, self._part, self.size_mm = comparison, part, comparison.size_mm
+    def __init__(self, residuals: Residuals, part: Grid) -> None:
+        self.residuals, self._part, self.size_mm = residuals, part, residuals.size_mm
         finest_mm = FINEST_VOXEL * self.size_mm
         self.grid = part.with_spacing(np.where(finest_mm > 1.25 * part.spacing_mm, finest_mm, part.spacing_mm))
-        self._in_atlas = comparison.fit.in_true.grid_to_atlas(self.grid)
+        self._in_atlas = residuals.fit.in_true.grid_to_atlas(self.grid)
 
     def from_atlas(self, array: Array) -> Array:
         """From the anatomy's grid."""
-        return sample(Volume(array, self.comparison.anatomy.grid), self._in_atlas)
+        return sample(Volume(array, self.residuals.anatomy.grid), self._in_atlas)
 
     def from_scan(self, mask: Volume | None) -> Array:
         return nearest(mask, self.grid.points()) > 0 if mask else np.zeros(self.grid.shape, bool)
 
     @cached_property
     def brain(self) -> Array:
-        return self.from_atlas(self.comparison.anatomy.share) > 0.5
+        return self.from_atlas(self.residuals.anatomy.share) > 0.5
 
     def found(self, channel: int = 0) -> Array:
         """A scan, with gray matter at about 1. Where the second does not reach, it is as expected."""
-        scan, prediction = self.comparison.pairs[channel].scan, self.comparison.predictions[channel]
+        scan, prediction = self.residuals.pairs[channel].scan, self.residuals.predictions[channel]
         gain = self.from_atlas(prediction.gain)
         if not channel:
             return np.asarray(regrid(scan, self.grid, sigma_to_reach(scan.grid, self.grid.spacing_mm)).array / gain)
