@@ -49,7 +49,7 @@ def whole(files, layer):
 
 
 class Head:
-    """`truth` reads labels at points, which owe nothing to the product, and `as_truth` numbers a result's as those are."""
+    """`truth` reads labels that owe nothing to the product at points. `as_truth` numbers a result's alike."""
 
     def __init__(self, scan, atlas, truth, as_truth):
         self.atlas, self.truth, self.as_truth = atlas, truth, as_truth

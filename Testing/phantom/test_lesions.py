@@ -8,6 +8,7 @@ import pytest
 from impec_brainseg import InputError, group, load_result, segment
 from impec_brainseg.core.drawing.markup import pictures_in
 from impec_brainseg.core.result.folder import read_result, write_result
+from impec_brainseg.features.lesions.sizing import FIGURES
 from impec_brainseg.io.images.opening import open_image
 from impec_brainseg.numerics.grid import Volume, affine
 from impec_brainseg.numerics.sampling import nearest
@@ -98,7 +99,8 @@ def test_a_scan_in_other_units_and_another_order_has_the_same_lesion(folder):
     result = segment(other.image(), atlas="phantom")
     found = nearest(subject_of(result).files.lesion, 10 * GRID.points(float)) > 0
     assert dice(found, mask_in(folder) > 0) > 0.95
-    assert result.lesion()[0] == pytest.approx(load_result(folder).lesion()[0], rel=0.1, abs=0.1)
+    totals = [[one.lesion()[0][name] for name in FIGURES] for one in (result, load_result(folder))]
+    assert totals[0] == pytest.approx(totals[1], rel=0.1, abs=0.1)
 
 
 def test_an_edit_moves_the_lesions_voxels_between_labels(folder):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...numerics.grid import Volume
+from ...numerics.grid import Array, Volume
 from ...numerics.sampling import on_grid, voxel_means
 from ..preparation.inputs import Inputs
 from ..registration.fit import Fit
@@ -35,7 +35,9 @@ def examine(fit: Fit, inputs: Inputs, refit: Refit) -> tuple[Fit, Injury]:
     searches = inputs.options.lesion_search and not inputs.lesion
     lesion = excluded = given and given.moved(fit.start.header_to_true)
     ventricles = wide_ventricles(residuals, lesion)
-    if cores := _cores(residuals, ventricles) if searches else None:
+    foci = find_foci(residuals, residuals.from_scan(ventricles)) if searches else None
+    faded = _on_scan(residuals, foci.voids) if foci and fit.start.medium is None else None
+    if cores := foci and _on_scan(residuals, foci.cores):
         lesion = outline(residuals, cores, ventricles)
         excluded = lesion and with_surface(residuals, lesion)
     push = mass_effect(residuals, [*_masses(lesion, residuals.size_mm), *filter(None, [ventricles])])
@@ -48,7 +50,8 @@ def examine(fit: Fit, inputs: Inputs, refit: Refit) -> tuple[Fit, Injury]:
         fluid = fluid_in(residuals, lesion)
         kinds = np.where(on_grid(fluid, lesion.grid), FLUID, ALTERED) if fluid else ALTERED
         lesion = lesion.with_array((lesion.array * kinds).astype(np.uint8))
-    return fit, Injury(lesion and lesion.moved(to_header), ventricles and ventricles.moved(to_header), searches)
+    lesion, ventricles, faded = (one and one.moved(to_header) for one in (lesion, ventricles, faded))
+    return fit, Injury(lesion, ventricles, faded, searches)
 
 
 def _given(inputs: Inputs) -> Volume | None:
@@ -60,12 +63,11 @@ def _given(inputs: Inputs) -> Volume | None:
     return shares.with_array(inside) if inside.any() else None
 
 
-def _cores(residuals: Residuals, ventricles: Volume | None) -> Volume | None:
-    foci = find_foci(residuals, residuals.from_scan(ventricles))
-    if not foci.any():
+def _on_scan(residuals: Residuals, mask: Array) -> Volume | None:
+    if not mask.any():
         return None
-    view = residuals.close_up(residuals.predictions[0].points[:, foci], MARGIN)
-    return view.on_scan(view.from_atlas(foci) > 0.5)
+    view = residuals.close_up(residuals.predictions[0].points[:, mask], MARGIN)
+    return view.on_scan(view.from_atlas(mask) > 0.5)
 
 
 def _masses(lesion: Volume | None, size_mm: float) -> list[Volume]:

@@ -1,6 +1,8 @@
 """The search for a lesion: clusters that are brighter or darker than the template and the other hemisphere."""
 
+import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,23 +12,35 @@ from .prediction import VOXEL, Anatomy, Prediction
 from .residuals import Residuals, log_ratio
 from .voids import is_void
 
-# Sigmas, as parts of the brain's size: against noise, of the mirror image, and of the shading that is left.
-NOISE_SIGMA, MIRROR_SIGMA, SHADING_SIGMA = 0.018, 0.03, 0.1
+# Sigmas, as parts of the brain's size: against noise, of the broad look, and of the shading that is left.
+NOISE_SIGMA, MIRROR_SIGMA, SHADING_SIGMA = 0.018, 0.033, 0.1
 MOST_SHADING = 0.1
 # Of the log ratio. A voxel stands out beyond the first, or beyond that many of the scan's own standard deviations.
-FAINTEST, DEVIATIONS = 0.16, 2.8
+FAINTEST, DEVIATIONS, FAINTEST_BROAD = 0.16, 2.8, 0.13
 # A cluster's mass is its share of the brain times its log ratio. That is capped, or a vessel would weigh as a lesion.
 STRONGEST = 0.3
-# For bright and for dark clusters, the least is about twice the greatest in real healthy scans. It is three times that
-# for a cluster whose mirror image is alike, as the effects of age, the coil and the sequence are.
-LEAST_MASS, LEAST_SYMMETRIC_MASS = {1: 1.8e-4, -1: 2.5e-4}, {1: 8e-4, -1: 8e-4}
+# For bright and dark clusters, the least mass is two to three times the greatest in real healthy scans.
+LEAST_MASS = {
+    "one_sided": {1: 1.8e-4, -1: 2.2e-4},
+    "any": {1: 9e-4, -1: 7e-4},  # The effects of age, the coil and the sequence are alike on both sides.
+    "broad": {1: 15e-4, -1: 15e-4},
+}
+USUAL_SHADING = 0.8  # Of the log bias field. More leaves more behind, and the least mass grows with it.
+FEWEST_AT_EDGE = 30  # voxels that stand out from their surroundings. A coil's shading has no edge.
 LARGEST_HORN = 0.15  # Of wide ventricles. Less fluid than this beside them is a part that the atlas's do not reach.
+
+
+@dataclass(frozen=True, eq=False)
+class Foci:
+    """On the anatomy's grid: the cores of lesions, and what looks like one but is a void."""
+
+    cores: Array
+    voids: Array
 
 
 def trust(anatomy: Anatomy) -> Array:
     """From 0 to 1. It is 0 at the surface and in fluid, where healthy animals differ most from a template."""
-    fluid = np.maximum(anatomy.tissues.get("CSF", 0), anatomy.ventricles)
-    return np.asarray(np.clip((anatomy.depth - 0.8) / 0.2, 0, 1) * np.clip(1 - 2 * fluid, 0, 1))
+    return np.asarray(np.clip((anatomy.depth - 0.8) / 0.2, 0, 1) * np.clip(1 - 2 * anatomy.fluid, 0, 1))
 
 
 def weighted_blur(anatomy: Anatomy, values: Array, weights: Array, sigma: float) -> Array:
@@ -35,41 +49,52 @@ def weighted_blur(anatomy: Anatomy, values: Array, weights: Array, sigma: float)
     return np.asarray(total / np.maximum(weight, 0.3))
 
 
-def find_foci(residuals: Residuals, ventricles: Array) -> Array:
-    """On the anatomy's grid: the core of each lesion. `ventricles` are the wide ones."""
+def find_foci(residuals: Residuals, ventricles: Array) -> Foci:
+    """`ventricles` are the wide ones, on the anatomy's grid."""
     anatomy, trusted, beside = residuals.anatomy, trust(residuals.anatomy), ventricles
     if ventricles.any():
-        trusted, beside = (
-            trusted * ~ndimage.binary_dilation(ventricles),
-            ndimage.binary_dilation(ventricles, iterations=3),
-        )
+        trusted = trusted * ~ndimage.binary_dilation(ventricles)
+        beside = ndimage.binary_dilation(ventricles, iterations=3)
     maps = [_departures(anatomy, one, trusted * one.seen) for one in residuals.predictions]
-    found = np.zeros_like(anatomy.brain)
-    for kind, least_masses in enumerate((LEAST_SYMMETRIC_MASS, LEAST_MASS)):
-        # A second weighting adds its evidence to the first's, and its noise.
-        evidence = trusted * np.sum([np.minimum(np.abs(one[kind]), STRONGEST) for one in maps], axis=0)
+    shading = max(one.shading for one in residuals.predictions)
+    found = Foci(np.zeros_like(anatomy.brain), np.zeros_like(anatomy.brain))
+    for kind, sign in itertools.product(LEAST_MASS, (1, -1)):
+        # A second weighting adds its evidence to the first's, and its noise. Where the surface is misplaced, it is
+        # mostly the dark skull that shows.
+        evidence = np.sum([np.minimum(np.abs(one[kind]), STRONGEST) for one in maps], axis=0)
+        evidence *= trusted if sign > 0 else trusted**3
+        least = LEAST_MASS[kind][sign] / VOXEL**3 * len(maps) ** 0.4 * max(1, shading / USUAL_SHADING)
         for channel, one in enumerate(maps):
-            for sign, least_mass in least_masses.items():
-                least_voxels = least_mass / VOXEL**3 * len(maps) ** 0.4
-                for cluster in _clusters((sign * one[kind] > 0) & (trusted > 0.05), evidence, least_voxels):
-                    is_horn = sign == residuals.fluid_signs[channel] and beside[cluster].any()
-                    is_horn = is_horn and cluster.sum() < LARGEST_HORN * ventricles.sum()
-                    if not is_horn and not is_void(residuals, channel, cluster, sign):
-                        found |= cluster
+            for cluster in _clusters((sign * one[kind] > 0) & (trusted > 0.05), evidence, least):
+                has_edge = (sign * one["one_sided" if kind == "broad" else kind][cluster] > 0).sum() > FEWEST_AT_EDGE
+                is_horn = sign == residuals.fluid_signs[channel] and beside[cluster].any()
+                if has_edge and not (is_horn and cluster.sum() < LARGEST_HORN * ventricles.sum()):
+                    (found.voids if is_void(residuals, channel, cluster, sign) else found.cores)[cluster] = True
     return found
 
 
-def _departures(anatomy: Anatomy, prediction: Prediction, weights: Array) -> tuple[Array, Array]:
-    """The log ratio to the template, and the part of it that the other hemisphere lacks. 0 where they are slight."""
+def _departures(anatomy: Anatomy, prediction: Prediction, weights: Array) -> dict[str, Array]:
+    """Log ratios to the template, and 0 where they are slight.
+
+    "any" is against the tissue round about, and "one_sided" the part of that which the other hemisphere lacks. A large
+    lesion is its own surroundings, so "broad" is against the other hemisphere alone.
+    """
+
+    def one_sided(own: Array, smooth: Array) -> Array:
+        mirrored = np.flip(smooth, anatomy.across)
+        is_stronger = np.abs(own) > np.abs(mirrored)  # Or it is the lesion's healthy twin.
+        return np.asarray(is_stronger * np.sign(own) * np.minimum(np.abs(own - mirrored), np.abs(own)))
+
     ratio = np.clip(log_ratio(prediction.found, prediction.expected), -0.4, 0.4)
-    ratio -= weighted_blur(anatomy, np.clip(ratio, -MOST_SHADING, MOST_SHADING), weights, SHADING_SIGMA)
-    own = one_sided = weighted_blur(anatomy, ratio, weights, NOISE_SIGMA)
+    local = ratio - weighted_blur(anatomy, np.clip(ratio, -MOST_SHADING, MOST_SHADING), weights, SHADING_SIGMA)
+    maps = dict.fromkeys(("any", "one_sided"), weighted_blur(anatomy, local, weights, NOISE_SIGMA))
+    maps["broad"] = np.zeros_like(ratio)
     if anatomy.across is not None:
-        mirrored = np.flip(weighted_blur(anatomy, ratio, weights, MIRROR_SIGMA), anatomy.across)
-        one_sided = np.sign(own) * np.clip(np.sign(own) * (own - mirrored), 0, np.abs(own))
-    inner = own[weights > 0.5][::5]
+        maps["one_sided"] = one_sided(maps["any"], weighted_blur(anatomy, local, weights, MIRROR_SIGMA))
+        maps["broad"] = one_sided(smooth := weighted_blur(anatomy, ratio, weights, MIRROR_SIGMA), smooth)
+    inner = maps["any"][weights > 0.5][::5]
     limit = max(FAINTEST, DEVIATIONS * 1.48 * float(np.median(np.abs(inner)))) if inner.size else np.inf
-    return own * (np.abs(own) > limit), one_sided * (np.abs(one_sided) > limit)
+    return {kind: one * (np.abs(one) > (FAINTEST_BROAD if kind == "broad" else limit)) for kind, one in maps.items()}
 
 
 def _clusters(mask: Array, evidence: Array, least: float) -> Iterator[Array]:

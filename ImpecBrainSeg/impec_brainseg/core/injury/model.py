@@ -23,13 +23,15 @@ MOST_FOCI = 50  # in the record
 
 @dataclass(frozen=True, eq=False)
 class Injury:
-    """Both are cut from the scan's grid, in the header's frame. `lesion` holds ALTERED and FLUID.
+    """Masks that are cut from the scan's grid, in the header's frame. `lesion` holds ALTERED and FLUID.
 
-    If the scan `was_searched`, any lesion is a proposal. If not, it is the user's.
+    If the scan `was_searched`, any lesion is a proposal. If not, it is the user's. `faded` is what the search took
+    for a void under an implant.
     """
 
     lesion: Volume | None = None
     ventricles: Volume | None = None
+    faded: Volume | None = None
     was_searched: bool = False
 
     @property

@@ -18,7 +18,7 @@ CLOSING, OVERLYING = 0.025, 0.1
 FAINTEST, DEVIATIONS = 0.11, 1.6
 FLUID_STEP = 0.3  # Of gray matter's brightness. Beside fluid, a greater step is its border, blurred.
 MOST_MIRRORED = 0.12  # What the other hemisphere shows too is the template's fault, up to this.
-FLUID = {-1: 0.52, 1: 1.8}  # By its sign, against gray matter: between the usual levels of oedema and of fluid.
+FLUID = {-1: 0.48, 1: 1.8}  # By its sign, against gray matter: between the usual levels of oedema and of fluid.
 
 
 def outline(residuals: Residuals, cores: Volume, ventricles: Volume | None) -> Volume | None:
@@ -33,8 +33,10 @@ def outline(residuals: Residuals, cores: Volume, ventricles: Volume | None) -> V
         strength = np.maximum(strength, own)
         is_edge &= (difference < _peaks(view, difference * allowed) / 2) | (own < 1)
     clear = (strength > 1) & allowed
+    parts, count = ndimage.label(core)
+    core &= (np.bincount(parts[clear], minlength=count + 1) > 0.6 * np.bincount(parts.ravel()))[parts]
     thick = view.blurred(clear & (trusted | core), EDGE) > 0.55  # Sheets and specks do not carry the growth.
-    grown = ndimage.binary_propagation(core & (strength > 0.7), mask=(thick & allowed) | core)
+    grown = ndimage.binary_propagation(core, mask=thick & allowed)
     total, weight = view.blurred(np.stack([strength * grown, grown]), UNTRUSTED_REACH / 1.3)
     near = ((weight > 0.1) & (strength * weight > total / 2)) | (trusted & view.dilated(grown, EDGE))
     inside = (clear & near & ~is_edge) | (view.blurred(grown, EDGE) > 0.85)
@@ -83,9 +85,11 @@ def fluid_in(residuals: Residuals, lesion: Volume) -> Volume | None:
     view = residuals.close_up(lesion.filled_points(), 2 * EDGE)
     channels = [(channel, sign) for channel, sign in enumerate(residuals.fluid_signs) if sign]
     fluid = view.from_scan(lesion) & bool(channels)
+    is_inner = view.from_atlas(residuals.anatomy.depth) > 0.75  # At the surface, oedema is blurred with skull or CSF.
     for channel, sign in channels:
         values = sign * view.blurred(view.found(channel), NOISE_SIGMA)
-        pure = fluid & (values > sign * FLUID[sign])
+        plain = fluid & (values > sign * FLUID[sign])
+        pure = ndimage.binary_propagation(view.blurred(plain & is_inner, EDGE / 2) > 0.6, mask=plain)
         highest, lowest = _peaks(view, values), -_peaks(view, -values)
         is_past_border = (values > 0.6 * lowest + 0.4 * highest) & (highest - lowest > FLUID_STEP)
         fluid &= pure | (_peaks(view, pure) & is_past_border)

@@ -1,6 +1,5 @@
 """A registered scan beside what the atlas predicts of it, on a coarse grid in the atlas."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,12 +13,12 @@ from ...numerics.separable import VOXEL_SIGMA, blur, coarsen, regrid
 from ..atlas.model import TISSUES
 from ..registration.pair import Pair
 from ..registration.templates import Templates
+from .shading import log_bias, robust_fit, spread_of
 
 VOXEL = 1 / 45  # of the brain's size
 SURFACE_SIGMA = 0.025  # Of the brain's size. Voxels about one of these deep show nothing of the head.
-SAMPLES, ITERATIONS = 6000, 6
-BIAS_DEGREE = 3  # Enough to undo what N4 makes of a large lesion, and too stiff to bend into one.
-TUKEY = 4.0  # robust standard deviations, beyond which a voxel has no weight
+DARKEST = np.float32(0.05)  # Of the median. Noise below this has no useful logarithm.
+SAMPLES = 6000
 FEWEST_SAMPLES = 300
 
 
@@ -68,6 +67,11 @@ class Anatomy:
         return np.zeros_like(self.share) if numbered is None else self.coarse(numbered > 0)
 
     @cached_property
+    def fluid(self) -> Array:
+        """Each voxel's share of CSF or of ventricles."""
+        return np.asarray(np.maximum(self.tissues.get("CSF", 0), self.ventricles))
+
+    @cached_property
     def ventricle_numbers(self) -> Array:
         """Which of them has the greatest share of each voxel. Each side has its own numbers."""
         numbered = self._numbered_ventricles
@@ -85,10 +89,11 @@ class Prediction:
     gain: Array
     seen: Array
     points: Array  # where the grid's voxels lie in the scan
+    shading: float  # the range of the log bias field in the brain
 
 
 def predict(anatomy: Anatomy, pair: Pair, mapping: SpatialMapping) -> Prediction | None:
-    """A robust regression of the scan on the predictors, times a polynomial bias field. None if too little is seen."""
+    """A robust regression of the scan on the predictors, times a bias field. None if too little is seen."""
     grid = anatomy.grid
     points = mapping.to_scan(grid.points())
     found = sample(coarsen(pair.scan, anatomy.voxel_mm * mean_scale(mapping.atlas_to_scan), 2), points)
@@ -98,45 +103,26 @@ def predict(anatomy: Anatomy, pair: Pair, mapping: SpatialMapping) -> Prediction
     used[used] = pair.sees(picked(points, used))
     voxels = np.flatnonzero(used)
     voxels = voxels[:: max(len(voxels) // SAMPLES, 1)]
-    if len(voxels) < FEWEST_SAMPLES or not np.median(found.flat[voxels]) > 0:
+    if len(voxels) < FEWEST_SAMPLES or not (level := np.median(found.flat[voxels])) > 0:
         return None
     scan_sigma_mm = np.hypot(pair.scan_sigma_mm, VOXEL_SIGMA * anatomy.voxel_mm)
     predictors = blur(Volume(np.concatenate([anatomy.predictors, anatomy.share[None]]), grid), scan_sigma_mm).array
     predictors /= np.maximum(predictors[-1], 0.05)
-    axes = np.meshgrid(*(np.linspace(-1, 1, n, dtype="f4") for n in grid.shape), indexing="ij", sparse=True)
-    powers = [one for one in itertools.product(range(BIAS_DEGREE + 1), repeat=3) if sum(one) <= BIAS_DEGREE]
-    at = [np.broadcast_to(axis, grid.shape).flat[voxels] for axis in axes]
-    terms = np.stack([at[0] ** k * at[1] ** j * at[2] ** i for k, j, i in powers], 1).astype(float)
-    design, values = predictors.reshape(len(predictors), -1)[:, voxels].T.astype(float), found.flat[voxels]
-    level = np.median(values)
-    weights, bias = _regression(values / level, design, terms, np.sum(powers, 1) > 1)
-    coefficients = np.zeros((BIAS_DEGREE + 1,) * 3)
-    coefficients[tuple(np.transpose(powers))] = bias
-    along_k, along_j, along_i = (axis.ravel() for axis in axes)
-    log_gain = np.polynomial.polynomial.polygrid3d(along_k, along_j, along_i, coefficients).astype(np.float32)
-    gain = np.exp(np.clip(log_gain, *np.percentile(terms @ bias, [0.2, 99.8])), dtype=np.float32)
-    expected = np.tensordot(weights.astype(np.float32), predictors, 1)
+    design = predictors.reshape(len(predictors), -1)[:, voxels].T.astype(float)
+
+    def expected_under(gain: Array) -> Array:
+        weights = robust_fit(design, (found.flat[voxels] / gain.flat[voxels]).astype(float), start=1.0)
+        return np.tensordot(weights.astype(np.float32), predictors, 1)
+
+    gain = np.full(grid.shape, level, np.float32)
+    raw = gain * sample(pair.gain, points) if pair.gain else gain  # N4 is undone: it takes a large lesion for shading.
+    log_ratios = np.log(np.maximum(found / gain, DARKEST) / np.maximum(expected_under(gain), DARKEST) * gain / raw)
+    bias = log_bias(log_ratios, used & (anatomy.fluid < 0.3))
+    gain = raw * np.exp(bias)
+    gain *= np.median(found.flat[voxels] / gain.flat[voxels])
+    expected = expected_under(gain)
     gray = anatomy.tissues["GM"].flat[voxels] > 0.8 if "GM" in anatomy.tissues else np.zeros(len(voxels), bool)
     unit = np.float32(np.median(expected.flat[voxels[gray] if gray.any() else voxels]))
     if not unit > 0:
         return None
-    gain *= np.float32(level) * unit
-    return Prediction(found / gain, expected / unit, gain, seen, points)
-
-
-def _regression(values: Array, design: Array, terms: Array, is_curved: Array) -> tuple[Array, Array]:
-    """The weights of `design`, and of the log bias field's `terms`, by alternating reweighted least squares."""
-
-    def solved(matrix: Array, target: Array, ridge: Array | float) -> Array:
-        normal = matrix.T * trust @ matrix + len(values) * ridge * np.eye(matrix.shape[1])
-        return np.linalg.solve(normal, matrix.T * trust @ target)
-
-    trust, bias = 1 / (1 + ((values - 1) / 0.4) ** 4), np.zeros(terms.shape[1])
-    for _ in range(ITERATIONS):
-        even = values / np.exp(terms @ bias)
-        weights = solved(design, even, 1e-5)
-        expected = design @ weights
-        residuals = even - expected
-        trust = np.maximum(1 - (residuals / (TUKEY * 1.48 * np.median(np.abs(residuals)) + 0.02)) ** 2, 0) ** 2
-        bias += solved(terms * expected[:, None], residuals, 1e-6 + 1e-4 * is_curved)
-    return weights, bias
+    return Prediction(found / (gain * unit), expected / unit, gain * unit, seen, points, spread_of(bias, used))

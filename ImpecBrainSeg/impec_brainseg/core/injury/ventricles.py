@@ -8,6 +8,7 @@ from .prediction import VOXEL
 from .residuals import Residuals
 
 LEAST_CONTRAST = 0.4  # of fluid to gray matter, against the latter's brightness
+UNLIKE_OEDEMA = {-1: 0.6, 1: 1.65}  # Against that too, by fluid's sign. What is fainter is left to the lesion search.
 LEAST_EXCESS = 1.5e-3  # Of the brain's volume: 12 mm3 in a marmoset.
 # A ventricle is wide if fluid reaches this many voxels beyond it along this much of its course. A cavity that opens
 # into it does so in one place only.
@@ -35,6 +36,8 @@ def wide_ventricles(residuals: Residuals, ignored: Volume | None) -> Volume | No
     wide = np.zeros_like(fluid)
     wide[box] = _of_wide(fluid[box], own[box], anatomy.ventricle_numbers[box])
     if np.count_nonzero(wide & ~own) < LEAST_EXCESS / VOXEL**3:
+        return None
+    if np.percentile(sign * prediction.found[wide & ~own], 75) < sign * UNLIKE_OEDEMA[sign]:
         return None
     return _outlined(residuals, wide, in_cistern, sign, ignored)
 

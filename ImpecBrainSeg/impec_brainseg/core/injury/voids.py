@@ -7,10 +7,9 @@ from ...numerics.grid import Array
 from .residuals import Residuals
 
 NO_SIGNAL = 0.15  # Of gray matter's brightness: about the floor of a noisy magnitude image.
-FADED = 0.5  # Of that too. A void's centre is darker.
 LIKE_MEDIUM = 0.2
-SCALP_LOST = 0.55  # of its brightness elsewhere
-SCALP_REACH = 0.2  # Of the brain's size: from a cluster, past the skull.
+SCALP_LOST, SCALP_DIMMED = 0.42, 0.6  # Of its usual signal. The second is enough over tissue that has none.
+SCALP_SIGMA, OVER = 0.04, 0.05  # of the brain's size
 
 
 def is_void(residuals: Residuals, channel: int, cluster: Array, sign: int) -> bool:
@@ -26,25 +25,26 @@ def is_void(residuals: Residuals, channel: int, cluster: Array, sign: int) -> bo
         extreme = np.percentile(values, 85) if sign > 0 else darkest
         is_medium = is_superficial and not channel and abs(extreme - medium) < max(NO_SIGNAL, LIKE_MEDIUM * medium)
         return bool(is_medium or darkest < NO_SIGNAL)
-    if sign > 0 or darkest > FADED or not is_superficial:
+    if sign > 0 or not is_superficial:
         return False
-    is_fluid_dark = residuals.fluid_signs[channel] < 0
-    return bool(darkest < NO_SIGNAL and not is_fluid_dark) or _has_lost_scalp(residuals, channel, cluster)
+    if darkest < NO_SIGNAL and residuals.fluid_signs[channel] >= 0:
+        return True
+    return _scalp_left(residuals, channel, cluster) < (SCALP_DIMMED if darkest < NO_SIGNAL else SCALP_LOST)
 
 
-def _has_lost_scalp(residuals: Residuals, channel: int, cluster: Array) -> bool:
-    """Against the other side of the head, or for a cluster in the midline against the scalp round about."""
+def _scalp_left(residuals: Residuals, channel: int, cluster: Array) -> float:
+    """The least share of the scalp's signal over a cluster, against the other side or else its surroundings."""
     anatomy, prediction = residuals.anatomy, residuals.predictions[channel]
-    scalp = (anatomy.depth < 0.02) & (anatomy.blurred(anatomy.share, 0.06) > 0.03) & prediction.seen
-    distance = ndimage.distance_transform_edt(~cluster, anatomy.voxel_mm / anatomy.size_mm)
+    scalp = (anatomy.depth < 0.02) & (anatomy.blurred(anatomy.share, 0.06) > 0.02) & prediction.seen
     if not scalp.any():
-        return False
-    nearest = distance[scalp].min()
-    over = scalp & (distance < nearest + SCALP_REACH / 4)
-    elsewhere = scalp & (distance > nearest + SCALP_REACH / 2) & (distance < nearest + 1.5 * SCALP_REACH)
-    if (
-        anatomy.across is not None
-        and (mirrored := np.flip(over, anatomy.across) & scalp & ~over).sum() > 0.8 * over.sum()
-    ):
-        elsewhere = mirrored
-    return bool(elsewhere.any() and prediction.found[over].mean() < SCALP_LOST * prediction.found[elsewhere].mean())
+        return 1.0
+    total, weight = anatomy.blurred(np.stack([prediction.found * scalp, scalp]), SCALP_SIGMA)
+    level = total / np.maximum(weight, 1e-3)
+    distance = ndimage.distance_transform_edt(~cluster, anatomy.voxel_mm / anatomy.size_mm)
+    distance -= distance[scalp].min()
+    around = level[scalp & (distance > 2 * OVER) & (distance < 5 * OVER)]
+    usual = np.full_like(level, np.median(around) if around.size else 0)
+    if anatomy.across is not None:
+        usual = np.where(np.flip(scalp & (distance > 2 * OVER), anatomy.across), np.flip(level, anatomy.across), usual)
+    over = scalp & (distance < OVER) & (usual > NO_SIGNAL)
+    return float(np.percentile(level[over] / usual[over], 10)) if over.any() else 1.0

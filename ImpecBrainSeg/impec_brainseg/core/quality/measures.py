@@ -42,6 +42,7 @@ class FitMeasures:
     lesion_fluid_mm3: float
     lesion_foci: Sequence[Focus]  # its connected parts, largest first
     wide_ventricles_mm3: float
+    faded: Sequence[Focus]  # what the search took for voids
 
 
 def measure(fit: Fit, atlas: Atlas, scan: Volume, presence: Presence, injury: Injury) -> FitMeasures:
@@ -84,6 +85,7 @@ def measure(fit: Fit, atlas: Atlas, scan: Volume, presence: Presence, injury: In
         lesion_mm3=round(lesion.filled_mm3, 4) if lesion else 0.0,
         lesion_fluid_mm3=round(lesion.with_array(lesion.array == FLUID).filled_mm3, 4) if lesion else 0.0,
         lesion_foci=foci_of(injury.lesion, start.header_to_true),
+        faded=foci_of(injury.faded, start.header_to_true),
         wide_ventricles_mm3=round(ventricles.filled_mm3, 4) if ventricles else 0.0,
     )
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...errors import listed
 from ..atlas.model import AREAS, STRUCTURES, Atlas
+from ..injury.model import Focus
 from ..labelling.volumes import ABSENT, FEWEST_VOXELS, SMALL, VOID
 from ..registration.landmark_fit import WRONG_CLICK
 from .measures import FitMeasures
@@ -53,13 +54,19 @@ def _of_injury(found: FitMeasures, volumes: Sequence[Mapping[str, Any]]) -> Iter
     if found.was_searched and found.lesion_foci:
         largest, *others = found.lesion_foci
         fluid = f", {found.lesion_fluid_mm3 / found.lesion_mm3:.0%} of it fluid" if found.lesion_fluid_mm3 else ""
-        centre = ", ".join(f"{value:.1f}" for value in largest.centre_ras)
         where = f"in {len(others) + 1} places, the largest at" if others else "at"
         hit = ", ".join(row["abbreviation"] for row in most_injured(volumes)[:3])
         reason = (
-            f"A lesion of {found.lesion_mm3:.4g} mm3 was found{fluid}, {where} R, A, S = {centre}"
+            f"A lesion of {found.lesion_mm3:.4g} mm3 was found{fluid}, {where} R, A, S = {_place(largest)}"
             f"{f', mostly in {hit}' if hit else ''}. It is a proposal: check its outline in the report. To correct it, "
             "give an edited mask with --lesion; to reject it, use --no-lesion-search."
+        )
+        yield WARN, reason
+    if found.faded and not found.void_mm3:
+        reason = (
+            f"The signal fades in {sum(one.volume_mm3 for one in found.faded):.0f} mm3 of the brain, at R, A, S = "
+            f"{_place(found.faded[0])}. That looks like a void under an implant, so it was not counted as a lesion. "
+            "If it is one, give its mask with --lesion."
         )
         yield WARN, reason
     if found.wide_ventricles_mm3:
@@ -68,6 +75,10 @@ def _of_injury(found: FitMeasures, volumes: Sequence[Mapping[str, Any]]) -> Iter
             "labelled as ventricle from the scan's brightness. Check their outlines, and the structures beside them."
         )
         yield WARN, reason
+
+
+def _place(focus: Focus) -> str:
+    return ", ".join(f"{value:.1f}" for value in focus.centre_ras)
 
 
 def most_injured(volumes: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:

@@ -89,7 +89,7 @@ def prepare(
     pair = Pair(template, near, excluded, start.pose.signed, has_bright_rim=start.pose.contrast != "T1w").seen_from(
         pose
     )
-    pair = replace(pair, signed=pair.signed and reversed_share(pair, pose) < MOST_REVERSED)
+    pair = replace(pair, gain=gain, signed=pair.signed and reversed_share(pair, pose) < MOST_REVERSED)
     return Prepared(pair, gain, templates, gaps)
 
 

@@ -60,6 +60,7 @@ class Pair:
     has_bright_rim: bool = False
     has_moved: bool = False
     presmoothing: float = PRESMOOTHING
+    gain: Volume | None = None  # the bias correction that `scan` has had
 
     def seen_from(self, atlas_to_scan: Array) -> "Pair":
         """The pair that knows how blurred the scan is along each of the template's axes, in the atlas's millimetres."""

@@ -17,7 +17,7 @@ from .sizing import WHOLE_BRAIN
 
 
 def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
-    """A row for each label, and last the total. Those that the mask reaches come first, by layer, most covered first."""
+    """A row for each label, and last the total. The mask's hits come first: by layer, and most covered first."""
     files, brain = subject.files, subject.files.brain
     covered = voxel_means(mask.volume, brain.grid).padded_to(brain.grid).array
     if not (covered * brain.array).any():

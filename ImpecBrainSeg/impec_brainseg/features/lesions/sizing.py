@@ -45,7 +45,7 @@ def lesion_rows(subject: Subject) -> list[Row]:
             for one in table
             if one.index in hit
         ]
-    total = WHOLE_BRAIN | figures(brain, healthy_mm3.sum()) | {"midline_shift_mm": _midline_shift_mm(subject)}
+    total: Row = WHOLE_BRAIN | figures(brain, healthy_mm3.sum()) | {"midline_shift_mm": _midline_shift_mm(subject)}
     if (outside_mm3 := files.record.lesion_mm3 - total["lesion_mm3"]) > max(0.02 * total["lesion_mm3"], voxel_mm3 / 2):
         subject.notes.append(f"{outside_mm3:.3g} mm3 of the lesion's mask lie outside the brain, and are not counted.")
     return [total, *sorted(rows, key=lambda row: -row["lesion_mm3"])]

@@ -129,6 +129,8 @@ def _fitted(requests: Sequence[SegmentRequest], store: Store, stage: Stages, pro
     unlike = [_in_atlas(shapes[place].unlike, template_fit) for place in back]
     injured = [one.scan.name for one, place in zip(given, back, strict=True) if found[place][1].is_any]
     notes = _notes([one.scan.name for one in given], [shapes[place] for place in back], unlike, injured, atlas)
+    if not shared:  # A lesion that some visits lack is where they look most unlike.
+        unlike = [_with_lesion(one, subjects[place]) for one, place in zip(unlike, back, strict=True)]
     return LongitudinalFit(
         template, [subjects[place] for place in back], [jacobians[place] for place in back], unlike, notes
     )
@@ -216,6 +218,14 @@ def _in_atlas(unlike: Volume, template: Fit) -> Volume:
     return mask.with_array(inside)
 
 
+def _with_lesion(in_atlas: Volume, visit: Subject) -> Volume:
+    if not (lesion := visit.files.lesion):
+        return in_atlas
+    return in_atlas.with_array(
+        in_atlas.array | (nearest(lesion, visit.files.mapping.to_scan(in_atlas.grid.points())) > 0)
+    )
+
+
 def may_be_two_animals(notes: Iterable[str]) -> bool:
     return any(_AS_ANOTHER in note for note in notes)
 
@@ -229,8 +239,9 @@ def _notes(
 ) -> list[str]:
     worst = int(np.argmax([shape.bend_mm for shape in shapes]))
     notes = [
-        f"There is a lesion, or a wide ventricle, in {', '.join(injured)}. That was left out of the comparison, so the "
-        "change of the labels in and beside it is inferred. See the columns lesion_mm3 and spared_mm3."
+        f"There is a {'' if names[0] in injured else 'new '}lesion, or a wide ventricle, in {', '.join(injured)}. That "
+        "was left out of the comparison, so the change of the labels in and beside it is inferred. See the columns "
+        "lesion_mm3 and spared_mm3."
     ] * bool(injured)
     if shapes[worst].bend_mm > (MOST_INJURED_BEND if injured else MOST_BEND) * atlas.size_mm:
         return [
