@@ -42,6 +42,16 @@ def write_files(folder):
     write_series(t2, folder)
 
 
+def write_injured(folder):
+    """The T2w head with a cavity in oedema. Returns its file, the cavity's centre in RAS, and the lesion's volume."""
+    head, centre = real_data.read(real_data.riken_path("T2w").name), np.array([-5.5, -2.0, 3.0])
+    distance_mm = np.linalg.norm(head.grid.points().T - flip_ras_lps(centre), axis=-1).T
+    gray = np.median(head.array[real_data.riken_cortex(head.grid)])
+    values = np.select([distance_mm < 2, distance_mm < 3], [2.2 * gray, 1.45 * head.array], head.array)
+    sitk.WriteImage(head.with_array(values).moved(POSE).image(), str(path := folder / "injured.nii.gz"))
+    return path, placed([centre])[0], 4 / 3 * np.pi * 3**3
+
+
 def write_series(scan, folder):
     """Sixty noisy volumes, with voxels twice as wide."""
     coarse = scan.array[::2, ::2, ::2]

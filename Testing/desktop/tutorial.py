@@ -303,9 +303,50 @@ def edit_and_keep(user, panel):
         user.scene.Clear()
 
 
+def judge_a_lesion(user, panel):
+    with user.step("a lesion is proposed"):
+        path, centre, true_mm3 = animal.write_injured(user.folder)
+        scan = slicer.util.loadVolume(str(path))
+        user.go_to("Segment")
+        user.choose(panel.inputs.scan, scan)
+        user.press(panel.run.apply)
+        assert "A lesion of" in panel.results.verdict.text
+        assert "found lesion" in user.probe(centre)
+        proposed_mm3 = panel.session.outputs.result.lesion()[0]["lesion_mm3"]
+        assert math.isclose(proposed_mm3, true_mm3, rel_tol=0.25), (proposed_mm3, true_mm3)
+        check_fit(user)
+        user.go_to("Measure", "Size a lesion or an injection")
+        user.press(panel.lesion.own)
+        assert cell(panel.lesion.answer, "lesion_mm3", layer="total") == proposed_mm3
+        check_fit(user)
+    with user.step("the proposal is still one in a saved scene"):
+        assert slicer.util.saveScene(str(user.folder / "injured.mrb"))
+        user.scene.Clear()
+        slicer.util.loadScene(str(user.folder / "injured.mrb"))
+        user.settle()
+        user.go_to("Segment")
+        user.press(panel.run.apply)
+        assert "A lesion of" in panel.results.verdict.text
+    with user.step("it is edited and accepted, then rejected"):
+        user.press(panel.proposal.edit)
+        editor = user.take_brush("Erase", 2, "fluid")
+        user.click_at(centre)
+        editor.setActiveEffectByName("")
+        user.open_module()
+        user.press(panel.proposal.accept)
+        assert panel.results.verdict.text == "Quality: pass"
+        erased_mm3 = proposed_mm3 - panel.session.outputs.result.lesion()[0]["lesion_mm3"]
+        assert math.isclose(erased_mm3, 4 / 3 * math.pi, rel_tol=0.5), erased_mm3
+        user.press(panel.proposal.reject)
+        assert not any(row["lesion_mm3"] for row in panel.session.outputs.result.volumes)
+        assert user.is_in_sight(panel.proposal.search)
+        check_fit(user)
+        user.scene.Clear()
+
+
 def main(user):
     panel = user.open_module()
-    for part in (try_sample, segment, look, measure, operate, edit_and_keep):
+    for part in (try_sample, segment, look, measure, operate, edit_and_keep, judge_a_lesion):
         part(user, panel)
     with user.step("the console"):
         outputs = ImpecBrainSegLogic().process(slicer.util.loadVolume(str(user.folder / "animal.nii.gz")))

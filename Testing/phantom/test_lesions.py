@@ -57,7 +57,7 @@ def test_the_command_gives_the_total_and_then_only_the_labels_involved(folder):
     assert {row["abbreviation"] for row in rows} == {
         one["abbreviation"] for one in load_result(folder).volumes if one["lesion_mm3"]
     }
-    assert f"The lesion has {float(total['lesion_mm3']):.4g} mm3" in outcome.err
+    assert f"The lesion has {float(total['lesion_mm3']):.3g} mm3" in outcome.err
 
 
 def test_no_lesion_is_an_answer_only_if_one_was_looked_for(phantom_folder, tmp_path):

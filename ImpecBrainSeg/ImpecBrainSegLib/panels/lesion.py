@@ -1,7 +1,7 @@
 """What a lesion or an injection covers."""
 
 from impec_brainseg import InputError
-from impec_brainseg.api.lesions import lesion_summary
+from impec_brainseg.api.lesions import involvement_summary, lesion_summary
 
 from ..scene.segmentations import mask_of
 from ..scene.waiting import waiting
@@ -39,4 +39,4 @@ class LesionPanel(Answering):
             f"involvement of {self.mask.node.GetName()}",
             [row for row in rows if row["volume_mm3"] or row["score_weighted_mm3"]],
         )
-        self._session.success = f"In total the mask covers {rows[-1]['volume_mm3']:.4g} mm3 of the brain."
+        self._session.success = involvement_summary(rows)

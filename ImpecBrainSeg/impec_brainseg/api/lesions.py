@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.injury.model import LESION_LABELS
+from ..errors import rounded
 from ..features.lesions.involvement import involvement
 from ..features.lesions.sizing import describe_lesion, lesion_rows
 from ..io.images.masks import read_mask
@@ -34,6 +35,11 @@ class Lesions(ResultBase):
 def lesion_summary(rows: Rows) -> str:
     """The first of `Result.lesion`'s rows, in words."""
     return describe_lesion(rows[0])
+
+
+def involvement_summary(rows: Rows) -> str:
+    """The last of `Result.involvement`'s rows, in words."""
+    return f"In total the mask covers {rounded(rows[-1]['volume_mm3'])} mm3 of the brain."
 
 
 def lesion_labels() -> Table:

@@ -95,8 +95,10 @@ def _where(result: "Result", arguments: argparse.Namespace) -> None:
 
 
 def _involvement(result: "Result", arguments: argparse.Namespace) -> None:
+    from ..api.lesions import involvement_summary
+
     print_table(rows := result.involvement(arguments.mask, segment=arguments.segment))
-    say(f"In total the mask covers {rows[-1]['volume_mm3']:.4g} mm3 of the brain.")
+    say(involvement_summary(rows))
 
 
 def _lesion(result: "Result", _: argparse.Namespace) -> None:

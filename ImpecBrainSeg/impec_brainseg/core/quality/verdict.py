@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ...errors import listed
+from ...errors import listed, rounded
 from ..atlas.model import AREAS, STRUCTURES, Atlas
 from ..injury.model import Focus
 from ..labelling.volumes import ABSENT, FEWEST_VOXELS, SMALL, VOID
@@ -57,7 +57,7 @@ def _of_injury(found: FitMeasures, volumes: Sequence[Mapping[str, Any]]) -> Iter
         where = f"in {len(others) + 1} places, the largest at" if others else "at"
         hit = ", ".join(row["abbreviation"] for row in most_injured(volumes)[:3])
         reason = (
-            f"A lesion of {found.lesion_mm3:.4g} mm3 was found{fluid}, {where} R, A, S = {_place(largest)}"
+            f"A lesion of {rounded(found.lesion_mm3)} mm3 was found{fluid}, {where} R, A, S = {_place(largest)}"
             f"{f', mostly in {hit}' if hit else ''}. It is a proposal: check its outline in the report. To correct it, "
             "give an edited mask with --lesion; to reject it, use --no-lesion-search."
         )
@@ -71,7 +71,7 @@ def _of_injury(found: FitMeasures, volumes: Sequence[Mapping[str, Any]]) -> Iter
         yield WARN, reason
     if found.wide_ventricles_mm3:
         reason = (
-            f"The ventricles are wider than the atlas explains: {found.wide_ventricles_mm3:.4g} mm3 of fluid were "
+            f"The ventricles are wider than the atlas explains: {rounded(found.wide_ventricles_mm3)} mm3 of fluid were "
             "labelled as ventricle from the scan's brightness. Check their outlines, and the structures beside them."
         )
         yield WARN, reason

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+from ...errors import rounded
 from ...io.frames import flip_ras_lps
 from ...io.tables import tsv
 from ..atlas.model import AREAS
@@ -90,7 +91,7 @@ def _lesion(record: RunRecord, volumes: Sequence[Mapping[str, Any]], pictures: l
     ]
     return [
         tag("h2", "Lesion"),
-        tag("p", f"{record.lesion_mm3:.4g} mm³, of which {fluid_mm3:.4g} look like fluid. {whose}"),
+        tag("p", f"{rounded(record.lesion_mm3)} mm³, of which {rounded(fluid_mm3)} look like fluid. {whose}"),
         tag(
             "p",
             "Red is altered tissue, and blue is fluid. `lesion` gives all labels, and the swelling.",

@@ -58,7 +58,7 @@ def involvement(subject: Subject, mask: Mask) -> list[dict[str, Any]]:
     total_mm3 = float(shares[brain.array.reshape(-1)[touched] > 0].sum(dtype=float) * voxel_mm3)
     total = {
         "volume_mm3": round(total_mm3, 5),
-        "share_of_label": round(total_mm3 / (np.count_nonzero(brain.array) * voxel_mm3), 5),
+        "share_of_label": round(total_mm3 / float(np.count_nonzero(brain.array) * voxel_mm3), 5),
         "share_of_mask": round(min(total_mm3 / mask_mm3, 1), 5),
         "score_weighted_mm3": None,
         "score_weighted_share": None,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.injury.model import FLUID
 from ...core.result.subject import Subject
-from ...errors import InputError
+from ...errors import InputError, rounded
 from ...labels import Label, label_columns
 from ...numerics.grid import Array, Volume, mean_scale, move
 from ...numerics.mapping import jacobian
@@ -47,7 +47,9 @@ def lesion_rows(subject: Subject) -> list[Row]:
         ]
     total: Row = WHOLE_BRAIN | figures(brain, healthy_mm3.sum()) | {"midline_shift_mm": _midline_shift_mm(subject)}
     if (outside_mm3 := files.record.lesion_mm3 - total["lesion_mm3"]) > max(0.02 * total["lesion_mm3"], voxel_mm3 / 2):
-        subject.notes.append(f"{outside_mm3:.3g} mm3 of the lesion's mask lie outside the brain, and are not counted.")
+        subject.notes.append(
+            f"{rounded(outside_mm3)} mm3 of the lesion's mask lie outside the brain, and are not counted."
+        )
     return [total, *sorted(rows, key=lambda row: -row["lesion_mm3"])]
 
 
@@ -111,8 +113,8 @@ def describe_lesion(total: Row) -> str:
     if not total["lesion_mm3"]:
         return "No lesion was found. A small or faint one can be missed: look at the scan."
     text = (
-        f"The lesion has {total['lesion_mm3']:.4g} mm3, of which {total['fluid_mm3']:.4g} are fluid. Corrected for "
-        f"swelling or collapse, it stands for {total['corrected_mm3']:.4g} mm3 of healthy brain."
+        f"The lesion has {rounded(total['lesion_mm3'])} mm3, of which {rounded(total['fluid_mm3'])} are fluid. "
+        f"Corrected for swelling or collapse, it stands for {rounded(total['corrected_mm3'])} mm3 of healthy brain."
     )
     if shift_mm := total["midline_shift_mm"]:
         text += f" The midline bows {abs(shift_mm):.2f} mm to the {'right' if shift_mm > 0 else 'left'}."
