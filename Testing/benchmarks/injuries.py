@@ -3,6 +3,7 @@
 The settings were chosen on the kinds in TUNED_ON and on hydrocephalus, with seeds under 1000.
 """
 
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -22,6 +23,7 @@ from impec_brainseg.core.result.subject import Subject
 from impec_brainseg.features.atlas_making.builtin import atlas_store
 from impec_brainseg.features.lesions.sizing import lesion_rows
 from impec_brainseg.numerics.sampling import nearest, sample
+from support.anomalies import opened_ventricles
 from support.injuries import HELD_OUT, TUNED_ON, Healthy, Injured
 from support.marmoset import RIKEN_NUMBERS
 from support.measures import dice
@@ -182,6 +184,17 @@ def smallest(marmoset):
             print_row(contrast, kind, sorted(sizes[True]), sorted(sizes[False]))
 
 
+def slightly_wide(marmoset):
+    print_row("Contrast", "Lateral ventricles, mm3", "Found")
+    for seed, (contrast, width_mm) in enumerate(itertools.product(("T1w", "T2w"), (0.21, 0.3, 0.41, 0.61)), 4000):
+        source, truth = opened_ventricles(marmoset, width_mm)
+        one = Simulation(source, Recipe(seed, contrast, field=(48, 54, 42)))
+        rows = (
+            row for row in timed(one.scan, marmoset)[0].volumes if row["abbreviation"].startswith("lateral_ventricle")
+        )
+        print_row(contrast, one.true_mm3(truth), sum(row["subvoxel_volume_mm3"] for row in rows))
+
+
 def healthy_scans(marmoset, folder):
     macaque, scans = load_atlas("macaque"), SHARED / "data" / "scans"
     sets = {
@@ -230,3 +243,4 @@ if __name__ == "__main__":
         healthy_scans(load_atlas("marmoset"), Path(place))
     injuries(load_atlas("marmoset"), (*HELD_OUT, *TUNED_ON, "hydrocephalus"), 1000)
     smallest(load_atlas("marmoset"))
+    slightly_wide(load_atlas("marmoset"))

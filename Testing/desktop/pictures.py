@@ -1,8 +1,13 @@
 """The manual's pictures, taken in the application: `make pictures SLICER=PATH`."""
 
+import slicer
+
 from impec_brainseg.core.drawing.pictures import strip
+from ImpecBrainSegLib.scene import views
 from support.places import REPOSITORY
 from support.real_data import RIKEN_LANDMARKS
+
+from . import animal
 
 FOLDER = REPOSITORY / "Resources" / "Screenshots"
 
@@ -38,3 +43,17 @@ def main(user):
     user.go_to("Measure", "Cortical thickness")
     user.press(panel.cortex.measure)
     save(strip([*steps, user.picture(user.scroll_area)]), "panel")
+    show_a_lesion(user, panel)
+
+
+def show_a_lesion(user, panel):
+    user.scene.Clear()
+    animal.write_files(user.folder)
+    path, centre, _ = animal.write_injured(user.folder)
+    scan = slicer.util.loadVolume(str(path))
+    user.go_to("Segment")
+    user.choose(panel.inputs.scan, scan)
+    user.press(panel.run.apply)
+    views.jump_to(user.scene, list(centre))
+    user.settle()
+    save(user.picture(), "lesion")

@@ -9,11 +9,13 @@ from impec_brainseg.core.result.layout import ERROR
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.numerics.grid import move
 from impec_brainseg.numerics.sampling import sample
+from support.anomalies import opened_ventricles
 from support.command import run
 from support.injuries import Healthy, Injured
 from support.measures import dice
 from support.phantoms import ball, labels, saved, subject_of
 from support.real_data import SOURCES, mouse_atlas, read, riken_path
+from support.simulation import Recipe, Simulation
 
 
 def lesion_of(result):
@@ -127,6 +129,26 @@ def test_wide_ventricles_are_ventricles_and_a_plan_keeps_out_of_them(t1, marmose
     assert volumes["caudate_L"] < before["caudate_L"]
     target = flip_ras_lps(np.array([result.where(label="caudate_L")[0][f"scan_{axis}"] for axis in "RAS"]))
     assert not injured.truth[ball(injured.scan.grid, target, 0.5)].any()
+
+
+@pytest.mark.long
+def test_ventricles_that_have_opened_by_less_than_a_voxel_are_measured(marmoset):
+    source, truth = opened_ventricles(marmoset, 0.3)
+    one = Simulation(source, Recipe(9, field=(48, 54, 42)))
+    rows = [
+        row for row in segment(one.scan.image(), atlas=marmoset).volumes if "lateral_ventricle" in row["abbreviation"]
+    ]
+    assert sum(row["subvoxel_volume_mm3"] for row in rows) == pytest.approx(one.true_mm3(truth), rel=0.15)
+
+
+@pytest.mark.long
+def test_a_cavity_that_opens_into_wide_ventricles_is_a_lesion(t2, marmoset):
+    wide = Injured(t2, "hydrocephalus", 1, 0.08)
+    cavity = ball(wide.scan.grid, (4.5, -1, 5), 3.5) & t2.brain
+    scan = wide.scan.with_array(np.where(cavity, np.median(wide.scan.array[wide.truth]), wide.scan.array))
+    result = segment(scan.image(), atlas=marmoset)
+    assert result.quality.measures["wide_ventricles_mm3"] > 0
+    assert dice(lesion_of(result) > 0, cavity & ~wide.truth) > 0.6
 
 
 def test_a_void_that_takes_the_scalp_too_is_no_lesion(t1, marmoset):

@@ -44,6 +44,14 @@ def wide_ventricles(atlas):
     return _turned_into(atlas, grown, CSF, atlas.layers["areas"].labels.array > 0, {"T1w": 0.4, "T2w": 1.8})
 
 
+def opened_ventricles(atlas, width_mm):
+    """The lateral ventricles wider by so much on every side, but not into the cortex; and their mask."""
+    structures, cortex = atlas.layers["structures"], atlas.layers["areas"].labels.array > 0
+    own = np.isin(structures.labels.array, [one.index for one in structures.table if one.stem == "lateral_ventricle"])
+    grown = (ndimage.distance_transform_edt(~own, atlas.mask.grid.spacing_mm) <= width_mm) & ~cortex & atlas.mask.array
+    return _turned_into(atlas, grown, CSF, cortex, {"T1w": 0.35, "T2w": 2.0}), atlas.mask.with_array(grown)
+
+
 def thin_cortex(atlas):
     """In a patch, the deepest part of the cortex is white matter."""
     tissues, grid = atlas.layers["tissues"].labels.array, atlas.mask.grid

@@ -42,7 +42,7 @@ def wide_ventricles(residuals: Residuals, ignored: Volume | None) -> Volume | No
     distance, nearest = ndimage.distance_transform_edt(~own[box], return_indices=True)
     numbers = anatomy.ventricle_numbers[box][tuple(nearest)]
     wide = np.zeros_like(fluid)
-    wide[box] = _reaching_far(fluid[box], distance, nearest, numbers)
+    wide[box] = _reaching_far(fluid[box], distance, nearest, numbers, anatomy.depth[box] < 0.98)
     beyond = sign * prediction.found[wide & ~own]
     if len(beyond) < LEAST_EXCESS / VOXEL**3 or np.percentile(beyond, 75) < sign * UNLIKE_OEDEMA[sign]:
         wide[box] = False
@@ -54,7 +54,7 @@ def wide_ventricles(residuals: Residuals, ignored: Volume | None) -> Volume | No
 
 
 def _opened(excess: Array, distance: Array, numbers: Array) -> list[int]:
-    """The slits that have opened by less than a voxel. They look more like fluid, and the tissue round them does not."""
+    """The slits that have opened by less than a voxel. They look more like fluid, and the tissue beside does not."""
     opened = []
     for number in np.unique(numbers):
         known = (numbers == number) & np.isfinite(excess)
@@ -64,7 +64,7 @@ def _opened(excess: Array, distance: Array, numbers: Array) -> list[int]:
     return opened
 
 
-def _reaching_far(fluid: Array, distance: Array, nearest: Array, numbers: Array) -> Array:
+def _reaching_far(fluid: Array, distance: Array, nearest: Array, numbers: Array, shallow: Array) -> Array:
     """The fluid of ventricles that have grown by more. Each voxel has the `nearest` of the atlas's, and its number."""
     widening = np.zeros(fluid.shape)
     np.maximum.at(widening, tuple(picked(nearest, fluid)), distance[fluid])
@@ -76,6 +76,8 @@ def _reaching_far(fluid: Array, distance: Array, nearest: Array, numbers: Array)
         ) >= LEAST_WIDENING:
             reach[number] = UNEVENNESS * usual
     wide = fluid & (distance <= reach[numbers])
+    far = fluid & (distance > reach[numbers] / 2) & (reach[numbers] > 0)
+    wide &= ~ndimage.binary_propagation(far & shallow, mask=far)  # A cavity that goes from a ventricle to the surface.
     bulges, count = ndimage.label(fluid & (distance > LEAST_WIDENING) & ~wide)
     for number in np.flatnonzero(np.bincount(bulges[bulges > 0], minlength=count + 1) > SMALLEST_BULGE / VOXEL**3):
         if np.percentile(distance[bulges == number], 95) < WIDEST_BULGE:
