@@ -13,10 +13,11 @@ REACH = 0.25  # of the growth, beyond the core's box
 NOISE_SIGMA = 0.01
 EDGE = 0.03  # An edge's blur reaches this far.
 UNTRUSTED_REACH = 0.055  # A lesion goes on this far towards the surface, where every scan differs from the template.
-CLOSING, OVERLYING = 0.025, 0.1
+CLOSING, OVERLYING, NEAREST_CORE = 0.025, 0.1, 0.08
 # Of the log ratio: tissue beyond the first, and beyond that many standard deviations, is part of a lesion beside it.
 FAINTEST, DEVIATIONS = 0.11, 1.6
 FLUID_STEP = 0.3  # Of gray matter's brightness. Beside fluid, a greater step is its border, blurred.
+UNLIKE_CORE = 0.55  # The weight of a departure that the core does not share: another sign, or in another weighting.
 MOST_MIRRORED = 0.12  # What the other hemisphere shows too is the template's fault, up to this.
 FLUID = {-1: 0.48, 1: 1.8}  # By its sign, against gray matter: between the usual levels of oedema and of fluid.
 
@@ -29,7 +30,10 @@ def outline(residuals: Residuals, cores: Volume, ventricles: Volume | None) -> V
     trusted = view.from_atlas(trust(residuals.anatomy)) > 0.25
     strength, is_edge = np.zeros(view.grid.shape, np.float32), np.ones(view.grid.shape, bool)
     for channel in range(len(residuals.pairs)):
-        own, difference = _departure(view, channel, cores)
+        signed, difference = _departure(view, channel, cores)
+        total, weight = view.blurred(np.stack([signed * core, core]), NEAREST_CORE)
+        is_like_core = (signed * total > 0) & (np.abs(total) > 0.7 * weight)
+        own = np.abs(signed) * np.where(is_like_core | core, 1, UNLIKE_CORE * trusted).astype(np.float32)
         strength = np.maximum(strength, own)
         is_edge &= (difference < _peaks(view, difference * allowed) / 2) | (own < 1)
     clear = (strength > 1) & allowed
@@ -56,7 +60,7 @@ def with_surface(residuals: Residuals, lesion: Volume) -> Volume:
 
 
 def _departure(view: CloseUp, channel: int, cores: Volume) -> tuple[Array, Array]:
-    """The log ratio's size in units of its limit, and the size of the plain difference."""
+    """The log ratio in units of its limit, and the size of the plain difference."""
     residuals = view.residuals
     anatomy, prediction = residuals.anatomy, residuals.predictions[channel]
     healthy = trust(anatomy) * prediction.seen * (anatomy.blurred(residuals.from_scan(cores), 2 * EDGE) < 0.05)
@@ -69,13 +73,14 @@ def _departure(view: CloseUp, channel: int, cores: Volume) -> tuple[Array, Array
     limit = max(FAINTEST, DEVIATIONS * 1.48 * float(np.median(np.abs(rest)))) if rest.size else FAINTEST
     found = view.blurred(view.found(channel), NOISE_SIGMA)
     expected = view.from_atlas(prediction.expected * np.exp(usual))
-    return np.abs(log_ratio(found, expected)) / np.float32(limit), np.abs(found - expected)
+    return log_ratio(found, expected) / np.float32(limit), np.abs(found - expected)
 
 
 def _peaks(view: CloseUp, values: Array) -> Array:
     """A blurred border lies at half of these."""
     steps = np.maximum(np.rint(EDGE * view.size_mm / view.grid.spacing_mm), 1).astype(int)
-    return np.asarray(ndimage.maximum_filter(values, tuple(2 * steps + 1)))
+    offsets = np.indices(2 * steps + 1).T / steps - 1
+    return np.asarray(ndimage.maximum_filter(values, footprint=np.linalg.norm(offsets, axis=-1).T <= 1))
 
 
 def fluid_in(residuals: Residuals, lesion: Volume) -> Volume | None:
