@@ -19,10 +19,10 @@ MOST_SHADING = 0.1
 FAINTEST, DEVIATIONS, FAINTEST_BROAD = 0.16, 2.8, 0.13
 # A cluster's mass is its share of the brain times its log ratio. That is capped, or a vessel would weigh as a lesion.
 STRONGEST = 0.3
-# For bright and dark clusters, the least mass is two to three times the greatest in real healthy scans.
+# For bright and dark clusters, the least mass is at least 1.3 times the greatest in real healthy scans.
 LEAST_MASS = {
-    "one_sided": {1: 1.8e-4, -1: 2.2e-4},
-    "any": {1: 9e-4, -1: 7e-4},  # The effects of age, the coil and the sequence are alike on both sides.
+    "one_sided": {1: 2.6e-4, -1: 2.2e-4},
+    "any": {1: 9e-4, -1: 9e-4},  # The effects of age, the coil and the sequence are alike on both sides.
     "broad": {1: 15e-4, -1: 15e-4},
 }
 USUAL_SHADING = 0.8  # Of the log bias field. More leaves more behind, and the least mass grows with it.
