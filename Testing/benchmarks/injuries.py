@@ -220,7 +220,7 @@ def healthy_scans(marmoset, folder):
                 ).scan.image(),
                 marmoset,
             )
-            for seed in range(2000, 2050)
+            for seed in range(5000, 5050)
         ),
     }
     if script := unpublished("lab_scans.py"):

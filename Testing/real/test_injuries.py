@@ -151,6 +151,12 @@ def test_a_cavity_that_opens_into_wide_ventricles_is_a_lesion(t2, marmoset):
     assert dice(lesion_of(result) > 0, cavity & ~wide.truth) > 0.6
 
 
+def test_gray_matter_as_dark_as_fluid_is_no_ventricle(marmoset):
+    """This seed has a strong contrast, in which the hippocampus is as dark as the ventricles' slits."""
+    one = Simulation(marmoset, Recipe(2004, spacing=(0.4,) * 3, field=(54, 54, 54), any_pose=True))
+    assert segment(one.scan.image(), atlas=marmoset).quality.verdict == "pass"
+
+
 def test_a_void_that_takes_the_scalp_too_is_no_lesion(t1, marmoset):
     distance_mm = np.linalg.norm(t1.scan.grid.points().T - (5, 6, 8), axis=-1).T
     noise = np.random.default_rng(0).rayleigh(0.05 * np.median(t1.scan.array[t1.brain]), distance_mm.shape)

@@ -35,6 +35,8 @@ def wide_ventricles(residuals: Residuals, ignored: Volume | None) -> Volume | No
     # The hippocampus can be half-way from cortex to fluid.
     tissue = np.where(own, sign, np.clip(sign * prediction.expected, sign, sign * level - LEAST_STEP))
     like_fluid = (sign * prediction.found > 0.6 * sign * level + 0.4 * tissue) & usable & ~in_cistern
+    excess = sign * (prediction.found - prediction.expected)
+    like_fluid &= own | (excess > LEAST_OPENING)  # Where contrast is strong, it can be as dark as fluid.
     fluid = ndimage.binary_propagation(own & like_fluid, mask=like_fluid)
     if np.count_nonzero(fluid) < LEAST_EXCESS / VOXEL**3:
         return None
@@ -46,7 +48,7 @@ def wide_ventricles(residuals: Residuals, ignored: Volume | None) -> Volume | No
     beyond = sign * prediction.found[wide & ~own]
     if len(beyond) < LEAST_EXCESS / VOXEL**3 or np.percentile(beyond, 75) < sign * UNLIKE_OEDEMA[sign]:
         wide[box] = False
-    excess = np.where(usable, sign * (prediction.found - prediction.expected), np.nan)[box]
+    excess = np.where(usable, excess, np.nan)[box]
     wide[box] |= fluid[box] & (distance < AROUND - 1) & np.isin(numbers, _opened(excess, distance, numbers))
     if np.count_nonzero(wide) < LEAST_EXCESS / VOXEL**3:
         return None
