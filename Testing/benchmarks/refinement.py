@@ -44,7 +44,7 @@ def main():
                 Volume(nearest(anomalies.deep(atlas), one.in_atlas), one.box).padded_to(one.grid).array,
             )
             plain, refined = (
-                segment(one.scan.image(), one.clicks(), atlas, refine=refine, threads=THREADS)
+                segment(one.scan.image(), one.clicks(), atlas, refine=refine, lesion_search=False, threads=THREADS)
                 for refine in (False, True)
             )
             for method, (found, seconds) in {

@@ -54,6 +54,7 @@ def show_a_lesion(user, panel):
     user.go_to("Segment")
     user.choose(panel.inputs.scan, scan)
     user.press(panel.run.apply)
+    user.point_at(centre, "Red")
     views.jump_to(user.scene, list(centre))
     user.settle()
     save(user.picture(), "lesion")

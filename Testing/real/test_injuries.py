@@ -70,6 +70,7 @@ def test_a_cavity_is_fluid_among_the_tissues_and_keeps_its_areas(cavity, riken_r
     assert any("lesion" in row["caveat"] for row in hit)
 
 
+@pytest.mark.long
 def test_thickness_is_missing_in_a_cavity_and_as_before_away_from_it(cavity, riken_result, tmp_path):
     _, result = cavity
     results = [load_result(one.save(tmp_path / name).parent) for name, one in (("a", result), ("b", riken_result))]
@@ -106,6 +107,7 @@ def test_tissue_that_a_mass_pushes_aside_keeps_its_place_in_the_atlas(tumour, t2
     assert total["midline_shift_mm"] * (1 if is_on_left else -1) > 0.2
 
 
+@pytest.mark.long
 def test_a_mask_that_is_given_is_kept_and_the_search_can_be_turned_off(tumour, marmoset):
     injured, _ = tumour
     given = segment(injured.scan.image(), atlas=marmoset, lesion=injured.scan.with_array(injured.truth).image())
@@ -151,6 +153,7 @@ def test_a_cavity_that_opens_into_wide_ventricles_is_a_lesion(t2, marmoset):
     assert dice(lesion_of(result) > 0, cavity & ~wide.truth) > 0.6
 
 
+@pytest.mark.long
 def test_gray_matter_as_dark_as_fluid_is_no_ventricle(marmoset):
     """This seed has a strong contrast, in which the hippocampus is as dark as the ventricles' slits."""
     one = Simulation(marmoset, Recipe(2004, spacing=(0.4,) * 3, field=(54, 54, 54), any_pose=True))
@@ -166,6 +169,7 @@ def test_a_void_that_takes_the_scalp_too_is_no_lesion(t1, marmoset):
     assert "under an implant" in " ".join(result.quality.reasons)
 
 
+@pytest.mark.long
 def test_a_large_faint_infarct_is_not_taken_for_shading_nor_a_coils_shading_for_one(shared):
     scan = read("mouse4_T2w.nii.gz")
     distance_mm = np.linalg.norm(
