@@ -131,14 +131,13 @@ def trial(head, kind, seed, radius):
     return figures | {"held": np.mean(errors_mm < sample(files.open(ERROR).volume(), in_atlas))}
 
 
-def injuries(marmoset, kinds, seed, log=lambda *_: None):
+def injuries(marmoset, kinds, seed):
     trials = defaultdict(list)
-    for title, head in heads(marmoset, seed):
+    for _, head in heads(marmoset, seed):
         for kind in (one for one in kinds if one != "hydrocephalus" or head.healthy.ventricles.any()):
             for radius in RADII:
                 seed += 1
                 trials[kind].append(trial(head, kind, seed, radius / 2 if kind == "hydrocephalus" else radius))
-                log(title, kind, radius, trials[kind][-1])
     print_row(
         "Kind",
         "mm3",

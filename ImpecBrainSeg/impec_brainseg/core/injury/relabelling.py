@@ -16,7 +16,7 @@ from .model import FLUID, Injury
 def with_fluid(labelling: Labelling, injury: Injury, atlas: Atlas) -> Labelling:
     """A wide ventricle is a ventricle in every layer. A cavity is CSF among the tissues, and in the other layers it
     keeps the labels of what was lost."""
-    if not injury.lesion and not injury.ventricles:
+    if not injury.is_any:
         return labelling
     grid, indices = labelling.parcels.volume.grid, labelling.parcels.indices
     parcels = labelling.parcels.volume.array.copy()

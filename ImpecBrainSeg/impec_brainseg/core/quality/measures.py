@@ -59,9 +59,8 @@ def measure(fit: Fit, atlas: Atlas, scan: Volume, presence: Presence, injury: In
         errors_mm = np.linalg.norm(fits - move(start.header_to_true, clicks), axis=1).min(0)
         distances_mm = dict(zip(start.clicks, errors_mm.round(2).tolist(), strict=True))
     match, by_part = _squared_correlations(replace(pair, template=fit.with_rim or pair.template), mapping, atlas)
-    is_sound = ~injury.is_near(
-        fit.mapping.to_scan(points), BESIDE_INJURY * atlas.size_mm / mean_scale(start.header_to_true)
-    )
+    in_scan = fit.mapping.to_scan(points)
+    is_sound = ~injury.is_near(in_scan, BESIDE_INJURY * atlas.size_mm / mean_scale(start.header_to_true))
     lesion, ventricles = (one and one.moved(start.header_to_true) for one in (injury.lesion, injury.ventricles))
     sound = determinants[is_sound] if is_sound.any() else determinants
     low, high = np.percentile(sound / sound.mean(), [1, 99]).round(3).tolist()
@@ -80,7 +79,7 @@ def measure(fit: Fit, atlas: Atlas, scan: Volume, presence: Presence, injury: In
         coarsest_voxel_mm=round(float(pair.scan.grid.spacing_mm.max()), 4),
         landmark_distances_mm=distances_mm,
         void_mm3=round(ratio * presence.void.filled_mm3, 1) if presence.void else 0.0,
-        wrapped_axis=wrapped_axis(scan, fit.mapping.to_scan(points)),
+        wrapped_axis=wrapped_axis(scan, in_scan),
         was_searched=injury.was_searched,
         lesion_mm3=round(lesion.filled_mm3, 4) if lesion else 0.0,
         lesion_fluid_mm3=round(lesion.with_array(lesion.array == FLUID).filled_mm3, 4) if lesion else 0.0,

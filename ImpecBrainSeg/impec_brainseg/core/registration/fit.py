@@ -27,10 +27,9 @@ MOST_REVERSED = 0.1  # Where more of the correlation than this is negative, the 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """In true millimetres. `gain` is the bias correction, if one was made."""
+    """In true millimetres."""
 
     pair: Pair
-    gain: Volume | None
     templates: Templates
     gaps: Gaps | None = None
     others: tuple[Pair, ...] = ()
@@ -90,7 +89,7 @@ def prepare(
         pose
     )
     pair = replace(pair, gain=gain, signed=pair.signed and reversed_share(pair, pose) < MOST_REVERSED)
-    return Prepared(pair, gain, templates, gaps)
+    return Prepared(pair, templates, gaps)
 
 
 def _gaps(pair: Pair, templates: Templates, pose: Pose) -> Gaps | None:

@@ -64,7 +64,7 @@ def _small_files(run: Run) -> dict[str, bytes]:
 
 def _whole_corrected(run: Run, encoder: layout.Encoder) -> bytes:
     """In 16-bit steps, made slab by slab. A scan with too wide a range for them stays in floats."""
-    scan, gain = run.inputs.scan.volume, run.fit.prepared.gain
+    scan, gain = run.inputs.scan.volume, run.fit.prepared.pair.gain
     if not gain:
         return encoder.image(scan)
     white = float(np.percentile(run.corrected.array[run.labelling.mask.box_in(run.corrected.grid)][::2, ::2, ::2], 99))

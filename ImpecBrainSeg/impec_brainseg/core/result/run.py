@@ -55,7 +55,7 @@ class Run:
         return self.corrected_in(grid.box_around(self.labelling.mask.grid.corners(), margin_mm))
 
     def corrected_in(self, box: Box) -> Volume:
-        scan, gain = self.inputs.scan.volume.crop(box), self.fit.prepared.gain
+        scan, gain = self.inputs.scan.volume.crop(box), self.fit.prepared.pair.gain
         return corrected(scan, gain.moved(np.linalg.inv(self.fit.start.header_to_true))) if gain else scan
 
     @cached_property

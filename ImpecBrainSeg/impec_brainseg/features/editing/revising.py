@@ -65,7 +65,7 @@ def edited(subject: Subject, layer: str, labels: Array, parts: Sequence[ResultPa
         content |= files.encoder.layer(name, Volume(array, grid), files.table(name))
     content |= {suffix: files.encoder.image(Volume(array, grid)) for suffix, array in images.items()}
     voxel_mm3 = grid.moved(files.header_to_true).voxel_mm3
-    in_lesion = _whole(files, layout.LESION_MASK)[box] > 0 if files.lesion else np.zeros(grid.shape, bool)
+    in_lesion = stored(layout.LESION_MASK) > 0 if files.lesion else np.zeros(grid.shape, bool)
     rows = _volume_rows(files, typed_rows(decode(content[layout.UNEDITED_VOLUMES])), layers, in_lesion, voxel_mm3)
     content[layout.VOLUMES] = tsv.format_table(rows, layout.VOLUME_COLUMNS).encode()
 

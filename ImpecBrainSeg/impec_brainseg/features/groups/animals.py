@@ -108,7 +108,7 @@ def read_sample(
     first = subject_at(places[0])
     mask = measures.analysis_mask(first) if voxelwise else None
     animals: list[Animal] = []
-    grid, lesions = overlap_grid(first), []
+    lesions: list[Array] = []
     for number, (name, place) in enumerate(zip(names, places, strict=True)):
         subject = subject_at(place)
         _check_atlas(name, subject, names[0], first)
@@ -118,7 +118,8 @@ def read_sample(
         else:
             animals.append(_seen_once(name, place, subject, measure, image, mask))
         if animals[-1].runs[-1].lesion_mm3:
-            lesions.append(lesion_in_atlas(read_result(spans[number].last.run_file) if spans else subject.files, grid))
+            last = read_result(spans[number].last.run_file) if spans else subject.files
+            lesions.append(lesion_in_atlas(last, overlap_grid(first)))
         advance((number + 1) / len(places))
     if failed := ", ".join(one.name for one in animals if one.has_verdict(FAIL)):
         raise InputError(f"The quality check failed for {failed}. Segment again with landmarks, or remove those rows.")
@@ -128,7 +129,7 @@ def read_sample(
         notes += ["A label's volume includes its part in a lesion. For what is left, use --measure spared."] * bool(
             lesions
         )
-    return StudySample(animals, first, mask, notes, count_lesions(lesions, grid))
+    return StudySample(animals, first, mask, notes, count_lesions(lesions, overlap_grid(first)) if lesions else None)
 
 
 def _copies(animals: Sequence[Animal]) -> list[str]:

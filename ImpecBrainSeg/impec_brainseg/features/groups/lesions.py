@@ -29,7 +29,7 @@ def lesion_in_atlas(files: ResultFiles, grid: Grid) -> Array:
 
 
 def count_lesions(lesions: Sequence[Array], grid: Grid) -> Volume | None:
-    counts = np.bincount(np.concatenate([np.zeros(0, np.intp), *lesions]), minlength=grid.size).astype(np.uint16)
+    counts = np.bincount(np.concatenate(lesions), minlength=grid.size).astype(np.uint16)
     return Volume(counts.reshape(grid.shape), grid) if counts.any() else None
 
 

@@ -37,9 +37,7 @@ def change_rows(fitted: LongitudinalFit, years: Sequence[float] | None) -> list[
             figures = {
                 "visit": visit.files.name,
                 "volume_mm3": volume,
-                "change_percent": None if change is None else round(change, 4),
-                "years": None if elapsed is None else round(elapsed, 4),
-                "rate_percent_per_year": round(change / elapsed, 4) if elapsed and change is not None else None,
+                **_over_time(change, elapsed),
                 "caveat": " ".join(dict.fromkeys([*marks, *(word for word, applies in caveats.items() if applies)])),
             }
             rows.append({column: (row | figures)[column] for column in CHANGE_COLUMNS})
@@ -56,12 +54,16 @@ def _lesion_row(visit: str, volume_mm3: float, first_mm3: float, elapsed: float 
         | dict.fromkeys(("layer", "name", "abbreviation"), LESION)
         | dict.fromkeys(("volume_mm3", "lesion_mm3"), volume_mm3)
         | {"index": 1, "hemisphere": "", "visit": visit, "caveat": ""}
-        | {
-            "change_percent": None if change is None else round(change, 4),
-            "years": None if elapsed is None else round(elapsed, 4),
-            "rate_percent_per_year": round(change / elapsed, 4) if elapsed and change is not None else None,
-        }
+        | _over_time(change, elapsed)
     )
+
+
+def _over_time(change: float | None, elapsed: float | None) -> dict[str, float | None]:
+    return {
+        "change_percent": None if change is None else round(change, 4),
+        "years": None if elapsed is None else round(elapsed, 4),
+        "rate_percent_per_year": round(change / elapsed, 4) if elapsed and change is not None else None,
+    }
 
 
 def _labels_unlike(fitted: LongitudinalFit) -> set[tuple[str, int]]:
