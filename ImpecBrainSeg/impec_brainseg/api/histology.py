@@ -122,11 +122,12 @@ def _guide(result: Place | None, source: AtlasSource | None, side: str) -> tuple
     record = {"format": FORMAT, "version": __version__}
     if result is None:
         atlas = load_atlas(source) if source else load_atlas()
-        return atlas_guide(atlas, side), record | {"atlas": atlas.title, "result": None}
+        return atlas_guide(atlas, side), record | {"atlas": atlas.title, "credits": list(atlas.credits), "result": None}
     subject = Subject(read_result(Path(result)), atlas_store(), source)
     if subject.files.record.quality.verdict == FAIL:
         raise InputError(f"{result} failed its quality check, so it cannot guide. Mend it, or leave out --result.")
-    names = {"atlas": subject.files.record.atlas.title, "result": str(Path(result).absolute())}
+    facts = subject.files.record.atlas
+    names = {"atlas": facts.title, "credits": list(facts.credits), "result": str(Path(result).absolute())}
     return scan_guide(subject, side), record | names
 
 

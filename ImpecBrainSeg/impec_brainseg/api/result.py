@@ -106,7 +106,7 @@ def adopt(result: Result, files: ResultFiles) -> None:
 def inherit(result: Result, earlier: Result) -> None:
     """Give a new result the frame, CT and alignments of an earlier one, or a warning if that was of another scan."""
     files, notes = inheriting(result._subject, files_of_result(earlier))
-    if notes and files is files_of_result(result):
+    if notes and files.files.keys() == files_of_result(result).files.keys():
         files = files.revised({}, replace(files.record, warnings=[*files.record.warnings, *notes]))
     result._subject.revise(files)
 

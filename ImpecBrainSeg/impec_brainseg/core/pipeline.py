@@ -32,6 +32,7 @@ from .result.describing import describe
 from .result.encoding import encode
 from .result.files import ResultFiles
 from .result.layout import REPORT
+from .result.methods import run_methods
 from .result.report import report_page
 from .result.run import Run
 from .result.subject import Subject
@@ -138,4 +139,4 @@ def finish(inputs: Inputs, fit: Fit, injury: Injury, stage: Stages) -> ResultFil
     with stage(WRITE):
         encoded, jpegs = together(lambda: encode(run), lambda: run_pictures(run))
     files = ResultFiles.of(inputs.scan.name, encoded, replace(record, seconds=stage.seconds))
-    return files.revised({REPORT: report_page(files, jpegs)})
+    return files.revised({REPORT: report_page(files, jpegs, run_methods(record))})

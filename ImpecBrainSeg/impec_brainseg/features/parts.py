@@ -10,6 +10,8 @@ from ..core.result.files import ResultFiles
 from ..core.result.folder import read_result, read_run
 from ..core.result.layout import RUN
 from ..core.result.parts import ResultPart
+from ..core.result.rating import RATING_KEY, stored_rating
+from ..core.result.record import RunRecord
 from ..core.result.report import with_report
 from ..core.result.subject import Subject
 from ..errors import InputError
@@ -27,26 +29,33 @@ SAME_EDGES = 0.98  # The correlation of two images' gradients. A shift of half a
 
 
 def inheriting(subject: Subject, earlier: ResultFiles) -> tuple[ResultFiles, list[str]]:
-    """A new result's files with the parts of an earlier one that belong to the scan, and what to tell the user."""
-    files = subject.files
-    parts = [part for part in PARTS if part.of_scan and part.entry(earlier) and not part.entry(files)]
-    parts = [part for part in parts if any(map(part.owns, earlier.files))]  # A CT that failed has nothing to keep.
-    if not parts:
-        return files, []
+    """A new result's files with an earlier one's rating and the parts that belong to the scan, and what to tell."""
+    files, notes = subject.files, []
+    if (rating := stored_rating(earlier.record)) and RATING_KEY not in files.record.entries:
+        files = files.revised({}, files.record.with_entry(RATING_KEY, rating))
+    parts = [part for part in parts_of_scan(earlier.record) if not part.entry(files)]
     named = " and ".join(part.of_scan for part in parts)
-    if not _is_same_scan(files, earlier):
-        return files, [f"{files.name} loses {named} of the earlier result: its scan, or its true size, was another."]
-    for part in parts:
-        own = {suffix: data for suffix, data in earlier.files.items() if part.owns(suffix)}
-        files = part.stored(files, part.entry(earlier), own)
-    return with_report(subject.with_files(files), PARTS), [f"{files.name} keeps {named} of the earlier result."]
+    if parts and _is_same_scan(files, earlier):
+        notes.append(f"{files.name} keeps {named} of the earlier result.")
+        for part in parts:
+            own = {suffix: data for suffix, data in earlier.files.items() if part.owns(suffix)}
+            files = part.stored(files, part.entry(earlier), own)
+    elif parts:
+        notes.append(f"{files.name} loses {named} of the earlier result: its scan, or its true size, was another.")
+    return files if files is subject.files else with_report(subject.with_files(files), PARTS), notes
+
+
+def parts_of_scan(record: RunRecord) -> list[ResultPart[Any]]:
+    """A CT that failed has no files, and so nothing to keep."""
+    return [one for one in PARTS if one.of_scan and one.key in record.entries and any(map(one.owns, record.files))]
 
 
 def replacing(subject: Subject, folder: Path) -> tuple[ResultFiles, list[str]]:
     """`inheriting` from the result of this name in a folder. A damaged one must not stop its own replacement."""
     run_file = folder / f"{subject.files.name}_{RUN}"
     try:
-        has_any = run_file.exists() and any(part.of_scan and part.key in read_run(run_file).entries for part in PARTS)
+        earlier = read_run(run_file) if run_file.exists() else None
+        has_any = earlier and (parts_of_scan(earlier) or RATING_KEY in earlier.entries)
         return inheriting(subject, read_result(run_file)) if has_any else (subject.files, [])
     except InputError as error:
         return subject.files, [f"Nothing is kept of the earlier result, such as a frame or a CT. {error}"]

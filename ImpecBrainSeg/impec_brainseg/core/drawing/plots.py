@@ -1,7 +1,7 @@
 """Small plots, drawn with Pillow because Slicer has no matplotlib."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -12,16 +12,26 @@ from .pictures import stacked
 DIVERGING = ((40, 80, 190), (250, 250, 250), (190, 30, 40))
 SEQUENTIAL = ((50, 10, 90), (45, 110, 145), (50, 180, 120), (250, 230, 40))
 NO_VALUE = (150, 150, 150)
+FEWEST_FOR_OUTLIERS = 5
 
 
 @dataclass(frozen=True)
 class Scale:
-    """Colours for the values from `low` to `high`."""
+    """Colours for the values from `low` to `high`. `exceeded` says whether there are values beyond either end."""
 
     low: float
     high: float
     stops: Sequence[Sequence[int]]
     unit: str = ""
+    exceeded: tuple[bool, bool] = (False, False)
+
+    def showing(self, values: Array) -> "Scale":
+        return replace(self, exceeded=(bool((values < self.low).any()), bool((values > self.high).any())))
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        low, high = (f"{end:.0f}" if 100 <= abs(end) < 1e6 else f"{end:.3g}" for end in (self.low, self.high))
+        return "< " * self.exceeded[0] + low, "> " * self.exceeded[1] + high
 
     def colored(self, values: Array) -> Array:
         """RGB bytes; NaN is gray."""
@@ -29,6 +39,20 @@ class Scale:
         places = np.linspace(0, 1, len(self.stops))
         rgb = np.stack([np.interp(shares, places, channel) for channel in zip(*self.stops, strict=True)], -1)
         return np.where(np.isnan(values)[..., None], NO_VALUE, rgb).astype(np.uint8)
+
+
+def usual_range(values: Array) -> tuple[float, float]:
+    """The least and the greatest value, but for outliers: those further from the middle 90 % than that is wide.
+
+    Zeros do not count towards the middle, or all that a sparse map shows would be outliers.
+    """
+    values = values[np.isfinite(values)]
+    others = values[values != 0]
+    if others.size >= FEWEST_FOR_OUTLIERS:
+        low, high = np.percentile(others, 5, method="higher"), np.percentile(others, 95, method="lower")
+        reach = max(high - low, abs(np.median(others)))
+        values = values[(values == 0) | ((values >= low - reach) & (values <= high + reach))]
+    return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
 
 
 CORRELATION = Scale(-1, 1, DIVERGING, "correlation")
@@ -44,8 +68,8 @@ def scale_bar(scale: Scale, width: int) -> Image.Image:
     bar.paste(Image.fromarray(scale.colored(ramp)), (70, 10))
     draw = ImageDraw.Draw(bar)
     font = ImageFont.load_default(13)
-    draw.text((64, 17), f"{scale.low:.3g}", "black", font, "rm")
-    draw.text((276, 17), f"{scale.high:.3g} {scale.unit}", "black", font, "lm")
+    draw.text((64, 17), scale.ends[0], "black", font, "rm")
+    draw.text((276, 17), f"{scale.ends[1]} {scale.unit}", "black", font, "lm")
     return bar
 
 

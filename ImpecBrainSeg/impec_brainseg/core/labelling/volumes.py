@@ -37,9 +37,10 @@ def volume_rows(
     injured = parcels.volume.array[on_grid(lesion, parcels.volume.grid) > 0] if lesion else np.zeros(0, int)
     by_parcel += [np.bincount(one.reshape(-1), minlength=length) for one in (injured, parcels.volume.array)]
     voxel_mm3 = scan_grid.moved(fit.start.header_to_true).voxel_mm3
+    # Visits share one correction, through their Jacobians. Voxels that fill one visit's mask would pass for change.
     gained = (
         by_parcel[-1] - np.bincount(labelling.carried.volume.array.reshape(-1), minlength=length)
-        if labelling.carried is not labelling.parcels
+        if labelling.carried is not labelling.parcels and not fit.known_jacobian
         else 0
     )
     integrals_mm3 = _jacobian_volumes_mm3(source.volume, fit, presence, scan_grid, bool(outside_fov.any()))

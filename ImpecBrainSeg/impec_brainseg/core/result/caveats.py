@@ -16,6 +16,7 @@ from ..labelling.volumes import ABSENT, FEWEST_VOXELS, LESION, PARTIAL, SMALL, V
 from ..quality.verdict import FAIL, PASS
 from .files import ResultFiles
 from .layout import LESION_MASK, unedited_file
+from .rating import REJECTED, rating_of, rating_sentence
 from .record import RunRecord
 
 LabelKey = tuple[str, int]
@@ -170,6 +171,8 @@ def caveats_in(record: RunRecord, name: str) -> list[Caveat]:
     if record.quality.verdict == FAIL:
         text = f"{name} failed its quality check, so this answer is probably wrong. See its report."
         found.append(Caveat(VERDICT, text))
+    if rating_of(record) == REJECTED:
+        found.append(Caveat(NOTE, rating_sentence(record, name)))
     found += _of_verdict("The segmentation", record.quality.verdict, record.quality.reasons)
     found += [Caveat(NOTE, text, part=EDITS) for text in edit_notes(record)]
     for key in (key for key, entry in record.entries.items() if isinstance(entry, dict)):

@@ -15,6 +15,7 @@ from ..quality.verdict import Quality
 
 FORMAT = 2
 LESION_MASKED = "--lesion"
+MEAN_SCAN, VISIT_KEY = "the mean of the visits", "longitudinal"
 Entry = TypeVar("Entry")
 _BUILT_IN_AT_FORMAT_1 = ("marmoset", "marmoset-extended", "macaque")
 
@@ -86,6 +87,16 @@ class Edit:
     date: str
     voxels_changed: int
     dropped_cortex: bool
+
+
+@dataclass(frozen=True)
+class VisitEntry:
+    """In a visit's record: the names of all that it was fitted with, and what the fit of their mean was given."""
+
+    visits: Sequence[str]
+    with_also: bool = False
+    with_mask: bool = False
+    with_pairs: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,20 +185,21 @@ class RunRecord:
     @property
     def provenance(self) -> dict[str, object]:
         """All but `voxel_mm` that changes a result's numbers and is not the animal, under names for a message."""
+        visit = self.entry(VISIT_KEY, VisitEntry) or VisitEntry(())
         return {
             "--method": self.options.method,
             "--refine": self.options.refine,
             "--denoise": self.options.denoise,
-            "--also": bool(self.input.also),
+            "--also": bool(self.input.also or visit.with_also),
             LESION_MASKED: bool(self.input.lesion),
-            "--mask": bool(self.input.mask),
-            "--pairs": bool(self.input.pairs),
+            "--mask": bool(self.input.mask or visit.with_mask),
+            "--pairs": bool(self.input.pairs or visit.with_pairs),
             "fusion": " and ".join(one.name for one in self.atlas.fused_with) or "none",
             "edits": bool(self.edits),
             "contrast": self.contrast,
             "bias correction": self.options.bias_correction,
             "release": self.release,
-            "labelling through `longitudinal`": "longitudinal" in self.entries,
+            "labelling through `longitudinal`": VISIT_KEY in self.entries,
         }
 
 

@@ -9,11 +9,12 @@ from ...io.tables import tsv
 from ..atlas.model import AREAS
 from ..drawing.markup import Html, bullets, page, picture, pictures_in, table, tag
 from ..quality.verdict import most_injured
-from ..registration.backends import BACKENDS
 from .caveats import edit_notes
 from .files import ResultFiles
 from .layout import REPORT
-from .parts import ResultPart
+from .methods import Methods
+from .parts import ResultPart, methods_of
+from .rating import ACCEPTED, REJECTED, rating_of, rating_sentence
 from .record import RunRecord
 from .subject import Subject
 from .views import LESION, OUTLINES, OVERVIEW, TEMPLATE, WARPED, outline_layer
@@ -24,25 +25,22 @@ _VERDICTS = {
     "fail": "FAIL: do not use this result.",
 }
 MOST_INJURED = 10
-REFINEMENT = "Balbastre et al. 2017, Primatologist (the tissue model)"
-CITATIONS = (
-    "Risser et al. 2019, In vivo localization of cortical areas using a 3D computerized atlas of the marmoset brain "
-    "(the IMPEC method)",
-    "Tustison et al. 2010, N4ITK: improved N3 bias correction",
-)
 
 
-def with_report(subject: Subject, parts: Iterable[ResultPart[Any]]) -> ResultFiles:
+def with_report(subject: Subject, parts: Sequence[ResultPart[Any]]) -> ResultFiles:
     """The subject's files with the report drawn anew.
 
     The pictures of the registration need the atlas's templates, which a result lacks, so those of the run are kept.
     """
     files = subject.files
     sections = [part.section(subject, entry) for part in parts if part.section and (entry := part.entry(files))]
-    return files.revised({REPORT: report_page(files, pictures_in(files.files.get(REPORT, b"")), sections)})
+    jpegs = pictures_in(files.files.get(REPORT, b""))
+    return files.revised({REPORT: report_page(files, jpegs, methods_of(files.record, parts), sections)})
 
 
-def report_page(files: ResultFiles, jpegs: Mapping[str, Sequence[bytes]], sections: Iterable[Html] = ()) -> bytes:
+def report_page(
+    files: ResultFiles, jpegs: Mapping[str, Sequence[bytes]], methods: Methods, sections: Iterable[Html] = ()
+) -> bytes:
     """`jpegs` are as `run_pictures` gives them."""
     record, outlined = files.record, outline_layer(files.layers)
     verdict, volumes = record.quality.verdict, files.volumes
@@ -51,6 +49,8 @@ def report_page(files: ResultFiles, jpegs: Mapping[str, Sequence[bytes]], sectio
         return [picture(jpeg, name) for jpeg in jpegs.get(name, ())]
 
     body = [tag("h1", files.name)]
+    if rated := rating_sentence(record, files.name):
+        body.append(tag("p", rated, class_={ACCEPTED: "pass", REJECTED: "fail"}.get(rating_of(record), "warn")))
     if record.edits:
         body.append(tag("div", tag("strong", "EDITED"), bullets(edit_notes(record)), class_="warn"))
     if record.atlas.synthetic:
@@ -72,9 +72,7 @@ def report_page(files: ResultFiles, jpegs: Mapping[str, Sequence[bytes]], sectio
         tag("p", f"Brain: {record.brain_mm3:.0f} mm³. Click a heading to sort.", class_="small"),
         *(_volumes(layer, volumes) for layer in files.layers),
         *sections,
-        tag("h2", "Methods"),
-        tag("p", _methods(record)),
-        bullets([*CITATIONS, *[REFINEMENT] * record.options.refine, *record.atlas.credits]),
+        *methods.section,
         tag("p", f"The atlas's licence: {record.atlas.licence or 'not stated'}"),
     ]
     return page(f"{files.name}: {verdict}", *body)
@@ -135,43 +133,3 @@ def _volumes(layer: str, volumes: Sequence[Mapping[str, Any]]) -> Html:
     ]
     content = table(("Index", "Label", "Name", "Side", "mm³, sub-voxel", "mm³, whole voxels", "Caveat"), rows)
     return tag("details", tag("summary", f"{layer} ({len(rows)})"), content, **({"open": ""} if len(rows) < 30 else {}))
-
-
-def _methods(run: RunRecord) -> str:
-    options, start, atlas = run.options, run.start, run.atlas
-    version = f" (version {atlas.version})" if atlas.version else ""
-    lesion = ", leaving out a lesion" if run.input.lesion or run.lesion_mm3 else ""
-    sentences = [
-        f"The scan was segmented with ImpecBrainSeg {run.release},",
-        "which implements the IMPEC method.",
-        f"The brain was located {'from landmarks' if start.found_by == 'landmarks' else 'by a search'}.",
-    ]
-    if options.bias_correction:
-        sentences.append("Intensity bias was corrected with N4 inside the brain.")
-    sentences += [
-        f"The {start.template} template of the {atlas.name} atlas{version} was registered to the scan by",
-        f"{BACKENDS[options.method].description}{lesion}.",
-        "The atlas's labels were carried to the scan's own voxels.",
-    ]
-    if run.is_lesion_proposed:
-        sentences.append("The lesion was outlined automatically, against the template and the other hemisphere.")
-    if run.quality.measures.get("wide_ventricles_mm3"):
-        sentences.append("Wide ventricles were outlined on the scan's own intensities.")
-    if run.input.mask:
-        sentences.append("The fit was warped to the outline of a given brain mask, which the labels were made to fill.")
-    if pairs := run.input.pairs:
-        sentences.append(f"The fit was corrected locally with pairs of points ({len(pairs)}).")
-    if run.input.also:
-        sentences.append("A second weighting of the same head took part in that registration.")
-    if atlas.fused_with:
-        names = ", ".join(one.name for one in atlas.fused_with)
-        sentences.append(f"They were fused with those of {names} by locally weighted voting.")
-    if options.refine:
-        sentences.append("Tissues were then refined by expectation-maximisation with a Markov field.")
-    sentences += [
-        f"An area's score is its mask blurred by a Gaussian (sigma {atlas.score_sigma_mm:.2g} mm),",
-        "kept in its hemisphere, and normalised over the cortex.",
-    ]
-    if run.edits:
-        sentences.append("The labels were then edited by hand.")
-    return " ".join(sentences)

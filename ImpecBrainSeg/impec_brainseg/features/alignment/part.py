@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.result.files import ResultFiles
+from ...core.result.methods import Methods
 from ...core.result.parts import ResultPart
 from ...errors import InputError
 from ...io.images.image_file import Alignment, ImageFile
@@ -15,12 +16,25 @@ from ...numerics.mapping import SpatialMapping
 from .entry import AlignedImage, AlignmentsEntry
 from .report import alignments_section
 
+
+def _methods(entry: AlignmentsEntry) -> Methods:
+    """An image that shares another's alignment, or that stayed where it was, was not fitted."""
+    sentences = []
+    for image in (one for one in entry.images if one.image_to_scan_lps and one.is_moved and not one.like):
+        is_fitted = image.distortion or not np.allclose(np.array(image.image_to_scan_lps), image.nudge_lps or 0)
+        ways = ["by a regression on the result's tissues"] * bool(is_fitted) + ["by hand"] * bool(image.nudge_lps)
+        model = "with a field for its distortion" if image.distortion else "rigidly"
+        sentences.append(f"{image.file} was aligned to the scan {model}, {' and '.join(ways)}.")
+    return Methods(sentences)
+
+
 ALIGNMENTS_PART = ResultPart(
     key="alignments",
     entry_type=AlignmentsEntry,
     owns=lambda suffix: bool(re.fullmatch(r"(from-|from-scan_to-|desc-)image\d+_.*", suffix)),
     of_scan="the aligned images",
     section=alignments_section,
+    methods=_methods,
 )
 
 

@@ -52,6 +52,14 @@ def download_folder(name: str) -> Path:
     return home() / "downloads" / name
 
 
+def published_surface(name: str, version: int | None) -> bytes | None:
+    """The GIFTI of a built-in atlas's left cortex, if its makers give one. It is among the atlas's downloads."""
+    recipe = recipes().get(AtlasVersion(name, version or 0))
+    if not recipe or not (source := recipe.sources.get("surface")):
+        return None
+    return fetch(source, download_folder(name), silent).read_bytes()
+
+
 def _source_files(recipe: Recipe, advance: Advance) -> dict[str, Path]:
     """Verified local copies of a recipe's sources, by role."""
     total = sum(source.bytes for source in recipe.sources.values())

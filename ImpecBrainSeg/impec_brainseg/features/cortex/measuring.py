@@ -2,6 +2,7 @@
 
 import importlib.util
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ...labels import Table, label_columns
 from ...numerics.grid import Array, Volume, move
 from ...numerics.sampling import sample
 from ...numerics.threads import thread_map, together
+from .common_mesh import MeshEntry, common_mesh
 from .files import (
     COLUMN_CONFIDENCE,
     COLUMNS,
@@ -34,6 +36,7 @@ from .files import (
 )
 from .flat_map import FlatMap
 from .laplace import Potential, Ribbon, solve
+from .resampled import common_files
 from .ribbon import SIDES, build_ribbon
 from .streamlines import Streamlines, trace
 from .surfaces import Surfaces, hemisphere_surfaces
@@ -56,6 +59,7 @@ class Cortex:
     values: Array
     quartiles: dict[str, Array]
     flat_map: FlatMap | None
+    mesh: MeshEntry | None
     notes: list[str]
 
 
@@ -90,7 +94,8 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> Cortex:
         return np.where(shown.grid.contains(points), sample(shown, points), np.nan)
 
     (ribbon, potential), flat_map, values = together(solved, lambda: flat_map_of(subject, map_notes), sampled)
-    lines = trace(ribbon, potential, move(to_true, voxels), areas.moved(to_true), THICKEST * size_mm)
+    traced = partial(trace, ribbon, potential, labels=areas.moved(to_true), longest_mm=THICKEST * size_mm)
+    lines = traced(move(to_true, voxels))
     if not np.isfinite(lines.thickness_mm).any():
         raise InputError(f"The cortex in {files.name} nowhere joins white matter. Check its report.")
     own = areas.array[areas.array > 0]
@@ -100,11 +105,13 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> Cortex:
         lambda: _profiles(table, own, lines.depth, values),
         lambda: _volumes(files, areas, lines),
     )
-    meshes, rows = together(
+    mesh = common_mesh(subject, map_notes)
+    meshes, resampled, rows = together(
         lambda: _surface_files(surfaces, table, np.linalg.inv(to_true)),
+        lambda: common_files(files, mesh, traced) if mesh else {},
         lambda: _thickness_rows(files, own, lines, surfaces, flat_map),
     )
-    added |= meshes
+    added |= meshes | resampled
     added[THICKNESS_TABLE] = tsv.format_table(rows, list(rows[0])).encode()
     added[PROFILES + ".tsv"] = tsv.format_table(profiles, list(profiles[0])).encode()
     return Cortex(
@@ -114,6 +121,7 @@ def measure_cortex(subject: Subject, image: ImageFile | None = None) -> Cortex:
         values=values,
         quartiles=quartiles,
         flat_map=flat_map,
+        mesh=mesh.entry if mesh else None,
         notes=notes + doubt_notes(rows) + map_notes,
     )
 

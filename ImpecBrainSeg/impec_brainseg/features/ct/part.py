@@ -4,6 +4,7 @@ import numpy as np
 
 from ...core.drawing import pictures
 from ...core.result.files import ResultFiles
+from ...core.result.methods import Methods
 from ...core.result.parts import ResultPart
 from ...core.result.subject import Subject
 from ...errors import InputError
@@ -12,12 +13,14 @@ from .files import CT, CT_PICTURE, SKULL, SKULL_SURFACES, CtEntry, align_ct
 from .image import Ct
 from .report import ct_picture, ct_section
 
+_METHODS = "A CT of the head was aligned rigidly to the scan, and the skull was taken from it."
 CT_PART = ResultPart(
     key="ct",
     entry_type=CtEntry,
     owns=(CT, SKULL, CT_PICTURE, *SKULL_SURFACES.values()).__contains__,
     of_scan="the CT",
     section=ct_section,
+    methods=lambda entry: Methods([_METHODS] if entry.ct_to_scan_lps else []),
 )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ...core.result.files import ResultFiles
+from ...core.result.methods import Methods
 from ...core.result.parts import ResultPart
 from ...core.result.subject import Subject
 from ...io.files import sha256
@@ -28,6 +29,11 @@ class DiffusionEntry:
     warnings: Sequence[str]
 
 
+def _methods(entry: DiffusionEntry) -> Methods:
+    fitted = "Diffusion tensors were fitted by weighted linear least squares."
+    return Methods([f"The scan was a diffusion series, and was registered by {entry.registered_by}.", fitted])
+
+
 DIFFUSION_PART = ResultPart(
     key="diffusion",
     entry_type=DiffusionEntry,
@@ -35,6 +41,7 @@ DIFFUSION_PART = ResultPart(
     depends_on=lambda _: True,
     refresh=table_file,
     section=lambda subject, entry: diffusion_section(subject, entry.registered_by, entry.warnings),
+    methods=_methods,
 )
 
 

@@ -15,7 +15,7 @@ from ...core.result.caveats import CUT
 from ...core.result.files import ResultFiles
 from ...core.result.folder import read_result
 from ...core.result.layout import ERROR
-from ...core.result.record import RunRecord
+from ...core.result.record import MEAN_SCAN, VISIT_KEY, RunRecord
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.staging import wait_for_writers
@@ -23,7 +23,7 @@ from ...numerics.grid import Array, Volume
 from ...progress import Advance
 from ..cohort.lists import path_from
 from ..longitudinal.folder import CHANGE_TABLE, notes_in
-from ..longitudinal.pipeline import MEAN_SCAN, TEMPLATE, VISIT_KEY
+from ..longitudinal.pipeline import TEMPLATE
 from . import measures
 from .design import Design
 from .independence import Origin, check_independent

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...core.drawing.markup import Html, bullets, page, picture, table, tag
+from ...core.result.methods import Methods
 
 
 def sections_page(record: Mapping[str, Any], rows: Sequence[dict[str, Any]], overlays: Mapping[int, bytes]) -> bytes:
@@ -22,4 +23,18 @@ def sections_page(record: Mapping[str, Any], rows: Sequence[dict[str, Any]], ove
         table(list(rows[0]), [["" if value is None else value for value in row.values()] for row in rows]),
         tag("h2", "Outlines"),
         *figures,
+        *_methods(record).section,
     )
+
+
+def _methods(record: Mapping[str, Any]) -> Methods:
+    guide = "the animal's own MRI, as labelled with the" if record["result"] else "the"
+    sentences = [
+        f"Sections {record['spacing_mm']:g} mm apart were fitted to {guide} {record['atlas']} atlas with ImpecBrainSeg "
+        f"{record['version']}.",
+        "The series was placed by correlating each section with each coronal plane.",
+        "Each section's affine and smooth warp, and a cutting surface that all share, were then fitted to its outline "
+        "and its stain by robust least squares.",
+        f"The atlas's {record['layer']} were carried to each photograph.",
+    ]
+    return Methods(sentences, record["credits"])

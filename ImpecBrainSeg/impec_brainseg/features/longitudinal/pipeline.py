@@ -20,6 +20,8 @@ from ...core.registration.pair import NoOverlapError
 from ...core.registration.poses import FAIR_MATCH
 from ...core.registration.start import Start, find_start
 from ...core.registration.templates import Templates
+from ...core.result.record import MEAN_SCAN, VISIT_KEY, VisitEntry
+from ...core.result.report import with_report
 from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.images.masks import Mask
@@ -29,24 +31,18 @@ from ...numerics.sampling import nearest, sample
 from ...numerics.threads import use_threads
 from ...progress import Progress, Stages, silent
 from ..diffusion.segmenting import by_unweighted
+from .corrections import mean_second_weighting, with_masks, with_pairs
 from .groupwise import GroupwiseRegistration, Visit, VisitDeformation, mean_scan, mean_stretch
 from .parts import changeable_parts, thickness_modes
 
 FIND, ALIGN, LABEL, CARRY = "Finding the brains", "Aligning the visits", "Labelling the animal", "Carrying labels"
-TEMPLATE, MEAN_SCAN, VISIT_KEY = "template", "the mean of the visits", "longitudinal"
+TEMPLATE = "template"
 SHARED_LESION = "what all visits' lesions share"
 _AS_ANOTHER = "as much as another animal would"  # Stored warnings are known by these words.
 # Of the brain's size: how far a visit may lie from the mean beyond an affine. Two animals differ by more.
 MOST_BEND = 0.005
 MOST_INJURED_BEND = 0.008  # An injury moves more than the push that was allowed for.
 LEAST_UNLIKE = 2e-4  # of the brain's volume
-
-
-@dataclass(frozen=True)
-class VisitEntry:
-    """In a visit's record: the names of all that it was fitted with."""
-
-    visits: Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +94,15 @@ def _fitted(requests: Sequence[SegmentRequest], store: Store, stage: Stages, pro
     with stage(LABEL):
         mean = mean_scan(visits, alignment.shapes(), brain)
         shared = _shared_lesion(found, alignment.shapes(), mean.grid)
-        template_inputs, template_fit, template_injury = _labelled(mean, shared, inputs[0], starts[0], to_own)
+        also = mean_second_weighting([fit for fit, _ in found], visits, alignment.shapes(), brain)
+        like = replace(inputs[0], lesion=shared, also=also)
+        template_inputs, template_fit, template_injury = _labelled(mean, like, starts[0], to_own)
+        for corrected in (with_masks, with_pairs) if any(one.mask or one.pairs for one in inputs) else ():
+            mappings = [
+                _composed(template_fit.in_true, shape).then(np.linalg.inv(start.header_to_true))
+                for shape, start in zip(alignment.shapes(), starts, strict=True)
+            ]
+            template_inputs, template_fit, inputs = corrected(template_inputs, template_fit, inputs, mappings)
         own_grid = brain.grid.with_spacing(atlas.size_mm / 65, 0.05 * atlas.size_mm)
         in_atlas = template_fit.in_true.grid_to_atlas(own_grid)
         alignment.measure_change(
@@ -117,12 +121,14 @@ def _fitted(requests: Sequence[SegmentRequest], store: Store, stage: Stages, pro
         template = Subject(files, store, atlas)
     with stage(CARRY) as advance:
         shapes, subjects, jacobians = alignment.shapes(), [], []
+        followed = map(bool, (also, template_inputs.mask, template_inputs.pairs))
+        entry = VisitEntry(sorted(visit.scan.name for visit in inputs), *followed)
         for one, (own, injury), shape in zip(inputs, found, shapes, strict=True):
             mapping = _composed(template_fit.in_true, shape)
             fit = Fit(own.start, own.prepared, mapping, _jacobian(template_fit, shape), bound)
             files = finish(one, fit, injury, stages_of(one.options, silent))
-            record = files.record.with_entry(VISIT_KEY, VisitEntry(sorted(visit.scan.name for visit in inputs)))
-            subjects.append(Subject(files.revised({}, record), store, atlas))
+            subjects.append(Subject(files.revised({}, files.record.with_entry(VISIT_KEY, entry)), store, atlas))
+            subjects[-1].files = with_report(subjects[-1], [])
             jacobians.append(fit.jacobian_determinant)
             advance(len(subjects) / len(inputs))
     back = np.argsort(order).tolist()
@@ -165,15 +171,14 @@ def _check_alike(inputs: Sequence[Inputs], starts: Sequence[Start]) -> None:
             )
 
 
-def _labelled(
-    mean: Volume, lesion: Mask | None, like: Inputs, start: Start, to_own: Array
-) -> tuple[Inputs, Fit, Injury]:
+def _labelled(mean: Volume, like: Inputs, start: Start, to_own: Array) -> tuple[Inputs, Fit, Injury]:
+    """`like` has the atlas and the options, and the mean's lesion and second weighting."""
     checksum = hashlib.sha256(mean.array.data).hexdigest()
     scan = Scan(TEMPLATE, MEAN_SCAN, mean, None, np.eye(4), checksum, ())
     options = replace(
         like.options, bias_correction=False, axes="", voxel_size="", series="", volume=0, lesion_search=False
     )
-    inputs = Inputs(scan=scan, clicks=None, atlas=like.atlas, lesion=lesion, options=options)
+    inputs = Inputs(scan=scan, clicks=None, atlas=like.atlas, lesion=like.lesion, also=like.also, options=options)
     own = Start(replace(start.pose, atlas_to_scan=to_own), np.eye(4), medium=start.medium)
     return inputs, *fit_scan(inputs, own, Templates(like.atlas), stages_of(options, silent))
 

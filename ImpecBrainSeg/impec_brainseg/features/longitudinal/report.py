@@ -12,13 +12,18 @@ from ...core.drawing import pictures, plots
 from ...core.drawing.markup import Html, page, picture, table, tag
 from ...core.labelling.volumes import LESION
 from ...core.registration.landmark_fit import fit_points
+from ...core.result.methods import Methods, pooled, run_methods
 from ...core.result.subject import Subject
 from ...io.tables import tsv
 from ...numerics.grid import Array, Volume, move
 from ...numerics.sampling import sample
+from .times import is_a_year
 
 Row = Mapping[str, Any]
 FULL_SCALE = 15.0  # percent
+CHANGE_METHODS = Methods(
+    ["A label's change is that of the Jacobian determinant's integral over it, in percent of the first visit's."]
+)
 _PLOT = (190, 110)
 _SIDE_COLORS = {"L": "#1f5fbf", "R": "#d9482b", "": "#333333"}
 
@@ -48,7 +53,7 @@ def change_page(visits: Sequence[Subject], rows: Sequence[Row], maps: Sequence[V
             for name, one in zip(names[1:], maps, strict=True)
         ),
         tag("h2", f"Each of the {curved}"),
-        tag("p", "Percent from the first visit. Blue is left, and red is right.", class_="small"),
+        tag("p", "Percent from the first visit. Blue is left, and red is right. A curve that leaves its plot is cut off.", class_="small"),
         picture(curves([row for row in rows if row["layer"] == curved]), "curves"),
         *(
             tag(
@@ -58,6 +63,7 @@ def change_page(visits: Sequence[Subject], rows: Sequence[Row], maps: Sequence[V
             )
             for layer in layers
         ),
+        *(pooled([run_methods(visit.files.record) for visit in visits]) + CHANGE_METHODS).section,
     ]
     return page(f"Change since {names[0]}", *body)
 
@@ -97,7 +103,7 @@ def curves(rows: Sequence[Row]) -> Image.Image:
     rows = [row for row in rows if row["change_percent"] is not None]
     times = {row["visit"]: visits.index(row["visit"]) if row["years"] is None else row["years"] for row in rows}
     early, late = min(times.values(), default=0), max(times.values(), default=1)
-    reach = math.ceil(max([2, *(abs(row["change_percent"]) for row in rows)]))
+    reach = math.ceil(max(2, *np.abs(plots.usual_range(np.array([row["change_percent"] for row in rows])))))
     (width, height), across = _PLOT, 5
     image = Image.new("RGB", (across * width, max(1, math.ceil(len(names) / across)) * height), "white")
     draw, font = ImageDraw.Draw(image), ImageFont.load_default(11)
@@ -113,7 +119,7 @@ def curves(rows: Sequence[Row]) -> Image.Image:
             points = sorted(
                 (
                     left + (width - 50) * (times[row["visit"]] - early) / (late - early or 1),
-                    middle - 38 * row["change_percent"] / reach,
+                    middle - 38 * np.clip(row["change_percent"] / reach, -1.2, 1.2),
                 )
                 for row in own
             )
@@ -123,10 +129,16 @@ def curves(rows: Sequence[Row]) -> Image.Image:
     return image
 
 
+def has_yearly_rates(rows: Sequence[Row]) -> bool:
+    """Whether the visits span enough for a rate to be shown."""
+    return is_a_year(max((abs(row["years"] or 0) for row in rows), default=0))
+
+
 def _table(rows: Sequence[Row]) -> Html:
     def number(value: float | None) -> object:
         return tsv.MISSING if value is None else round(value, 2)
 
-    figures = ("volume_mm3", "change_percent", "rate_percent_per_year")
+    figures = {"volume_mm3": "mm³", "change_percent": "Change, %"}
+    figures |= {"rate_percent_per_year": "% a year"} if has_yearly_rates(rows) else {}
     cells = ((row["abbreviation"], row["visit"], *(number(row[one]) for one in figures), row["caveat"]) for row in rows)
-    return table(("Label", "Visit", "mm³", "Change, %", "% a year", "Caveat"), cells)
+    return table(("Label", "Visit", *figures.values(), "Caveat"), cells)

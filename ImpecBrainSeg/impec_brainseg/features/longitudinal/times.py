@@ -10,6 +10,11 @@ DAYS = {"d": 1.0, "w": 7.0, "m": 365.25 / 12, "y": 365.25}
 _AGE = re.compile(r"(\d+(?:[.,]\d*)?)\s*(d|days?|w|weeks?|m|mo|months?|y|years?)", re.IGNORECASE)
 
 
+def is_a_year(years: float) -> bool:
+    """Or more; 52 weeks count. Over less, a yearly rate is an extrapolation: 9 % in four weeks would be 119 %."""
+    return years > 0.99
+
+
 def years_of(count: int, dates: Sequence[object] | None, ages: Sequence[object] | None) -> list[float] | None:
     """Each visit's years since the first that was given, if they are known."""
     if dates is not None and ages is not None:
