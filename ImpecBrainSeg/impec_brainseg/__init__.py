@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .api.longitudinal import longitudinal
     from .api.parcellation import parcellate
     from .api.result import Result, load_result
+    from .api.review import review
     from .api.segmenting import segment
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "load_result",
     "longitudinal",
     "parcellate",
+    "review",
     "sections",
     "segment",
 ]
@@ -38,6 +40,7 @@ _HOMES = {
     "load_result": "api.result",
     "Result": "api.result",
     "cohort": "api.cohort",
+    "review": "api.review",
     "group": "api.groups",
     "parcellate": "api.parcellation",
     "sections": "api.histology",

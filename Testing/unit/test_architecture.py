@@ -27,8 +27,9 @@ CORE = ["options atlas drawing", "preparation", "registration", "labelling", "in
 # A feature imports no other but these.
 FEATURES_USED = {
     "alignment": "images",
-    "cohort": "atlas_making diffusion longitudinal parts",
+    "cohort": "atlas_making cortex diffusion longitudinal parts",
     "connectivity": "images",
+    "cortex": "atlas_making",
     "diffusion": "images",
     "figures": "cortex queries",
     "groups": "alignment cohort cortex images longitudinal",
@@ -39,7 +40,12 @@ FEATURES_USED = {
 }
 SLICER_SIDE = ["background", "scene", "running", "logic", "panels sample_data self_test"]
 BUNDLED = {"numpy", "scipy", "SimpleITK", "PIL", "pydicom", "requests", "vtkmodules"}
-OPTIONAL = {"tqdm": "cli.console", "distributed": "features.cohort.workers", "nibabel": "io.images.nibabel_files"}
+OPTIONAL = {
+    "tqdm": "cli.console",
+    "distributed": "features.cohort.workers",
+    "nibabel": "io.images.nibabel_files",
+    "pandas": "api.rows",
+}
 
 
 def imports(paths):

@@ -85,7 +85,8 @@ class LongitudinalPanel:
             saved = load_change(folder)
             first, *_ = [add_result(scan, visit) for scan, visit in zip(scans, saved.visits, strict=True)]
             self._session.present(first.scan)
-        columns = ("abbreviation", "visit", "change_percent", "rate_percent_per_year", "volume_mm3", "caveat", "layer")
+        rate = ["rate_percent_per_year"] * saved.has_yearly_rates
+        columns = ("abbreviation", "visit", "change_percent", *rate, "volume_mm3", "caveat", "layer")
         later = [{name: row[name] for name in columns} for row in saved.rows if row["visit"] != saved.rows[0]["visit"]]
         table = first.record.node("change", "vtkMRMLTableNode", "change")
         set_rows(table, later)

@@ -36,8 +36,9 @@ from ..io.tables.color_tables import read_color_table
 from ..numerics.threads import use_threads
 from ..progress import Advance, Progress
 from .atlases import load_atlas
-from .base import Place, Rows
+from .base import Place
 from .messages import announce
+from .rows import Rows
 
 Tell = Callable[[str], None]
 
@@ -141,7 +142,7 @@ def _transfer(other: OtherBrain, atlas: Atlas, layers: Mapping[str, Layer], adva
 
 def compare_labels(first: Place, second: Place, layer: str | None) -> Rows:
     """How two label maps or results agree."""
-    return compare(Path(first), Path(second), layer)
+    return Rows(compare(Path(first), Path(second), layer))
 
 
 def make_template(

@@ -12,7 +12,8 @@ from ..core.quality.verdict import Quality
 from ..core.result.caveats import NOTE, VERDICT, Caveat
 from ..core.result.files import ResultFiles
 from ..core.result.folder import write_result
-from ..core.result.report import with_report
+from ..core.result.rating import rating_of
+from ..core.result.report import result_card, with_report
 from ..core.result.subject import Subject
 from ..features.parts import PARTS, replacing
 from ..features.queries.where import Locator
@@ -20,10 +21,10 @@ from ..features.surgery.frame import stored_frame
 from ..numerics.deferred import sitk
 from ..numerics.threads import use_threads
 from .messages import announce
+from .rows import Rows
 
 Kept = TypeVar("Kept")
 Place = str | os.PathLike[str]
-Rows = list[dict[str, Any]]
 
 
 class _Labels(Mapping[str, "sitk.Image"]):
@@ -51,6 +52,9 @@ class ResultBase:
     def __repr__(self) -> str:
         return f"<Result {self.name}: {self.quality.verdict}>"
 
+    def _repr_html_(self) -> str:
+        return str(result_card(self._subject.files, self.warnings))
+
     @property
     def name(self) -> str:
         """What the result's file names begin with."""
@@ -64,13 +68,18 @@ class ResultBase:
     @property
     def volumes(self) -> Rows:
         """The rows of volumes.tsv."""
-        return self._subject.files.volumes
+        return Rows(self._subject.files.volumes)
 
     @property
     def quality(self) -> Quality:
         """The `verdict` (pass, warn or fail), its `reasons` and its `measures`."""
         stored = self._subject.files.record.quality
         return Quality(stored.verdict, list(stored.reasons), dict(stored.measures))
+
+    @property
+    def rating(self) -> str | None:
+        """What `review` kept with it: "accepted", "rejected" or None."""
+        return rating_of(self._subject.files.record) or None
 
     @property
     def warnings(self) -> list[str]:

@@ -14,8 +14,9 @@ from ..features.atlas_making.contrasts import chosen_contrast
 from ..io.brainglobe.folders import REFERENCE, read_brainglobe
 from ..io.names import is_alphanumeric
 from ..progress import Progress, silent
-from .base import Place, Rows
+from .base import Place
 from .messages import announce, table_text
+from .rows import Rows
 
 STRUCTURES_FILE = "brainglobe_structures.tsv"
 
@@ -31,7 +32,7 @@ def brainglobe_contents(folder: Place) -> tuple[Rows, list[str]]:
     for level in range(max(row["level"] for row in rows) + 1):
         own = [row["abbreviation"] for row in rows if row["level"] == level]
         lines.append(f"Level {level} has {len(own)}: {', '.join(own[:10])}{' and more' if own[10:] else ''}")
-    return rows, lines
+    return Rows(rows), lines
 
 
 def _sizes(spacing_mm: Sequence[float]) -> str:
@@ -110,7 +111,7 @@ def import_atlas(
     rows = structure_rows(source.structures)
     write_atlas(atlas, target, overwrite, {STRUCTURES_FILE: table_text(rows).encode()})
     announce(*notes, *found)
-    return {"folder": target.absolute(), "voxel_size": voxel_mm, "structures": rows, "warnings": notes + found}
+    return {"folder": target.absolute(), "voxel_size": voxel_mm, "structures": Rows(rows), "warnings": notes + found}
 
 
 def _texts(given: Sequence[str | int] | str | int) -> list[str]:

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from ..core.atlas.model import AREAS
 from ..features.connectivity.connectome import connectome
-from .base import Place, ResultBase, Rows
+from .base import Place, ResultBase
+from .rows import Rows
 
 
 class Connections(ResultBase):
@@ -23,4 +24,4 @@ class Connections(ResultBase):
             found = connectome(subject, Path(tracts), layer, radius, None if weights is None else Path(weights))
             subject.notes.append(found.summary)
         self._pass_on_marks(layer=layer)
-        return found.rows()
+        return Rows(found.rows())

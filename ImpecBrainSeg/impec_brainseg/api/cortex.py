@@ -21,8 +21,9 @@ from ..features.figures.scenery import Mesh
 from ..io.images.opening import ImageSource
 from ..io.surfaces.gifti import decode_arrays
 from ..numerics.grid import Array, Volume
-from .base import ResultBase, Rows
+from .base import ResultBase
 from .images import opened_on
+from .rows import Rows
 
 
 class CortexMeasures(ResultBase):
@@ -38,7 +39,7 @@ class CortexMeasures(ResultBase):
             shown = None if image is None else opened_on(self, image, align, series)
             self._revise(with_cortex(subject, shown), CORTEX_PART.key)
         self._pass_on_marks(layer=AREAS)
-        return subject.files.rows(THICKNESS_TABLE)
+        return Rows(subject.files.rows(THICKNESS_TABLE))
 
 
 class StoredCortex:
@@ -67,7 +68,7 @@ class StoredCortex:
 
     @property
     def rows(self) -> Rows:
-        return self._files.rows(THICKNESS_TABLE)
+        return Rows(self._files.rows(THICKNESS_TABLE))
 
     def surfaces(self) -> Iterator[tuple[str, str, Mesh, dict[str, Array]]]:
         """Each one's side, kind, mesh, and values at its vertices by name."""

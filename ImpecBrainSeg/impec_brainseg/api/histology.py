@@ -23,6 +23,7 @@ from ..progress import Advance, Progress, Stages, silent
 from ..version import __version__
 from .atlases import load_atlas
 from .base import Place
+from .rows import Rows
 
 READING, FITTING, WRITING = "Reading the sections", "Fitting the sections", "Writing"
 PIXELS_ACROSS = 250  # Of the brain's size: photographs are reduced to about 0.08 mm in a marmoset.
@@ -100,7 +101,7 @@ def sections(
                 "summary": summary(cut, rows, hemisphere, mirrored),
             }
             write_folder(found, record, tables, Path(output), overwrite, advance)
-    return record | tables
+    return record | {name: Rows(table) for name, table in tables.items()}
 
 
 def sections_report(output: Place) -> Path:

@@ -20,8 +20,9 @@ from ..io.staging import publish_new
 from ..numerics.deferred import sitk
 from ..numerics.grid import Volume
 from .alignment import placed_image
-from .base import ResultBase, Rows
+from .base import ResultBase
 from .messages import table_text
+from .rows import Rows
 
 
 class Images(ResultBase):
@@ -51,7 +52,7 @@ class Images(ResultBase):
             chosen, uptake = subject.check_layer(layer) if layer else "", Uptake(fwhm, reference, weighted)
             rows = uptake_statistics(subject, opened_on(self, image, align, series), uptake, chosen)
         self._pass_on_marks(rows)
-        return rows
+        return Rows(rows)
 
     def time_series(
         self,
@@ -81,7 +82,7 @@ class Images(ResultBase):
             opened = opened_on(self, image, align, series)
             rows = uptake_series(subject, opened, Uptake(fwhm, reference, weighted), layer)
         self._pass_on_marks(layer=layer)
-        return rows
+        return Rows(rows)
 
     def correlations(self, image: ImageSource, *, layer: str = AREAS, align: bool = False, series: str = "") -> Rows:
         """The matrix of Pearson's correlations between the labels' time series, with a row for each label.
@@ -92,7 +93,7 @@ class Images(ResultBase):
             align: First align the image, as `align` does, unless that has been done.
             series: Which scan of a DICOM or ParaVision folder: its number, name or UID.
         """
-        return label_series(self, open_image(image, series), layer, align).correlation_rows()
+        return Rows(label_series(self, open_image(image, series), layer, align).correlation_rows())
 
     def seed_correlation(self, image: ImageSource, seed: str, *, align: bool = False, series: str = "") -> sitk.Image:
         """Each voxel's correlation with a label's mean series, on the image's own grid.

@@ -11,14 +11,15 @@ from ..io.images.masks import read_mask
 from ..io.images.opening import ImageSource, open_image
 from ..labels import Table
 from ..numerics.grid import Array
-from .base import ResultBase, Rows
+from .base import ResultBase
+from .rows import Rows
 
 
 class Lesions(ResultBase):
     def lesion(self) -> Rows:
         """The lesion that was found or given: the whole brain's row, and then the labels involved, largest first."""
         with self._asking() as subject:
-            return lesion_rows(subject)
+            return Rows(lesion_rows(subject))
 
     def involvement(self, mask: ImageSource, *, segment: str = "") -> Rows:
         """How much of each label a mask covers. Those that it reaches come first, and the last row is the total.
@@ -31,7 +32,7 @@ class Lesions(ResultBase):
             drawn = read_mask(mask, segment, subject.files.grid)
             rows = involvement(subject, placed_mask(subject, drawn, open_image(mask)))
         self._pass_on_marks(row for row in rows if row["volume_mm3"])
-        return rows
+        return Rows(rows)
 
 
 def lesion_summary(rows: Rows) -> str:

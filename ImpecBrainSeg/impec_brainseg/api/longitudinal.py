@@ -28,7 +28,7 @@ from ..features.longitudinal.folder import (
 )
 from ..features.longitudinal.order import order_notes
 from ..features.longitudinal.pipeline import TEMPLATE, LongitudinalFit, fit_longitudinal
-from ..features.longitudinal.report import FULL_SCALE
+from ..features.longitudinal.report import FULL_SCALE, has_yearly_rates
 from ..features.longitudinal.times import years_of
 from ..io.files import read_text
 from ..io.images.opening import ImageSource, open_image
@@ -37,9 +37,10 @@ from ..numerics.deferred import sitk
 from ..numerics.grid import Volume
 from ..numerics.threads import use_threads
 from ..progress import Progress, silent
-from .base import Place, Rows
+from .base import Place
 from .messages import announce
 from .result import Result, load_result
+from .rows import Rows
 from .segmenting import check_result_paths
 
 
@@ -50,9 +51,12 @@ class Longitudinal:
         self._fitted = fitted
         self.visits = [Result(subject) for subject in fitted.visits]
         self.template = Result(fitted.template)
-        self.change: list[dict[str, Any]] = change_rows(fitted, years)
+        self.change = Rows(change_rows(fitted, years))
         self.warnings: list[str] = list(fitted.notes)
         announce(*(f"{visit.name}: {note}" for visit in self.visits for note in visit.warnings), *self.warnings)
+
+    def _repr_html_(self) -> str:
+        return self.change._repr_html_()
 
     def change_map(self, visit: int = -1) -> sitk.Image:
         """The local change in percent since the first visit, on that visit's grid.
@@ -146,6 +150,7 @@ class SavedChange:
 
     visits: list[Result]
     rows: Rows
+    has_yearly_rates: bool
     warnings: list[str]
     change_map: Volume
     full_scale: float
@@ -155,9 +160,11 @@ class SavedChange:
 def load_change(folder: Path) -> SavedChange:
     """What `Longitudinal.save` wrote."""
     record = read_record(folder)
+    rows = Rows(typed_rows(read_text(folder / CHANGE_TABLE)))
     return SavedChange(
         visits=[load_result(folder / visit["folder"]) for visit in record["visits"]],
-        rows=typed_rows(read_text(folder / CHANGE_TABLE)),
+        rows=rows,
+        has_yearly_rates=has_yearly_rates(rows),
         warnings=record["warnings"],
         change_map=open_image(folder / change_file(record["visits"][-1]["name"])).volume(),
         full_scale=FULL_SCALE,

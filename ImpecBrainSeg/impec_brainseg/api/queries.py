@@ -22,7 +22,8 @@ from ..io.tables.label_tables import format_labels
 from ..labels import Label, search_labels
 from ..numerics.deferred import sitk
 from ..numerics.grid import Volume
-from .base import Place, ResultBase, Rows
+from .base import Place, ResultBase
+from .rows import Rows
 
 
 class Queries(ResultBase):
@@ -55,7 +56,7 @@ class Queries(ResultBase):
             else:
                 rows, labels, points = self._locator.at_point(point), set(), given_point(point)[:, None]
         self._pass_on(subject.caveats.touching(labels=labels, points=points, parts=[FRAME_PART.key]))
-        return rows
+        return Rows(rows)
 
 
 def _probability_on(subject: Subject, label: str, reference: ImageSource | None, threshold: float | None) -> Volume:

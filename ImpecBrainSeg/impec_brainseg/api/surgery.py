@@ -23,8 +23,9 @@ from ..io.places import check_writable
 from ..io.points.landmarks import Landmark
 from ..numerics.grid import Array, move
 from ..numerics.threads import use_threads
-from .base import Place, ResultBase, Rows
+from .base import Place, ResultBase
 from .messages import announce, table_text
+from .rows import Rows
 
 
 class Plan:
@@ -35,8 +36,8 @@ class Plan:
 
     def __init__(self, planner: Planner, path: Trajectory) -> None:
         self._planner, self._path = planner, path
-        self.rows, self.figures, self.warnings = path.rows, path.figures, path.warnings
-        self.candidates, self.injection, self.is_clear = path.candidates, path.injection, path.is_clear
+        self.rows, self.figures, self.warnings = Rows(path.rows), path.figures, path.warnings
+        self.candidates, self.injection, self.is_clear = Rows(path.candidates), Rows(path.injection), path.is_clear
         announce(*self.warnings)
 
     def save(self, folder: Place, overwrite: bool = False) -> Path:
@@ -78,7 +79,7 @@ class Surgery(ResultBase):
                 subject, read_frame_points(points), markers, zero=zero, signs=signs, click_error_mm=click_error
             )
             self._revise(with_frame(subject.files, frame), FRAME_PART.key)
-            return frame_rows(subject, frame)
+            return Rows(frame_rows(subject, frame))
 
     def plan(
         self,
@@ -133,7 +134,7 @@ class Surgery(ResultBase):
         with self._asking() as subject:
             rows, points = track(subject, self._locator, (start, end), contacts=contacts, pitch_mm=pitch, in_ct=in_ct)
         self._pass_on(subject.caveats.touching(points=points, parts=[FRAME_PART.key, *[CT_PART.key] * bool(in_ct)]))
-        return rows
+        return Rows(rows)
 
 
 def _planner(result: ResultBase) -> Planner:

@@ -20,11 +20,22 @@ def add_commands(commands: Commands) -> None:
     cohort.add_argument(
         "input",
         metavar="INPUT",
-        help="a BIDS dataset, a folder of scans, or a table: scan[, landmarks, lesion, subject]",
+        help="a BIDS dataset, a folder of scans, or a table: scan[, subject, session, lesion, mask, ...]",
     )
-    add_output(cohort, "DIR", "a BIDS derivatives dataset; a second run skips what is finished")
+    add_output(cohort, "DIR", "a BIDS derivatives dataset; a second run redoes the scans whose input changed")
+    cohort.add_argument("--longitudinal", action="store_true", help="measure each animal's change over its sessions")
+    cohort.add_argument("--cortex", action="store_true", help="measure cortical thickness too")
     cohort.add_argument(
-        "--longitudinal", action="store_true", help="measure each animal's change over its BIDS sessions"
+        "--no-second-weighting",
+        dest="second_weighting",
+        action="store_false",
+        help="do not register on a BIDS session's other weighting too",
+    )
+    cohort.add_argument(
+        "--discard-corrections",
+        nargs="*",
+        metavar="SCAN",
+        help="segment these scans or animals again although you corrected them; with no names, all",
     )
     _add_workers(cohort)
     add_options(cohort)
@@ -61,17 +72,21 @@ def add_commands(commands: Commands) -> None:
 
 
 def _tell_scan(row: dict[str, Any], place: int, count: int) -> None:
-    say(f"[{place}/{count}] {row['scan']}: {row['status']}: {row['verdict'] or row['messages'][0]}")
+    has_ended_well = row["verdict"] and row["status"] not in ("bad input", "crashed")
+    say(f"[{place}/{count}] {row['scan']}: {row['status']}: {row['verdict'] if has_ended_well else row['messages'][0]}")
 
 
 def _cohort(arguments: argparse.Namespace) -> int:
     from ..api.cohort import cohort
 
-    keywords = given(arguments, "output atlas longitudinal jobs scheduler overwrite") | options_of(arguments)
+    keywords = given(arguments, "output atlas longitudinal cortex second_weighting jobs scheduler overwrite")
+    discarded = arguments.discard_corrections
+    keywords |= options_of(arguments) | {"discard_corrections": discarded or discarded is not None}
     with progress_bar() as progress:
         found = cohort(arguments.input, progress=progress, finished=_tell_scan, **keywords)
     say(f"Look at {found['index']}.")
-    outcomes = {row[column] for row in found["scans"] for column in ("status", "verdict")}
+    outcomes = {row["status"] for row in found["scans"]}
+    outcomes |= {row["verdict"] for row in found["scans"] if row["rating"] != "rejected"}
     codes = {"crashed": OTHER_FAULT, "bad input": BAD_INPUT, "fail": FAILED_CHECK}
     return next((code for outcome, code in codes.items() if outcome in outcomes), 0)
 

@@ -21,8 +21,8 @@ class Html(str):
 
 def tag(name: str, *content: object, **attributes: str) -> Html:
     inner = "".join(part if isinstance(part, Html) else escape(str(part)) for part in content)
-    pairs = "".join(f' {key.rstrip("_")}="{escape(value)}"' for key, value in attributes.items())
-    return Html(f"<{name}{pairs}>" + ("" if name == "img" else f"{inner}</{name}>"))
+    pairs = "".join(f' {key.rstrip("_").replace("_", "-")}="{escape(value)}"' for key, value in attributes.items())
+    return Html(f"<{name}{pairs}>" + ("" if name in ("img", "input") else f"{inner}</{name}>"))
 
 
 def picture(image: Image.Image | bytes, description: str) -> Html:

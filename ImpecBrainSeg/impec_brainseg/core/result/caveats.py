@@ -26,7 +26,7 @@ VERDICT, NOTE, CUT, EDITED = "verdict", "note", "cut", "edited"
 INPUT, EDITS = "input", "edits"
 MOST_NAMED = 8
 BESIDE = 0.025  # Of the brain's size: 0.5 mm in a marmoset, which is about the registration's error.
-_OF_A_LABEL = {
+LABEL_MARKS = {
     ABSENT: "is not in this specimen",
     PARTIAL: "is only partly in this specimen",
     CUT: "lies partly outside the scan",
@@ -86,7 +86,7 @@ class Caveats:
             for kind in _marks(row) if (row["layer"], row["index"]) in wanted else ():
                 names.setdefault(kind, []).append(row["abbreviation"])
         return [
-            Caveat(kind, f"{named}: {'each' if own[1:] else 'it'} {_OF_A_LABEL.get(kind, kind)}.")
+            Caveat(kind, f"{named}: {'each' if own[1:] else 'it'} {LABEL_MARKS.get(kind, kind)}.")
             for kind, own in names.items()
             if kind != SMALL
             for named in [listed(own, MOST_NAMED, " (see volumes.tsv)")]
@@ -100,7 +100,7 @@ class Caveats:
     @cached_property
     def of_labels(self) -> list[Caveat]:
         return [
-            Caveat(kind, f"{row['abbreviation']} {_OF_A_LABEL.get(kind, f'is marked as {kind}')}.", label=key)
+            Caveat(kind, f"{row['abbreviation']} {LABEL_MARKS.get(kind, f'is marked as {kind}')}.", label=key)
             for row in self.files.volumes
             for key in [(row["layer"], row["index"])]
             for kind in _marks(row)

@@ -62,14 +62,13 @@ def run_methods(run: RunRecord) -> Methods:
     is_mean = run.input.file == MEAN_SCAN
     found_by = "from landmarks" if run.start.found_by == "landmarks" else "by a search"
     corrects_bias = options.bias_correction and not is_mean
+    fused = ", ".join(one.name for one in atlas.fused_with)
     sentences = {
         f"Segmentation used ImpecBrainSeg {run.release}, which implements the IMPEC method (Risser et al. 2019).": True,
         f"The brain was located {found_by}.": not is_mean,
         "Intensity bias was corrected with N4 inside the brain (Tustison et al. 2010).": corrects_bias,
         **(_through_mean(run, visit) if visit else _on_its_own(run, is_mean)),
-        f"They were fused with those of {', '.join(one.name for one in atlas.fused_with)} by locally weighted voting.": (
-            bool(atlas.fused_with)
-        ),
+        f"They were fused with those of {fused} by locally weighted voting.": bool(fused),
         "Tissues were then refined by expectation-maximisation with a Markov field (Balbastre et al. 2017).": (
             options.refine
         ),

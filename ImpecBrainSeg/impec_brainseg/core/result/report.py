@@ -11,7 +11,7 @@ from ..drawing.markup import Html, bullets, page, picture, pictures_in, table, t
 from ..quality.verdict import most_injured
 from .caveats import edit_notes
 from .files import ResultFiles
-from .layout import REPORT
+from .layout import REPORT, SYNTHETIC
 from .methods import Methods
 from .parts import ResultPart, methods_of
 from .rating import ACCEPTED, REJECTED, rating_of, rating_sentence
@@ -76,6 +76,20 @@ def report_page(
         tag("p", f"The atlas's licence: {record.atlas.licence or 'not stated'}"),
     ]
     return page(f"{files.name}: {verdict}", *body)
+
+
+def result_card(files: ResultFiles, warnings: Sequence[str]) -> Html:
+    """The verdict and the outlines, with no style sheet of their own."""
+    record, jpegs = files.record, pictures_in(files.files.get(REPORT, b""))
+    facts = [f"atlas {record.atlas.title}", f"brain {record.brain_mm3:.0f} mm³", *filter(None, [rating_of(record)])]
+    facts += [f"lesion {rounded(record.lesion_mm3)} mm³"] * bool(record.lesion_mm3)
+    shown = jpegs.get(OVERVIEW, jpegs.get(OUTLINES.format(outline_layer(files.layers)), []))[:1]
+    return tag(
+        "div",
+        tag("p", tag("strong", f"{files.name}: {record.quality.verdict}"), f" ({', '.join(facts)})"),
+        bullets([*[SYNTHETIC] * record.atlas.synthetic, *record.quality.reasons, *warnings]),
+        *(picture(jpeg, files.name) for jpeg in (*shown, *jpegs.get(LESION, ())[1:2])),
+    )
 
 
 def _lesion(record: RunRecord, volumes: Sequence[Mapping[str, Any]], pictures: list[Html]) -> list[Html]:

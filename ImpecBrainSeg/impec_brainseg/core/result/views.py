@@ -106,7 +106,3 @@ def brain_layer(mask: Volume) -> Layer:
 def outlines_of(files: ResultFiles) -> Layer:
     name = outline_layer(files.layers)
     return Layer(files.labels(name), files.table(name)) if name in files.layers else brain_layer(files.brain)
-
-
-def thumbnail(files: ResultFiles, atlas: Atlas) -> Image.Image:
-    return Views(files.corrected, files.mapping, atlas, {BRAIN: outlines_of(files)}).overview(BRAIN, 0, _PIXELS // 2)

@@ -3,14 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...io.files import read_text
 from ...io.images.opening import stem
-from ...io.tables import tsv
-from .entries import Entry, Study, landmarks_beside
+from .beside import NOT_MAGNITUDE, WEIGHTINGS, why_unused
+from .entries import Entry, Study
 from .folders import is_scan, walk
-
-SUFFIXES = {"T1w": ("T1w", "UNIT1"), "T2w": ("T2w", "T2starw")}
-_NOT_MAGNITUDE = {"part-phase", "part-real", "part-imag"}
 
 
 def is_bids(root: Path) -> bool:
@@ -18,8 +14,8 @@ def is_bids(root: Path) -> bool:
 
 
 def scans_in_bids(root: Path, contrast: str, output: Path) -> Study:
-    """Each session gives its scans of one weighting: the first of SUFFIXES that it has."""
-    suffixes = SUFFIXES.get(contrast) or (*SUFFIXES["T1w"], *SUFFIXES["T2w"])
+    """Each session gives its scans of one weighting: the first of WEIGHTINGS that it has."""
+    suffixes = WEIGHTINGS.get(contrast) or (*WEIGHTINGS["T1w"], *WEIGHTINGS["T2w"])
     entries, unused = [], dict[str, str]()
     animals = sorted(path for path in root.glob("sub-*") if path.is_dir())
     for animal in animals:
@@ -27,21 +23,18 @@ def scans_in_bids(root: Path, contrast: str, output: Path) -> Study:
         for folder, files in walk(animal, output, unused):
             if folder.name == "anat":
                 found += _of_session(list(filter(is_scan, files)), suffixes, unused)
+                unused |= {str(path): why for path in files if (why := why_unused(path))}
         problem = f"{animal.name} has no magnitude image in an anat folder whose name ends in {', '.join(suffixes)}."
         entries += found or [Entry(animal.name, animal, problem=f"{problem} Give another scan of it in a table.")]
         for session in animal.glob("ses-*") if found else ():
             if not any(entry.scan.is_relative_to(session) for entry in found):
                 unused[str(session)] = f"This session has no {', '.join(suffixes)}."
-    if (listing := root / "participants.tsv").is_file():
-        listed = {row.get("participant_id", "") for row in tsv.parse_table(read_text(listing))}
-        absent = listed - {"", *(animal.name for animal in animals)}
-        unused |= {str(root / name): f"It is in {listing.name}, but has no folder." for name in sorted(absent)}
     return Study(sorted(entries, key=lambda entry: entry.name), unused)
 
 
 def _of_session(images: list[Path], suffixes: Sequence[str], unused: dict[str, str]) -> list[Entry]:
     parts = {path: stem(path).split("_") for path in images}
-    magnitudes = [path for path in images if not _NOT_MAGNITUDE & set(parts[path])]
+    magnitudes = [path for path in images if not NOT_MAGNITUDE & set(parts[path])]
     named = [path for path in magnitudes if path.name.startswith("sub-")]
     chosen = next((suffix for suffix in suffixes if any(parts[path][-1] == suffix for path in named)), "")
     entries: dict[str, Entry] = {}
@@ -56,5 +49,5 @@ def _of_session(images: list[Path], suffixes: Sequence[str], unused: dict[str, s
         elif name in entries:
             unused[str(path)] = f"{entries[name].scan.name} is used."
         else:
-            entries[name] = Entry(name, path, landmarks_beside(path))
+            entries[name] = Entry(name, path)
     return list(entries.values())

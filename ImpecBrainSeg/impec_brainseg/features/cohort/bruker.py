@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ...io.images.bruker.folders import images_in, matching
-from .entries import Entry, landmarks_beside, subject_name
+from .entries import Entry, subject_name
 
 
 def bruker_entries(folder: Path, series: str, unused: dict[str, str]) -> list[Entry]:
@@ -24,4 +24,4 @@ def bruker_entries(folder: Path, series: str, unused: dict[str, str]) -> list[En
             unused[f"{folder} --series {other.series}"] = "It is another reconstruction of a scan that is used."
     place = folder.resolve() if folder.name in ("", "..") else folder.absolute()
     name = f"{subject_name(place.parent.name)}_run-{place.name}" if place.name.isdecimal() else subject_name(place.name)
-    return [Entry(name, folder, landmarks_beside(folder))]
+    return [Entry(name, folder)]

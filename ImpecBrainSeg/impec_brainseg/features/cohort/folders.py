@@ -11,8 +11,9 @@ from ...errors import InputError
 from ...io.images.bruker.folders import is_scan_folder
 from ...io.images.dicom.folders import are_diffusion, are_separate_studies, is_dicom
 from ...io.images.opening import beside, extension, stem
+from .beside import is_side_file, why_unused
 from .bruker import bruker_entries
-from .entries import Entry, Study, landmarks_beside, subject_name
+from .entries import Entry, Study, subject_name
 
 # What operating systems and file servers leave on a disk, beside names that begin with a dot.
 _LITTER = {"__macosx", "$recycle.bin", "recycler", "system volume information", "@eadir", "#recycle", "lost+found"}
@@ -76,22 +77,27 @@ def scans_in_folder(root: Path, output: Path, series: str = "") -> Study:
             unused |= {str(path): f"It is an export of the ParaVision scan {bruker_scan}." for path in exports}
         else:
             entries += _entries_of(folder, files, series, unused)
-    used = {entry.landmarks for entry in entries}
-    passed_over = {place: why for place, why in unused.items() if Path(place).absolute() not in used}
-    return Study(sorted(entries, key=lambda entry: entry.scan), passed_over)
+    in_folders = [entry.scan for entry in entries if entry.scan.is_dir()]  # Their masks lie one folder up.
+    for entry in [
+        one for one in entries if is_side_file(one.scan, (s for s in in_folders if s.parent == one.scan.parent))
+    ]:
+        entries.remove(entry)
+        unused[str(entry.scan)] = why_unused(entry.scan)
+    return Study(sorted(entries, key=lambda entry: entry.scan), unused)
 
 
 def _entries_of(folder: Path, files: list[Path], series: str, unused: dict[str, str]) -> list[Entry]:
-    scans = list(filter(is_scan, files))
-    dicoms = [path for path in files if path not in scans and is_dicom(path)]
+    images = list(filter(is_scan, files))
+    scans = [path for path in images if not is_side_file(path, images)]
+    dicoms = [path for path in files if path not in images and is_dicom(path)]
     others = set(files) - {*scans, *dicoms}
     if dicoms and not series and are_diffusion(dicoms):
         unused[str(folder)] = "It is not an anatomical scan: a diffusion scan."
     elif dicoms:
         is_alone = len(dicoms) == 1 and not scans  # Then the folder names the animal, and the file need not.
         scans += dicoms if not (series or is_alone) and are_separate_studies(dicoms) else [folder]
-    companions = {(stem(path) + ending).lower() for path in scans for ending in _COMPANIONS}
+    companions = {(stem(path) + ending).lower() for path in (*scans, *images) for ending in _COMPANIONS}
     for path in sorted(others):
         if path.name.lower() not in companions:
-            unused[str(path)] = "It is not a scan in a known format."
-    return [Entry(subject_name(stem(path.absolute())), path, landmarks_beside(path)) for path in scans]
+            unused[str(path)] = why_unused(path) or "It is not a scan in a known format."
+    return [Entry(subject_name(stem(path.absolute())), path) for path in scans]

@@ -1,4 +1,4 @@
-"""When each of an animal's scans in a BIDS dataset was taken."""
+"""When each of an animal's scans was taken, by a BIDS dataset's tables or the user's own."""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...io.files import parse_json, read_text
 from ...io.images.opening import stem
 from ...io.tables.dates import read_dates
-from ...io.tables.numbers import read_numbers
+from ...io.tables.numbers import is_number, read_numbers
 from ...io.tables.sheets import plain_name, read_table
 from ..longitudinal.order import plain_order
 from ..longitudinal.times import DAYS
@@ -24,6 +24,7 @@ _DATE_COLUMNS = ("acqtime", "acqdate", "acquisitiontime", "acquisitiondate", "sc
 _UNIT_COLUMNS = ("ageunit", "ageunits")
 _UNIT = r"days?|weeks?|wks?|months?|mos?|years?|yrs?|[dwmy]"
 _AGE_COLUMN = re.compile(rf"(?:scan)?age(?:atscan)?(?:in)?({_UNIT})?")
+_ELAPSED_COLUMN = re.compile(r"(?:study)?(days?|dpi|weeks?)(?:(?:post|since|after)\w*)?")
 _AGE = re.compile(rf"(.*?)\s*({_UNIT})?", re.IGNORECASE | re.DOTALL)
 _BLANKS = ("na", "nan", "null", "-", "?")
 
@@ -45,6 +46,13 @@ class _Row:
     cells: dict[str, str]
 
 
+def tells_time(column: str) -> bool:
+    plain = plain_name(column)
+    return plain in (*_DATE_COLUMNS, *_UNIT_COLUMNS) or any(
+        one.fullmatch(plain) for one in (_AGE_COLUMN, _ELAPSED_COLUMN)
+    )
+
+
 def timeline(animal: Path, entries: Sequence[Entry]) -> Timeline:
     """By dates, else by ages, else by names. Raises InputError where none of them settles the order."""
     sessions, notes = [entry.folder.parent.name for entry in entries], list[str]()
@@ -54,7 +62,7 @@ def timeline(animal: Path, entries: Sequence[Entry]) -> Timeline:
     except InputError as error:  # Ages or names may still give the order.
         dates, unread = {}, str(error)
         notes.append(unread)
-    ages = {} if len(dates) == len(entries) else _ages_in_days(animal, rows, notes)
+    ages = {} if len(dates) == len(entries) else _elapsed_days(animal, rows) or _ages_in_days(animal, rows, notes)
     times = ages if len(ages) > len(dates) else {place: _days(moment) for place, moment in dates.items()}
     names = list(dict.fromkeys(sessions))
     by_name = [names[place] for place in plain_order(names) or ()]
@@ -65,10 +73,11 @@ def timeline(animal: Path, entries: Sequence[Entry]) -> Timeline:
     is_tied = any(keys[one] == keys[other] and sessions[one] != sessions[other] for one, other in pairwise(order))
     known = [times[place] for place in order if place in times]
     if is_tied or known != sorted(known):
+        table = entries[0].listed_in.name if entries[0].listed_in else f"{animal.name}_sessions.tsv"
         raise InputError(
             unread
             or f"The order of {', '.join(names)} is not plain from their names and dates, and the wrong one would "
-            f"show a loss as a gain. Give each its acq_time or age in {animal.name}_sessions.tsv."
+            f"show a loss as a gain. Give each its acq_time or age in {table}."
         )
     taken = ", ".join(dict.fromkeys(sessions[place] for place in order))
     if not is_timed:
@@ -94,7 +103,7 @@ def _naturally(name: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)
 
 
-def _label(text: str, prefix: str) -> str:
+def plain_label(text: str, prefix: str) -> str:
     """A spreadsheet drops the zero of 01, and people drop the prefix."""
     return re.sub(r"(?<!\d)0+(?=\d)", "", plain_name(text.casefold().removeprefix(prefix)))
 
@@ -113,6 +122,9 @@ def _table(path: Path, key: Sequence[str]) -> list[tuple[str, _Row]]:
 
 def _rows_about(animal: Path, entry: Entry) -> list[_Row]:
     """The scan's own row, its session's rows, and then those of the session's other scans."""
+    if entry.listed_in:
+        cells = {name: cell for name, cell in entry.traits.items() if cell and cell.lower() not in _BLANKS}
+        return [_Row(entry.listed_in, cells)]
     session = entry.folder.parent.name
     scans = _table(animal / session / f"{animal.name}_{session}_scans.tsv", ["filename"])
     whole = _table(animal / f"{animal.name}_scans.tsv", ["filename"])
@@ -121,8 +133,10 @@ def _rows_about(animal: Path, entry: Entry) -> list[_Row]:
     for table in (animal / f"{animal.name}_sessions.tsv", animal / "sessions.tsv", animal.parent / "sessions.tsv"):
         for name, row in _table(table, _SESSION_COLUMNS):
             whose = [cell for column, cell in row.cells.items() if plain_name(column) in _ANIMAL_COLUMNS]
-            is_own = table.parent == animal or any(_label(one, "sub-") == _label(animal.name, "sub-") for one in whose)
-            own += [row] * (is_own and _label(name, "ses-") == _label(session, "ses-"))
+            is_own = table.parent == animal or any(
+                plain_label(one, "sub-") == plain_label(animal.name, "sub-") for one in whose
+            )
+            own += [row] * (is_own and plain_label(name, "ses-") == plain_label(session, "ses-"))
     return [*own, *(row for _, row in scans)]
 
 
@@ -134,6 +148,20 @@ def _dates(animal: Path, rows: Sequence[Sequence[_Row]]) -> dict[int, datetime]:
                 if plain_name(column) == wanted and not re.fullmatch(r"\d+:[\d:.]+", cell):  # Not a time of day alone.
                     found.setdefault(place, cell)
     return dict(zip(found, read_dates(list(found.values()), f"The dates of {animal.name}"), strict=True))
+
+
+def _elapsed_days(animal: Path, rows: Sequence[Sequence[_Row]]) -> dict[int, float]:
+    """From a column such as `day`, if all have a number in it. Beside a `month`, that would be a day of the month."""
+    found: dict[int, tuple[str, str]] = {}
+    for place, row in ((place, row) for place, own in enumerate(rows) for row in own):
+        for column, cell in row.cells.items() if "month" not in map(plain_name, row.cells) else ():
+            if (named := _ELAPSED_COLUMN.fullmatch(plain_name(column))) and is_number(cell):
+                found.setdefault(place, (cell, named[1][0]))
+    numbers = read_numbers([cell for cell, _ in found.values()], (), f"The days of {animal.name}")
+    days = {
+        place: (number or 0) * DAYS[unit] for (place, (_, unit)), number in zip(found.items(), numbers, strict=True)
+    }
+    return days if len(days) == len(rows) else {}
 
 
 def _ages_in_days(animal: Path, rows: Sequence[Sequence[_Row]], notes: list[str]) -> dict[int, float]:

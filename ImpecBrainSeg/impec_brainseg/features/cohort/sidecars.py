@@ -15,7 +15,8 @@ _NOT_IN_BIDS = (
     "/index.html /status.tsv /unused.tsv /volumes.tsv *_run.json *_report.html *_thumbnail.jpg *_volumes.tsv *_xfm.h5 "
     "*_atlas-labels.zip *.mrk.json *.seg.nrrd *_confidence.nii.gz *_error.nii.gz change.tsv longitudinal.json "
     "report.html "
-    "*_change.nii.gz template template_*"
+    "*_change.nii.gz template template_* /cohort.json /measures.tsv /measures.json /review /ratings*.tsv *_pairs.tsv "
+    "*_unedited-* *.gii *_flatmap.png *_desc-cortex_* *_seg-areas_thickness.tsv *_seg-areas_profiles.*"
 )
 
 
@@ -37,6 +38,7 @@ def write_sidecars(run_file: Path, scan: Path) -> None:
         suffix
         for suffix in run.files
         if suffix.endswith(".nii.gz") and not suffix.endswith(("confidence.nii.gz", ERROR))
+        if not suffix.startswith(("unedited-", "desc-cortex_"))
     ):
         in_atlas = suffix.startswith("space-")
         facts: dict[str, Any] = {

@@ -24,7 +24,7 @@ def common_files(files: ResultFiles, mesh: CommonMesh, trace: Callable[[Array], 
 
     Where no line is measured, as on the medial wall or in a lesion, the thickness is NaN and the surfaces meet.
     """
-    to_true, encoded = files.header_to_true, {}
+    to_true, encoded = files.header_to_true, dict[str, bytes]()
     handedness = int(np.sign(np.linalg.det(files.mapping.atlas_to_scan)))
     for side, (points, triangles) in mesh.sides.items():
         seeds = move(to_true, files.mapping.to_scan(points))

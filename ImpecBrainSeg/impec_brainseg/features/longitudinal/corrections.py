@@ -73,7 +73,9 @@ def with_pairs(
         earlier = list(merged)
         for pair in one.pairs:
             target = fit.mapping.to_scan(mapping.to_atlas(pair.target))
-            near = (own for own in earlier if np.linalg.norm(own[0].source - pair.source) < SAME_FEATURE * atlas.size_mm)
+            near = (
+                own for own in earlier if np.linalg.norm(own[0].source - pair.source) < SAME_FEATURE * atlas.size_mm
+            )
             if not (same := next(near, [])):
                 merged.append(same)
             same.append(PointPair(f"{pair.name} of {one.scan.name}", pair.source, target, True))

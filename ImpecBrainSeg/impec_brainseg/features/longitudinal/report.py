@@ -53,7 +53,11 @@ def change_page(visits: Sequence[Subject], rows: Sequence[Row], maps: Sequence[V
             for name, one in zip(names[1:], maps, strict=True)
         ),
         tag("h2", f"Each of the {curved}"),
-        tag("p", "Percent from the first visit. Blue is left, and red is right. A curve that leaves its plot is cut off.", class_="small"),
+        tag(
+            "p",
+            "Percent from the first visit. Blue is left, and red is right. A curve that leaves its plot is cut off.",
+            class_="small",
+        ),
         picture(curves([row for row in rows if row["layer"] == curved]), "curves"),
         *(
             tag(

@@ -12,10 +12,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 Row = Mapping[str, Any]
 
 
-def cell(value: Any) -> str:
+def cell(value: Any, missing: str = MISSING) -> str:
     """A value as text. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     if value is None or value == "" or (isinstance(value, float) and not math.isfinite(value)):
-        return MISSING
+        return missing
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -26,11 +26,11 @@ def cell(value: Any) -> str:
     return str(value)
 
 
-def format_table(rows: Iterable[Row], columns: Sequence[str]) -> str:
+def format_table(rows: Iterable[Row], columns: Sequence[str], missing: str = MISSING) -> str:
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     writer.writerow(map(cell, columns))
-    writer.writerows([cell(row[column]) for column in columns] for row in rows)
+    writer.writerows([cell(row[column], missing) for column in columns] for row in rows)
     return text.getvalue()
 
 
@@ -38,10 +38,11 @@ def parse_table(text: str) -> list[dict[str, str]]:
     """Rows by lower-case column name; missing values are empty."""
     lines = [line for line in csv.reader(io.StringIO(text), delimiter="\t") if any(map(str.strip, line))]
     columns = [name.strip().lower() for name in lines[0]] if lines else []
-    return [dict(zip(columns, map(_text, line), strict=False)) for line in lines[1:]]
+    return [dict(zip(columns, map(text_of, line), strict=False)) for line in lines[1:]]
 
 
-def _text(value: str) -> str:
+def text_of(value: str) -> str:
+    """The inverse of `cell`, for text."""
     value = value.strip()
     if value.startswith("'") and value[1:].startswith(_FORMULA_STARTS):
         return value[1:]
