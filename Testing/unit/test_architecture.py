@@ -31,7 +31,7 @@ FEATURES_USED = {
     "connectivity": "images",
     "cortex": "atlas_making",
     "diffusion": "images",
-    "figures": "cortex queries",
+    "figures": "cortex images queries",
     "groups": "alignment cohort cortex images longitudinal",
     "longitudinal": "diffusion parts",
     "parts": "alignment cortex ct diffusion surgery",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from ..core.options import DEFAULT_ATLAS, Options, flag
-from ..features.groups.request import MEASURES, PERMUTATIONS
+from ..features.groups.request import CHANGE_AS, MEASURES, OVER_TIME, PERMUTATIONS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +32,6 @@ def default_atlas() -> str:
     return DEFAULT_ATLAS
 
 
-def group_choices() -> tuple[Sequence[str], int]:
-    """What `group` can compare, and its usual number of permutations."""
-    return MEASURES, PERMUTATIONS
+def group_choices() -> tuple[Sequence[str], Sequence[str], Sequence[str], int]:
+    """What `group` can compare, how it can sum up visits and give a change, and its usual number of permutations."""
+    return MEASURES, OVER_TIME, CHANGE_AS, PERMUTATIONS

@@ -18,6 +18,7 @@ from ..version import __version__
 from .base import Place
 from .messages import announce
 from .result import Result, load_result, snapshot
+from .rows import Rows
 
 _MOST_PARTS = 30
 
@@ -107,7 +108,7 @@ def parcellate(
             write_parts(found, subjects, record, Path(output), overwrite)
         announce(*record["warnings"])
         return record | {
-            "measures": found.measures,
+            "measures": Rows(found.measures),
             "atlas": found.in_atlas(subjects[0]).padded_to(subjects[0].atlas_grid).image(),
             "scans": [found.in_scan(one).padded_to(one.files.grid).image() for one in subjects],
         }

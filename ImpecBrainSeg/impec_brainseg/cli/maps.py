@@ -51,13 +51,28 @@ def add_commands(commands: Commands) -> None:
 
     parser = add_query(commands, "figure", _figure, "draw a figure for publication")
     views = ("lateral", "medial", "dorsal", "ventral", "flat", "axial", "coronal", "sagittal")
-    parser.add_argument("--view", nargs="+", choices=views, default=views[:3], help="default: the first three")
+    parser.add_argument(
+        "--view", nargs="+", choices=views, help="default: the first three; with an overlay, coronal too"
+    )
     parser.add_argument("--layer", help="default: the areas")
     parser.add_argument("--side", choices=("both", "left", "right"), default="both")
     parser.add_argument("--column", metavar="NAME", help="paint by this column of the result's tables, or of --table")
     parser.add_argument("--table", metavar="FILE", help="with a row for each label, as `stats` and `group` give")
     parser.add_argument("--rows", nargs="+", default=[], metavar="COLUMN=VALUE", help="use only these of its rows")
     parser.add_argument("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="of the colour bar")
+    parser.add_argument(
+        "--overlay", metavar="IMAGE", help="a mask, an image or a map to lay over; `lesion` is the result's own"
+    )
+    parser.add_argument("--space", choices=("auto", "scan", "atlas"), default="auto", help="where the overlay lies")
+    parser.add_argument(
+        "--threshold", type=float, metavar="VALUE", help="show only values of this size, of either sign"
+    )
+    parser.add_argument("--p-values", metavar="IMAGE|COLUMN", help="show only where these are at most --alpha")
+    parser.add_argument("--alpha", type=float, default=0.05, metavar="P", help="default: %(default)s")
+    parser.add_argument(
+        "--slices", nargs="+", type=float, metavar="MM", help="stereotaxic places; AP unless --view says"
+    )
+    parser.add_argument("--names", nargs="*", metavar="LABEL", help="name these labels; with none, all that have room")
     add_output(parser, "FILE", ".png or .svg")
 
 
@@ -107,8 +122,9 @@ def _myelin(result: "Result", arguments: argparse.Namespace) -> None:
 def _figure(result: "Result", arguments: argparse.Namespace) -> None:
     result.figure(
         arguments.output,
-        views=arguments.view,
+        names=arguments.names or arguments.names is not None,
         rows={name: value for name, _, value in (text.partition("=") for text in arguments.rows)},
         limits=arguments.range,
-        **given(arguments, "layer side table column overwrite"),
+        **given(arguments, "layer side table column overwrite overlay space threshold p_values alpha slices"),
+        **{"views": arguments.view} if arguments.view else {},
     )

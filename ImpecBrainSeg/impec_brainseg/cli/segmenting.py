@@ -45,6 +45,7 @@ def options_of(arguments: argparse.Namespace) -> dict[str, Any]:
 def add_commands(commands: Commands) -> None:
     demo = add_command(commands, "demo", _demo, "segment a real marmoset head, or a phantom if it cannot be had")
     demo.add_argument("-o", "--output", metavar="DIR", default=DEMO_FOLDER, help="default: %(default)s")
+    demo.add_argument("--study", action="store_true", help="write the second tutorial's simulated stroke study instead")
     segment = add_command(commands, "segment", _segment, "label the brain in one scan")
     segment.add_argument(
         "scan", metavar="SCAN", help="NIfTI, NRRD, MetaImage, Analyze, DICOM, ParaVision, MGH, AFNI, MINC or PAR/REC"
@@ -93,9 +94,15 @@ def _segment(arguments: argparse.Namespace) -> int:
 
 
 def _demo(arguments: argparse.Namespace) -> int:
-    from ..api.samples import demo_scan
+    from ..api.samples import demo_scan, write_demo_study
     from ..api.segmenting import check_result_output, segment
 
+    if arguments.study:
+        with progress_bar() as progress:
+            write_demo_study(Path(arguments.output), progress)
+        say("Eight SIMULATED animals, all made from one head, are in:")
+        print(Path(arguments.output).absolute())
+        return 0
     check_result_output(Path(arguments.output), "demo", overwrite=True)
     with progress_bar() as progress:
         sample = demo_scan(progress, say)

@@ -13,8 +13,11 @@ import numpy as np
 from ..progress import Advance, silent
 from .grid import Array
 from .regression import Regression, is_estimable, two_sided_p
+from .threads import chunks, thread_map
 
-_BLOCK_VALUES = 1 << 21  # Bounds the memory, however many outcomes and permutations there are.
+_BLOCK_VALUES = 1 << 20  # Bounds the memory, however many outcomes and permutations there are.
+_OUTCOMES_AT_ONCE = 4096
+_MANY_SAMPLES = 30  # From here on no permutation ties with the observed one by chance, so single precision will do.
 _TIE = 1e-7  # Statistics this close are equal but for rounding.
 
 
@@ -72,29 +75,41 @@ def smallest_p(design: Array, term: int, permutations: Permutations) -> float:
 
 
 def fitted_sets(design: Array, outcomes: Array) -> Iterator[tuple[Array, Array, Regression]]:
-    """For outcomes that lack the same samples (NaN): the samples present, the outcomes' places, and their fit."""
+    """For some outcomes that lack the same samples (NaN): the samples present, the outcomes' places, and their fit."""
     known = np.isfinite(outcomes)
-    patterns = known[:, :1] if known.all() else np.unique(known, axis=1)
-    for present in patterns.T:
-        if is_estimable(design[present]):
-            places = np.flatnonzero((present == known.T).all(1))
-            yield present, places, Regression.of(design[present], outcomes[np.ix_(present, places)])
+    packed = np.ascontiguousarray(np.packbits(known, axis=0).T)
+    _, firsts, kinds = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    for kind, present in enumerate(known.T[firsts]):
+        alike = np.flatnonzero(kinds == kind)
+        for part in chunks(len(alike), _OUTCOMES_AT_ONCE) if is_estimable(design[present]) else ():
+            yield present, alike[part], Regression.of(design[present], _picked(outcomes, present, alike[part]))
 
 
-def _largest_t(basis: Array, outcomes: Array, permutations: Array, advance: Advance) -> Array:
+def _picked(outcomes: Array, present: Array, places: Array) -> Array:
+    return np.asarray(outcomes.take(places, 1)[present], float)
+
+
+def _largest_t(basis: Array, outcomes: Array, permutations: Array) -> Array:
     """For each permutation, over the outcomes. Permuting the design equals permuting the residuals, for less."""
     count, terms = basis.shape
     residuals = outcomes - basis[:, :-1] @ (basis[:, :-1].T @ outcomes)
-    residuals /= np.linalg.norm(residuals, axis=0)
-    step = max(1, _BLOCK_VALUES // (terms * max(outcomes.shape)))
-    largest = np.empty(len(permutations))
-    for start in range(0, len(permutations), step):
-        permuted = basis.T[:, permutations[start : start + step]]
-        explained = (permuted.reshape(-1, count) @ residuals).reshape(terms, permuted.shape[1], -1)
+    precision = np.float32 if count >= _MANY_SAMPLES else float
+    residuals = (residuals / np.linalg.norm(residuals, axis=0)).astype(precision)
+    # A constant is the same in every order, and the residuals hold none of it.
+    varied = basis.T[np.ptp(basis, axis=0) > _TIE].astype(precision)
+
+    def largest(part: slice) -> Array:
+        permuted = varied[:, permutations[part]]
+        explained = (permuted.reshape(-1, count) @ residuals).reshape(len(varied), permuted.shape[1], -1)
         explained *= explained
-        largest[start : start + step] = (explained[-1] / np.maximum(1 - explained.sum(0), 1e-15)).max(1)
-        advance(start / len(permutations))
-    return np.asarray(np.sqrt(largest * (count - terms)))
+        if len(varied) > 1:  # The share of what the other terms leave.
+            left = np.subtract(1, explained[:-1].sum(0) if len(varied) > 2 else explained[0], out=explained[0])
+            explained[-1] /= np.maximum(left, 1e-15, out=left)
+        return np.asarray(explained[-1].max(1), float)
+
+    step = max(1, _BLOCK_VALUES // (len(varied) * max(outcomes.shape)))
+    share = np.concatenate(thread_map(largest, chunks(len(permutations), step)))
+    return np.asarray(np.sqrt(share / np.maximum(1 - share, 1e-15) * (count - terms)))
 
 
 def corrected_p(
@@ -105,19 +120,17 @@ def corrected_p(
     Statistics are compared by their parametric p, so that an outcome with few samples does not swamp the others.
     """
     observed = np.full((len(terms), outcomes.shape[1]), np.nan)
-    least = np.ones(len(permutations.rows))
+    least, done = np.ones(len(permutations.rows)), 0
     for present, places, fit in fitted_sets(design, outcomes):
-        varied = outcomes[np.ix_(present, places[np.isfinite(fit.sd)])]
+        advance(done / outcomes.shape[1])
+        varied, done = _picked(outcomes, present, places[np.isfinite(fit.sd)]), done + len(places)
         if not varied.size:
             continue
         rows = _restricted(permutations.rows, present)
         for number, term in enumerate(terms):
-
-            def advance_one(fraction: float, done: int = number) -> None:
-                advance((done + fraction) / len(terms))
-
             observed[number, places] = fit.p(term)
-            largest = _largest_t(_basis(design[present], term), varied, rows, advance_one)
+            largest = _largest_t(_basis(design[present], term), varied, rows)
+            largest[0] = np.nanmax(np.abs(fit.t(term)))  # Exactly, for the identity.
             least = np.minimum(least, two_sided_p(largest * (1 + _TIE), fit.df))
     as_extreme = np.maximum(np.searchsorted(np.sort(least), observed * (1 + _TIE), side="right"), 1)
     return np.where(np.isnan(observed), np.nan, as_extreme / len(least))

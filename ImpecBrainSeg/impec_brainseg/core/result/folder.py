@@ -25,12 +25,12 @@ def read_result(place: Path) -> ResultFiles:
     for _ in range(READ_TRIES):
         wait_for_writers(folder)
         with suppress(InputError, OSError):
-            run_file = _run_file(place)
+            run_file = run_file_of(place)
             record = run_file.read_bytes()
             result = _read(run_file)
             if result.files[RUN] == record:
                 return checked(result)
-    return checked(_read(_run_file(place)))
+    return checked(_read(run_file_of(place)))
 
 
 def _read(run_file: Path) -> ResultFiles:
@@ -70,7 +70,7 @@ def write_result(result: ResultFiles, folder: Path, overwrite: bool, *, grown_fr
     return run_file
 
 
-def _run_file(place: Path) -> Path:
+def run_file_of(place: Path) -> Path:
     if not place.is_dir():
         check_readable(place)
     paths = sorted(place.iterdir()) if place.is_dir() else [place]

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from ...numerics.ordering import merged_order
 from ..drawing.markup import Html, bullets, tag
 from ..registration.backends import BACKENDS
 from .record import MEAN_SCAN, VISIT_KEY, RunRecord, VisitEntry
@@ -43,13 +44,7 @@ class Methods:
 
 def pooled(each: Sequence[Methods]) -> Methods:
     """Of several scans. A sentence that is not true of all says of how many it is."""
-    order: list[str] = []
-    for methods in each:
-        place = 0
-        for sentence in methods.sentences:
-            if sentence not in order:
-                order.insert(place, sentence)
-            place = order.index(sentence) + 1
+    order = merged_order(methods.sentences for methods in each)
     counts = Counter(sentence for methods in each for sentence in set(methods.sentences))
     return Methods(
         [one if counts[one] == len(each) else f"{one[:-1]} ({counts[one]} of {len(each)} scans)." for one in order],

@@ -53,6 +53,12 @@ def tells_time(column: str) -> bool:
     )
 
 
+def days_in_unit(column: str) -> float | None:
+    """Of the numbers under a heading such as `day` or `age_weeks`."""
+    named = _ELAPSED_COLUMN.fullmatch(plain_name(column)) or _AGE_COLUMN.fullmatch(plain_name(column))
+    return DAYS[named[1][0]] if named and named[1] else None
+
+
 def timeline(animal: Path, entries: Sequence[Entry]) -> Timeline:
     """By dates, else by ages, else by names. Raises InputError where none of them settles the order."""
     sessions, notes = [entry.folder.parent.name for entry in entries], list[str]()

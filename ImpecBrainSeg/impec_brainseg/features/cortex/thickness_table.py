@@ -17,6 +17,7 @@ LEAST_MEASURED = 0.8  # With fewer whole streamlines, white matter lies under on
 LEAST_IN_COLUMN = 0.7  # A line that has less of its length in one area runs along the sheet, as where that is bent.
 MOST_SPREAD = 0.4  # The quartiles' distance, against the median. Beyond it, some lines have crossed a closed sulcus.
 LEAST_COVERED = 0.5  # Surface times thickness, against the volume. With less, the mesh has missed the area.
+SEE_CAVEAT = "See the column caveat."
 FIGURES = ("thickness_mm", "sd_mm", "q1_mm", "q3_mm", "share_measured", "surface_mm2")
 
 Row = dict[str, Any]
@@ -70,4 +71,4 @@ def doubts_of(row: Row) -> set[str]:
 
 def doubt_notes(rows: Iterable[Row]) -> list[str]:
     count = sum(bool(doubts_of(row)) for row in rows)
-    return [f"The thickness of {count} of the areas cannot be trusted. See the column caveat."] * bool(count)
+    return [f"The thickness of {count} of the areas cannot be trusted. {SEE_CAVEAT}"] * bool(count)

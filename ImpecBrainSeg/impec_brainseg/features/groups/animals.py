@@ -2,8 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,44 +17,43 @@ from ...core.result.layout import ERROR
 from ...core.result.record import MEAN_SCAN, VISIT_KEY, RunRecord
 from ...core.result.subject import Subject
 from ...errors import InputError
-from ...io.staging import wait_for_writers
 from ...numerics.grid import Array, Volume
+from ...numerics.threads import chunks, thread_map
 from ...progress import Advance
 from ..cohort.lists import path_from
 from ..longitudinal.folder import CHANGE_TABLE, notes_in
 from ..longitudinal.pipeline import TEMPLATE
 from . import measures
-from .design import Design
 from .independence import Origin, check_independent
 from .lesions import count_lesions, lesion_in_atlas, overlap_grid
 from .measures import Key, Values
-from .request import CHANGE, IMAGE, SPARED, THICKNESS, VOLUME, GroupRequest
-from .visits import Span, choose_spans, read_visits
+from .request import CHANGE, SPARED, THICKNESS, VOLUME, GroupRequest
+from .roster import Roster
+from .timing import Course
+from .vertices import Sheet, mesh_notes, sheet_of, vertex_thickness
+from .visits import StoredVisit
 
+READ_AT_ONCE = 4
 SAME_SCAN_SHARE = 0.9  # Of the labels, within a thousandth. Fresh noise on one scan leaves far fewer so alike.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Animal:
-    """`runs` are the records of its result and, for change, of the two visits of its `span`.
+    """`scanned` are the records of its results, and `runs` have that of its visits' mean too. `seen` are their values.
 
     `marks` are the words against each label, and `notes` the warnings on its visits.
     """
 
     name: str
+    scanned: list[RunRecord]
     runs: list[RunRecord]
-    values: Values
+    seen: list[Values]
+    course: Course | None
     marks: dict[Key, set[str]]
     notes: list[str]
-    span: Span | None
     origin: Origin
-    log_jacobian: Array | None
-    is_aligned: bool = False
-
-    @property
-    def scanned(self) -> list[RunRecord]:
-        """Without the mean of its visits, whose voxels and options are not the user's."""
-        return self.runs[1:] or self.runs
+    is_aligned: bool
+    is_outdated: bool
 
     @property
     def incomplete(self) -> set[Key]:
@@ -65,124 +63,168 @@ class Animal:
         return any(run.quality.verdict == verdict for run in self.runs)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class StudySample:
-    """`first` stands for the atlas. `mask` has the voxels of the animals' log Jacobians, if they are wanted.
+    """`first` stands for the atlas. `lesions` counts the animals that have one at each place, at their last visits.
 
-    `lesions` counts the animals that have one at each place. For change, it is at their last visits.
+    `log_jacobians` are at the voxels of `mask`, and `thicknesses` at the vertices of `sheet`, if those are wanted. Both
+    are (animals, outcomes, places). Over time, a thickness is a change in percent.
     """
 
     animals: list[Animal]
     first: Subject
-    mask: Volume | None
     notes: list[str]
     lesions: Volume | None
+    mask: Volume | None
+    log_jacobians: Array
+    sheet: Sheet | None
+    thicknesses: Array
 
     @property
     def injured(self) -> list[str]:
         return [one.name for one in self.animals if one.runs[-1].lesion_mm3]
 
 
-def choose_measure(design: Design, request: GroupRequest) -> str:
-    wait_for_writers(*(path_from(design.path, text) for text in design.results))
-    longitudinal = [text for text in design.results if (path_from(design.path, text) / CHANGE_TABLE).is_file()]
-    measure = request.measure or (IMAGE if request.image_column else CHANGE if longitudinal else VOLUME)
-    if measure == CHANGE and (others := [text for text in design.results if text not in longitudinal]):
-        raise InputError(f"{others[0]} has no {CHANGE_TABLE}. For change, list folders that `longitudinal` wrote.")
-    if measure != CHANGE and longitudinal:
-        raise InputError(
-            f"{longitudinal[0]} holds several visits. For {measure}, list its template or one of its visits."
+class _Reader:
+    """Keeps of each result only its values, and its rows in the arrays."""
+
+    def __init__(self, roster: Roster, request: GroupRequest, store: Store) -> None:
+        self._roster, self._store, timing = roster, store, roster.timing
+        self.first = self._subject(timing.courses[0].visits[0].place if timing else roster.place(0))
+        self.mask = measures.analysis_mask(self.first) if request.voxelwise else None
+        has_vertices = request.voxelwise and roster.measure == THICKNESS
+        self.sheet = sheet_of(self.first.files, self.first.size_mm, request.smooth) if has_vertices else None
+        shape = (len(roster.design.results), len(timing.outcomes) if timing else 1)
+        self.log_jacobians = np.empty((*shape, np.count_nonzero(self.mask.array) if self.mask else 0), np.float32)
+        self.thicknesses = np.empty((*shape, self.sheet.points.shape[1] if self.sheet else 0), np.float32)
+        self.first_thicknesses = np.empty((shape[0], 1, self.thicknesses.shape[2] * bool(timing)), np.float32)
+        self.lesions: list[Array] = []
+
+    def _subject(self, place: Path) -> Subject:
+        return Subject(read_result(place), self._store, takes_atlas=False)
+
+    def animal(self, number: int) -> tuple[Animal, list[str]]:
+        """And the notes on reading it."""
+        roster, design = self._roster, self._roster.design
+        name, place = design.results[number], roster.place(number)
+        course = roster.timing.courses[number] if roster.timing else None
+        image = path_from(design.path, design.filled(roster.images)[number]) if roster.images else None
+        visits = course.visits if course else [StoredVisit(name=name, label="", place=place, image=image)]
+        is_folder = (place / CHANGE_TABLE).is_file()
+        means = [self._subject(place / TEMPLATE)] if is_folder else []
+        read = [self._visit(visit, is_last=visit is visits[-1]) for visit in visits]
+        for mean in means:
+            _check_atlas(name, mean, design.results[0], self.first)
+        scanned = [one.run for one in read]
+        self._keep_maps(number, course, read)
+        above = [place] if is_folder else place.absolute().parents[:3] if _is_followed(scanned[0]) else ()
+        is_corrected = roster.measure == CHANGE and _is_followed(means[0].files.record)
+        is_corrected &= any(run.edits or VISIT_KEY not in run.entries for run in scanned)
+        animal = Animal(
+            name=name,
+            scanned=scanned,
+            runs=[*(mean.files.record for mean in means), *scanned],
+            seen=[one.values for one in read],
+            course=course,
+            marks=_joined([*(measures.label_marks(mean.files) for mean in means), *(one.marks for one in read)]),
+            notes=[note for folder in above for note in notes_in(folder)],
+            origin=replace(read[-1].origin, place=place, scans=set().union(*(one.origin.scans for one in read))),
+            is_aligned=any(one.is_aligned for one in read),
+            is_outdated=name in design.outdated or is_corrected,
         )
-    return measure
+        return animal, [note for one in read for note in one.notes]
 
-
-def read_sample(
-    design: Design, measure: str, images: str | None, voxelwise: bool, store: Store, advance: Advance
-) -> StudySample:
-    def subject_at(place: Path) -> Subject:
-        return Subject(read_result(place / TEMPLATE if measure == CHANGE else place), store, takes_atlas=False)
-
-    names, places, notes = design.results, [path_from(design.path, text) for text in design.results], list[str]()
-    followed = zip(names, places, strict=True) if measure == CHANGE else ()
-    visits = [read_visits(name, place, notes) for name, place in followed]
-    spans = choose_spans(names, visits, notes) if visits else []
-    first = subject_at(places[0])
-    mask = measures.analysis_mask(first) if voxelwise else None
-    animals: list[Animal] = []
-    lesions: list[Array] = []
-    for number, (name, place) in enumerate(zip(names, places, strict=True)):
-        subject = subject_at(place)
-        _check_atlas(name, subject, names[0], first)
-        image = path_from(design.path, design.filled(images)[number]) if images else None
-        if spans:
-            animals.append(_over_time(name, place, subject, spans[number], mask))
+    def _visit(self, visit: StoredVisit, is_last: bool) -> "_Reading":
+        subject, measure = self._subject(visit.place), self._roster.measure
+        _check_atlas(visit.name, subject, self._roster.design.results[0], self.first)
+        files, checksum, is_aligned = subject.files, "", False
+        if visit.image:
+            values, checksum, is_aligned = measures.image_means(subject, visit.image)
+        elif measure == CHANGE:
+            values = {"": {key: 100 + percent for key, percent in visit.percents.items()}}
+        elif measure == SPARED:
+            values = measures.spared_volumes(files, visit.place)
         else:
-            animals.append(_seen_once(name, place, subject, measure, image, mask))
-        notes += [f"{name}: {note}" for note in subject.notes]
-        if animals[-1].runs[-1].lesion_mm3:
-            last = read_result(spans[number].last.run_file) if spans else subject.files
-            lesions.append(lesion_in_atlas(last, overlap_grid(first)))
-        advance((number + 1) / len(places))
+            values = measures.thicknesses(files, visit.place) if measure == THICKNESS else measures.volumes(files)
+        if is_last and files.record.lesion_mm3:
+            self.lesions.append(lesion_in_atlas(files, overlap_grid(self.first)))
+        return _Reading(
+            run=files.record,
+            values=values,
+            marks=_joined([visit.marks, measures.label_marks(files, of_thickness=measure == THICKNESS)]),
+            origin=_origin(visit.place, files, checksum),
+            is_aligned=is_aligned,
+            notes=[f"{visit.name}: {note}" for note in subject.notes],
+            log_jacobian=measures.log_jacobian(files, self.mask) if self.mask else np.zeros(0, np.float32),
+            thickness=vertex_thickness(files) if self.sheet else np.zeros(0, np.float32),
+        )
+
+    def _keep_maps(self, number: int, course: Course | None, read: Sequence["_Reading"]) -> None:
+        local = np.array([one.log_jacobian for one in read])
+        self.log_jacobians[number] = course.change(local) if course else local
+        if self.sheet and all(len(one.thickness) == self.thicknesses.shape[2] for one in read):
+            thickness = np.array([one.thickness for one in read])
+            self.thicknesses[number] = course.change(thickness) if course else thickness
+            self.first_thicknesses[number] = thickness[0, : self.first_thicknesses.shape[2]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Reading:
+    run: RunRecord
+    values: Values
+    marks: dict[Key, set[str]]
+    origin: Origin
+    is_aligned: bool
+    notes: list[str]
+    log_jacobian: Array
+    thickness: Array
+
+
+def read_sample(roster: Roster, request: GroupRequest, store: Store, advance: Advance) -> StudySample:
+    reader, design, measure = _Reader(roster, request, store), roster.design, roster.measure
+    animals, notes = list[Animal](), list[str]()
+    for part in chunks(len(design.results), READ_AT_ONCE):
+        for animal, own in thread_map(reader.animal, range(len(design.results))[part]):
+            animals.append(animal)
+            notes += own
+        advance(len(animals) / len(design.results))
     if failed := ", ".join(one.name for one in animals if one.has_verdict(FAIL)):
-        raise InputError(f"The quality check failed for {failed}. Segment again with landmarks, or remove those rows.")
+        raise InputError(
+            f"The quality check failed for {failed}. Segment again with landmarks, reject them with `review`, or "
+            "remove those rows."
+        )
     if aligned := sum(one.is_aligned for one in animals):
         notes.append(f"The images of {aligned} of {len(animals)} animals are read with their stored alignments.")
     notes += check_independent(design, [one.origin for one in animals])
     if measure == VOLUME:
         notes += _copies(animals)
-        notes += ["A label's volume includes its part in a lesion. For what is left, use --measure spared."] * bool(
-            lesions
-        )
-    return StudySample(animals, first, mask, notes, count_lesions(lesions, overlap_grid(first)) if lesions else None)
+    if measure in (VOLUME, CHANGE) and reader.lesions:
+        notes.append("A label's volume includes its part in a lesion. For what is left, use --measure spared.")
+    has_vertices = request.voxelwise and measure == THICKNESS
+    notes += (lacking := mesh_notes(design.results, [one.scanned for one in animals]) if has_vertices else [])
+    sheet = None if lacking else reader.sheet
+    return StudySample(
+        animals=animals,
+        first=reader.first,
+        notes=notes,
+        lesions=count_lesions(reader.lesions, overlap_grid(reader.first)) if reader.lesions else None,
+        mask=reader.mask,
+        log_jacobians=reader.log_jacobians,
+        sheet=sheet,
+        thicknesses=sheet.smoothed(reader.thicknesses, reader.first_thicknesses) if sheet else np.zeros(0),
+    )
 
 
 def _copies(animals: Sequence[Animal]) -> list[str]:
     """A scan that was saved anew has another checksum, but the same volumes."""
-    volumes = [list(one.values.get(measures.COUNTED, {}).values()) for one in animals]
+    counted = [one.seen[0].get(measures.COUNTED, {}) for one in animals]
+    volumes = np.array([[own.get(key, np.nan) for key in counted[0]] for own in counted])
     return [
-        f"{one.name} and {other.name} have the same volumes, as two copies of one scan would. Check them."
-        for (one, own), (other, theirs) in combinations(zip(animals, volumes, strict=True), 2)
-        if len(own) == len(theirs) > 1 and np.isclose(own, theirs, rtol=1e-3).mean() > SAME_SCAN_SHARE
+        f"{one.name} and {animals[other].name} have the same volumes, as two copies of one scan would. Check them."
+        for number, one in enumerate(animals if volumes.shape[1] > 1 else ())
+        for other in np.flatnonzero(np.isclose(volumes[number], volumes, rtol=1e-3).mean(1) > SAME_SCAN_SHARE).tolist()
+        if other > number
     ]
-
-
-def _seen_once(
-    name: str, place: Path, subject: Subject, measure: str, image: Path | None, mask: Volume | None
-) -> Animal:
-    files, checksum, is_aligned = subject.files, "", False
-    if image:
-        values, checksum, is_aligned = measures.image_means(subject, image)
-    elif measure == SPARED:
-        values = measures.spared_volumes(files, place)
-    else:
-        values = measures.thicknesses(files, place) if measure == THICKNESS else measures.volumes(files)
-    above = place.absolute().parents[:3] if _is_followed(files.record) else ()
-    return Animal(
-        name=name,
-        runs=[files.record],
-        values=values,
-        marks=measures.label_marks(files, of_thickness=measure == THICKNESS and not image),
-        notes=[note for folder in above for note in notes_in(folder)],
-        span=None,
-        origin=_origin(place, [files], checksum),
-        log_jacobian=measures.log_jacobian(files, mask) if mask else None,
-        is_aligned=is_aligned,
-    )
-
-
-def _over_time(name: str, folder: Path, template: Subject, span: Span, mask: Volume | None) -> Animal:
-    first, last = read_result(span.first.run_file), read_result(span.last.run_file)
-    results = (template.files, first, last)
-    return Animal(
-        name=name,
-        runs=[files.record for files in results],
-        values=span.values,
-        marks=_joined([span.first.marks, span.last.marks, *map(measures.label_marks, results)]),
-        notes=notes_in(folder),
-        span=span,
-        origin=_origin(folder, results),
-        log_jacobian=measures.log_jacobian(last, mask) - measures.log_jacobian(first, mask) if mask else None,
-    )
 
 
 def _joined(marks: Iterable[Mapping[Key, set[str]]]) -> dict[Key, set[str]]:
@@ -196,14 +238,14 @@ def _is_followed(run: RunRecord) -> bool:
     return VISIT_KEY in run.entries or run.input.file == MEAN_SCAN
 
 
-def _origin(place: Path, results: Sequence[ResultFiles], image: str = "") -> Origin:
+def _origin(place: Path, files: ResultFiles, image: str) -> Origin:
     """The visits of one run of `longitudinal` and their mean share a map of error, wherever they are moved to."""
-    last, runs = results[-1], [one.record for one in results]
-    error_map = last.files.get(ERROR) if _is_followed(last.record) else None
+    run = files.record
+    error_map = files.files.get(ERROR) if _is_followed(run) else None
     return Origin(
         place=place,
-        result_name=last.name,
-        scans={(run.input.sha256, run.options.series, run.options.volume) for run in runs if run.input.sha256},
+        result_name=files.name,
+        scans={(run.input.sha256, run.options.series, run.options.volume)} if run.input.sha256 else set(),
         followed=hashlib.sha256(error_map).hexdigest() if error_map else "",
         image=image,
     )

@@ -12,83 +12,119 @@ from ...errors import InputError
 from ...labels import Label
 from ...numerics.grid import Array
 from ...numerics.permutation import Permutations, draw_permutations, smallest_p
-from ...progress import Stages
+from ...progress import Advance, Stages
 from ..cortex.part import CORTEX_PART, CortexEntry
-from .animals import Animal, StudySample, choose_measure, read_sample
+from ..cortex.thickness_table import SEE_CAVEAT
+from .animals import Animal, StudySample, read_sample
+from .cohorts import cohort_design
 from .confounds import check_confounds
 from .design import Variable, read_design
 from .doubts import caveat_columns, caveat_notes
-from .effects import EffectMaps, label_effects, voxel_effects
-from .independence import check_rows
-from .measures import COUNTED, RATE, Key
-from .model import Model, build_model, choose_variables, collinearity_notes
-from .request import ALPHA, IMAGE, THICKNESS, GroupRequest
+from .effects import EffectMaps, contrast_names, label_effects, vertex_effects, voxel_effects
+from .measures import Key
+from .model import Model, build_model, choose_variables, collinearity_notes, moderator_names
+from .request import ALPHA, IMAGE, THICKNESS, VOLUME, GroupRequest
+from .roster import Roster, enrol
+from .timing import Timing
 
-READING, LABELS, VOXELS, WRITING = "Reading the results", "Testing labels", "Testing voxels", "Writing"
+READING, LABELS, VOXELS, WRITING = "Reading the results", "Testing labels", "Testing the maps", "Writing"
 STAGE_WEIGHTS = {READING: 3.0, LABELS: 1.0, VOXELS: 4.0, WRITING: 2.0}
 FEW_DF = 6  # Below this, a difference must be over 2.5 deviations to be likely found, even in one label alone.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison:
-    """`column` names the measure, as the results' own tables do."""
+    """`base` names the measure at one visit, as the results' own tables do, and `column` what was compared."""
 
     request: GroupRequest
+    roster: Roster
     sample: StudySample
     model: Model
+    base: str
     column: str
+    contrasts: list[str]
     orders: Permutations
     smallest_p: float
     rows: list[dict[str, Any]]
     maps: EffectMaps | None
+    vertex_maps: EffectMaps | None
     notes: list[str]
 
 
 def compare(path: Path, request: GroupRequest, store: Store, stage: Stages) -> Comparison:
-    design = read_design(path)
-    notes = check_rows(design)
-    measure = choose_measure(design, request)
-    images = design.find(request.image_column or IMAGE) if measure == IMAGE else None
-    variables = choose_variables(design, request, images, notes)
-    model = build_model(variables)
+    notes: list[str] = []
+    if request.session and not path.is_dir():
+        raise InputError("--session chooses among a cohort's sessions. In a table, list that session's results.")
+    roster = enrol(cohort_design(path, request, notes) if path.is_dir() else read_design(path), request, notes)
+    timing, measure, interacting = roster.timing, roster.measure, moderator_names(roster.design, request)
+    try:
+        variables = choose_variables(roster.design, request, roster.images, notes)
+        model = build_model(variables, interacting)
+    except InputError as error:
+        raise InputError(" ".join([str(error), *(note for note in notes if note.startswith("Left out"))])) from None
     with stage(READING) as advance:
-        sample = read_sample(design, measure, images, request.voxelwise, store, advance)
+        sample = read_sample(roster, request, store, advance)
     if request.brain_volume:
-        model = build_model([*variables, _brain_volume(sample.animals)])
+        model = build_model([*variables, _brain_volume(sample.animals)], interacting)
     if measure == THICKNESS:
-        entries = (one.runs[0].entry(CORTEX_PART.key, CortexEntry) for one in sample.animals)
-        notes += dict.fromkeys(note for entry in entries if entry for note in entry.warnings)
+        entries = (run.entry(CORTEX_PART.key, CortexEntry) for one in sample.animals for run in one.scanned)
+        warnings = (note for entry in entries if entry for note in entry.warnings)
+        notes += dict.fromkeys(note for note in warnings if not note.endswith(SEE_CAVEAT))
     with stage(LABELS):
-        column = _shared_column(sample.animals, notes)
-        of_making, is_confounded = check_confounds(sample.animals, model, column, request.allow_confounded)
+        base = _shared_column(sample.animals, notes)
+        column = (
+            timing.column("" if measure == VOLUME else base.removesuffix("_mm").removesuffix("_mm3"), measure != IMAGE)
+            if timing
+            else base
+        )
+        of_making, is_confounded = check_confounds(sample.animals, model, timing, request.allow_confounded)
         labels = _labels(sample, request, measure)
         keys = [(layer, label.index) for layer, label in labels]
-        values = _label_values(sample.animals, column, keys, notes)
+        values = _label_values(sample.animals, base, keys, measure != IMAGE, notes)
         orders = draw_permutations(model.matrix, request.permutations, request.seed, bool(np.isnan(values).any()))
-        rows = label_effects(model, labels, values, column, orders)
+        rows = label_effects(model, labels, values, column, timing.outcomes if timing else None, orders)
         caveats = caveat_columns(sample.animals, keys, is_confounded)
         rows = [row | caveats[row["layer"], row["index"]] for row in rows]
-    maps = None
-    if sample.mask:
-        with stage(VOXELS) as advance:
-            per = [one.span.years if one.span and column == RATE else 1.0 for one in sample.animals]
-            local = np.array([one.log_jacobian for one in sample.animals]) / np.array(per, np.float32)[:, None]
-            maps = voxel_effects(model, sample.mask, local, orders, advance)
-        notes += _voxel_notes(maps, sample.mask.filled_mm3)
+    with stage(VOXELS) as advance:
+        maps, vertex_maps = _test_maps(sample, model, timing, orders, advance, notes)
     least = min(smallest_p(model.matrix, term, orders) for term in model.terms)
     of_inputs = [*of_making, *sample.notes, *caveat_notes(sample.animals, keys)]
     notes = [*_power_notes(model, least), *collinearity_notes(model), *of_inputs, *notes]
     return Comparison(
         request=request,
+        roster=roster,
         sample=sample,
         model=model,
+        base=base,
         column=column,
+        contrasts=contrast_names(model, timing.outcomes if timing else [""]),
         orders=orders,
         smallest_p=least,
         rows=rows,
         maps=maps,
+        vertex_maps=vertex_maps,
         notes=notes,
     )
+
+
+def _test_maps(
+    sample: StudySample, model: Model, timing: Timing | None, orders: Permutations, advance: Advance, notes: list[str]
+) -> tuple[EffectMaps | None, EffectMaps | None]:
+    """Of the voxels and of the vertices."""
+    maps = vertex_maps = None
+    share = 1 / 3 if sample.sheet else 1
+    if sample.mask:
+        years = timing.years if timing and timing.is_rate and timing.years else 1.0
+        maps = voxel_effects(model, sample.log_jacobians, years, orders, lambda done: advance(share * done))
+        notes += _coverage_notes(maps, "voxel", "brain", np.ones(sample.log_jacobians.shape[2], bool))
+    if sample.sheet:
+        vertex_maps = vertex_effects(
+            model, sample.thicknesses, orders, lambda done: advance(share + (1 - share) * done)
+        )
+        notes += _coverage_notes(
+            vertex_maps, "vertex", "cortex", np.asarray(np.isfinite(sample.thicknesses).any((0, 1)))
+        )
+    return maps, vertex_maps
 
 
 def _brain_volume(animals: list[Animal]) -> Variable:
@@ -98,14 +134,13 @@ def _brain_volume(animals: list[Animal]) -> Variable:
 
 
 def _shared_column(animals: list[Animal], notes: list[str]) -> str:
-    if empty := [one.name for one in animals if not one.values]:
+    if empty := [one.name for one in animals if not all(own and all(own.values()) for own in one.seen)]:
         raise InputError(f"No label has a value in {', '.join(empty)}. Check those results, or remove their rows.")
-    offered = max((list(one.values) for one in animals), key=len)
-    column = next(name for name in offered if all(name in one.values for one in animals))
+    offered = max((list(own) for one in animals for own in one.seen), key=len)
+    column = next(name for name in offered if all(name in own for one in animals for own in one.seen))
     if column != offered[0]:
-        lacking = ", ".join(one.name for one in animals if offered[0] not in one.values)
-        remedy = "Segment them again." if column == COUNTED else "It ignores how long each animal was followed."
-        notes.append(f"There is no {offered[0]} for {lacking}, so {column} is used for all. {remedy}")
+        lacking = ", ".join(one.name for one in animals if any(offered[0] not in own for own in one.seen))
+        notes.append(f"There is no {offered[0]} for {lacking}, so {column} is used for all. Segment them again.")
     return column
 
 
@@ -117,20 +152,27 @@ def _labels(sample: StudySample, request: GroupRequest, measure: str) -> list[tu
     return [(layer, label) for layer in dict.fromkeys(layers) for label in files.table(sample.first.check_layer(layer))]
 
 
-def _label_values(animals: list[Animal], column: str, keys: list[Key], notes: list[str]) -> Array:
-    usable = [one.values[column] | dict.fromkeys(one.incomplete, np.nan) for one in animals]
-    values = np.array([[own.get(key, np.nan) for key in keys] for own in usable])
-    if gaps := [f"{count} in {one.name}" for one, count in zip(animals, np.isnan(values).sum(1), strict=True) if count]:
+def _label_values(animals: list[Animal], column: str, keys: list[Key], in_percent: bool, notes: list[str]) -> Array:
+    """(animals, outcomes, labels). `in_percent` is for a change."""
+    values, gaps = [], []
+    for one in animals:
+        unusable = dict.fromkeys(one.incomplete, np.nan)
+        seen = np.array(
+            [[own.get(key, np.nan) for key in keys] for own in (all_[column] | unusable for all_ in one.seen)]
+        )
+        values.append(one.course.change(seen, in_percent) if one.course else seen)
+        gaps += [f"{count} in {one.name}" for count in [np.isnan(seen).any(0).sum()] if count]
+    if gaps:
         notes.append(f"Labels that are cut, partial or absent are left out: {', '.join(gaps)}. See the column n.")
-    return values
+    return np.array(values)
 
 
-def _voxel_notes(maps: EffectMaps | None, brain_mm3: float) -> list[str]:
+def _coverage_notes(maps: EffectMaps | None, place: str, whole: str, possible: Array) -> list[str]:
     if not maps:
-        return ["There are no maps: no voxel is shown by all animals and differs between them."]
-    share = maps.tested.filled_mm3 / brain_mm3
-    return (
-        [f"Only {share:.0%} of the brain is shown by all animals, and tested voxel by voxel."] if share < 0.98 else []
+        return [f"There are no maps: no {place} is shown by all animals and differs between them."]
+    share = maps.tested.sum() / possible.sum()
+    return [f"Only {share:.0%} of the {whole} is shown by all animals, and tested {place} by {place}."] * bool(
+        share < 0.98
     )
 
 

@@ -1,8 +1,8 @@
 """The design: a table with a row for each animal, and the variables that its columns hold."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence, Set
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -36,11 +36,24 @@ class Variable:
 
 @dataclass(frozen=True)
 class Design:
-    """`columns` are all but that of the results."""
+    """`columns` are all but that of the results. It was read from `source`, and its paths are relative to `path`.
+
+    A column that is `varying` differs between an animal's visits. `outdated` are among the results.
+    """
 
     path: Path
     results: list[str]
     columns: dict[str, list[str]]
+    source: Path
+    varying: Set[str] = frozenset()
+    outdated: Set[str] = frozenset()
+
+    def rows(self, places: Sequence[int]) -> "Design":
+        columns = {name: [cells[place] for place in places] for name, cells in self.columns.items()}
+        return replace(self, results=[self.results[place] for place in places], columns=columns)
+
+    def differs(self, name: str, places: Sequence[int]) -> bool:
+        return len({level_key(self.columns[name][place]) for place in places}) > 1
 
     def find(self, wanted: str) -> str:
         """A column's name as the table spells it."""
@@ -80,9 +93,9 @@ class Design:
         cells = [cell.replace("\N{MINUS SIGN}", "-") for cell in self.filled(name)]
         words = [cell for cell in cells if not is_number(cell)]
         if is_categorical or plain_name(name) in _CODED:
-            return _categories(name, cells if words else [f"{number:.15g}" for number in self._numbers(name, cells)])
+            return _categories(name, cells if words else [f"{number:.15g}" for number in self.numbers(name, cells)])
         if not words:
-            return Variable(name, self._numbers(name, cells))
+            return Variable(name, self.numbers(name, cells))
         if len(words) < len(cells) or all(map(_WITH_UNIT.fullmatch, cells)):
             raise InputError(
                 f"{self.path.name}, column {name}: {words[0]!r} is not a plain number. Write numbers without units, "
@@ -90,7 +103,7 @@ class Design:
             )
         return _categories(name, cells)
 
-    def _numbers(self, name: str, cells: Sequence[str]) -> Array:
+    def numbers(self, name: str, cells: Sequence[str]) -> Array:
         where = f"{self.path.name}, column {name}"
         numbers = np.array(read_numbers(cells, self.columns.values(), where), float)
         if np.abs(numbers).max() > LARGEST:
@@ -140,7 +153,7 @@ def read_design(path: Path) -> Design:
             columns[name] = cells
     place = sheet.place(RESULT_COLUMNS) or 0
     del columns[sheet.header[place]]
-    design = Design(path, [row[place] for row in sheet.rows], columns)
+    design = Design(path, [row[place] for row in sheet.rows], columns, path)
     if not all(design.results):
         raise InputError(f"{path.name} has a row with no result. Fill it in, or remove it.")
     return design

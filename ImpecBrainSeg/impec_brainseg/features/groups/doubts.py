@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ...core.labelling.volumes import LESION, VOID
 from ...core.quality.verdict import WARN
 from ...core.result.caveats import EDITED
+from ..cohort.members import OUTDATED
 from ..cortex.thickness_table import DOUBTS
 from ..longitudinal.change import TWO_ANIMALS, UNLIKE
 from ..longitudinal.pipeline import may_be_two_animals
@@ -17,7 +18,7 @@ CONFOUNDED = "confounded"
 
 def _of_whole(animal: Animal) -> set[str]:
     notes = [*animal.notes, *(note for run in animal.runs for note in run.warnings)]
-    doubts = {WARN: animal.has_verdict(WARN), TWO_ANIMALS: may_be_two_animals(notes)}
+    doubts = {WARN: animal.has_verdict(WARN), TWO_ANIMALS: may_be_two_animals(notes), OUTDATED: animal.is_outdated}
     return {word for word, applies in doubts.items() if applies}
 
 
@@ -42,6 +43,11 @@ def caveat_notes(animals: Sequence[Animal], keys: Sequence[Key]) -> list[str]:
         notes.append(f"The quality check warned about {warned}. Look at their reports.")
     if doubted := ", ".join(one.name for one in animals if TWO_ANIMALS in _of_whole(one)):
         notes.append(f"The visits of {doubted} may be two animals, to judge by their shapes. Look at their reports.")
+    if outdated := ", ".join(one.name for one in animals if one.is_outdated):
+        notes.append(
+            f"The figures of {outdated} do not follow their present input, or a correction of a visit. Run `cohort` or "
+            "`longitudinal` again, with the correction as its input."
+        )
     counts = Counter(word for key in keys for word in set().union(*(one.marks.get(key, ()) for one in animals)))
     if marked := ", ".join(
         f"{counts[word]} as {word}" for word in dict.fromkeys((VOID, LESION, UNLIKE, EDITED, *DOUBTS)) if counts[word]

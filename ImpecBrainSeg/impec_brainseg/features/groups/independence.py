@@ -9,7 +9,10 @@ from ...errors import InputError
 from ..cohort.lists import path_from
 from .design import Design, names_animals
 
-_REMEDY = "Rows must be independent animals. Keep one; for several visits, list the folder that `longitudinal` wrote."
+_REMEDY = (
+    "Rows must be independent animals. Keep one; for several visits, list the folder that `longitudinal` wrote, or add "
+    "--time COLUMN."
+)
 _IF_TWO = "If they are two animals, give each its own name."
 _SHARED = re.compile(
     "litter|cage|family|twin|dam|sire|mother|father|site|scanner|coil|batch|session|group|cohort", re.I
@@ -38,20 +41,23 @@ def _twice(keys: Iterable[Iterable[Hashable]]) -> tuple[int, int] | None:
     return None
 
 
-def _animal_key(text: str) -> tuple[str | int, ...]:
+def animal_key(text: str) -> tuple[str | int, ...]:
     """The same for m1, M1, "M 01" and sub-m1."""
     words = re.findall(r"\d+|[^\W\d_]+", text.casefold().removeprefix("sub-"))
     return tuple(int(word) if word.isdecimal() else word for word in words)
 
 
-def check_rows(design: Design) -> list[str]:
-    """Refuse what the table itself shows twice. Returns warnings on the other columns that may name animals."""
+def check_results_differ(design: Design) -> None:
     if rows := _twice([path_from(design.path, text).resolve()] for text in design.results):
-        raise InputError(f"{design.path.name} has the result {design.results[rows[1]]} twice. {_REMEDY}")
+        raise InputError(f"{design.path.name} has the result {design.results[rows[1]]} twice. Keep one row for it.")
+
+
+def check_rows(design: Design) -> list[str]:
+    """Refuse an animal that the table names twice. Returns warnings on the other columns that may name animals."""
     notes = []
     for name in filter(design.identifies, design.columns):
         cells = design.known(name)
-        keys = list(map(_animal_key, cells))
+        keys = list(map(animal_key, cells))
         if not (rows := _twice([key] for key in keys)):
             continue
         spelt = " or ".join(dict.fromkeys(cells[row] for row in rows))

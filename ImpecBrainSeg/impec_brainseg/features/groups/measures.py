@@ -23,7 +23,7 @@ from ..cortex.thickness_table import doubts_of
 from ..images.stats import label_statistics
 
 SUBVOXEL, COUNTED, SPARED_MM3 = "subvoxel_volume_mm3", "volume_mm3", "spared_mm3"
-RATE, PERCENT = "rate_percent_per_year", "change_percent"
+PERCENT = "change_percent"
 VOXELS_ACROSS = 32  # To the brain's size: 0.6 mm in a marmoset, and the field has no finer detail.
 _LEAST_JACOBIAN = 0.01  # A fold has no logarithm.
 
@@ -89,6 +89,13 @@ def analysis_mask(subject: Subject) -> Volume:
     spacing_mm = subject.size_mm / VOXELS_ACROSS
     shares = regrid(brain, brain.grid.with_spacing(spacing_mm, spacing_mm), zero_outside=True)
     return shares.with_array(shares.array > 0.5)
+
+
+def in_mask(mask: Volume, values: Array, outside: float = 0) -> Volume:
+    """From values at the mask's voxels."""
+    array = np.full(mask.grid.shape, outside, values.dtype)
+    array[mask.array] = values
+    return mask.with_array(array)
 
 
 def log_jacobian(files: ResultFiles, mask: Volume) -> Array:

@@ -20,14 +20,18 @@ Field = Callable[[Array], tuple[Array, Array]]
 """Takes atlas points to their effects, NaN for none, and whether each survives correction."""
 
 _OPACITY = 0.9  # Of the largest effects. Small ones fade, so that the anatomy shows.
+WHOLE = 100.0  # percent
 _OUTLINE = (0, 230, 90)
 
 
 def scale_for(effects: Array, found: Array, unit: str) -> plots.Scale:
-    """It spans all findings, but not the few wild values that small labels give."""
-    sizes = np.abs(effects[np.isfinite(effects)])
-    top = float(np.abs(effects[found]).max(initial=np.percentile(sizes, 98) if sizes.size else 0)) or 1.0
-    return plots.Scale(-top, top, plots.DIVERGING, unit)
+    """It spans the findings and most other effects, but no outlier among either, and no more than a total loss."""
+    sizes = np.abs(effects)
+    usual = plots.usual_range(sizes)[1]
+    most = np.percentile(sizes[sizes <= usual], 98) if usual else 0
+    top = float(max(most, plots.usual_range(sizes[found])[1])) or 1.0
+    top = min(top, max(WHOLE, most)) if "%" in unit or "percent" in unit else top
+    return plots.Scale(-top, top, plots.DIVERGING, unit).showing(effects)
 
 
 def _ringed(colors: Array, found: Array) -> Array:
@@ -66,9 +70,9 @@ class Canvas:
 
 
 def flat_effects(flat: FlatMap, effects: Array, found: Array, scale: plots.Scale) -> Image.Image:
-    """`effects` and `found` are by label index."""
-    lined = np.array(outlined_flat(flat, scale.colored(effects[flat.areas])))
-    return plots.with_scale(Image.fromarray(_ringed(lined, found[flat.areas])), scale)
+    """`effects` and `found` are by pixel."""
+    lined = np.array(outlined_flat(flat, scale.colored(effects)))
+    return plots.with_scale(Image.fromarray(_ringed(lined, found)), scale)
 
 
 def _flat_map(subject: Subject, notes: list[str]) -> FlatMap | None:

@@ -1,49 +1,45 @@
-"""Which two visits of each animal are compared, and the change between them."""
+"""An animal's visits, in the order of time: from a folder of `longitudinal`, or from the rows of a design."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ...core.result.layout import RUN
 from ...errors import InputError
 from ...io.files import read_text
 from ...io.tables import tsv
+from ...io.tables.dates import read_dates
+from ...io.tables.numbers import is_number
+from ..cohort.lists import path_from
+from ..cohort.sessions import days_in_unit
 from ..longitudinal.folder import CHANGE_TABLE, read_record
 from ..longitudinal.order import plain_order, visit_labels
-from .measures import PERCENT, RATE, Key, Values
+from ..longitudinal.times import DAYS, years_of
+from .design import Design, level_key
+from .measures import PERCENT, Key
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StoredVisit:
-    """`label` tells it from the animal's other visits. `percents` count from the first visit that was given."""
+    """`label` tells it from the animal's other visits, and `number` is its place among them, from 0.
 
+    `time` is in any unit, and `rank` only orders. `percents` count from the first visit that `longitudinal` was given.
+    """
+
+    name: str
     label: str
-    run_file: Path
-    years: float | None
-    percents: dict[Key, float]
-    marks: dict[Key, set[str]]
+    place: Path
+    number: int = 0
+    rank: float = 0
+    time: float | None = None
+    years: float | None = None
+    image: Path | None = None
+    percents: dict[Key, float] = field(default_factory=dict)
+    marks: dict[Key, set[str]] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False)
-class Span:
-    """The earlier and the later of two visits. `count` is how many visits it covers."""
-
-    first: StoredVisit
-    last: StoredVisit
-    count: int
-
-    @property
-    def years(self) -> float | None:
-        return None if self.first.years is None or self.last.years is None else self.last.years - self.first.years
-
-    @property
-    def values(self) -> Values:
-        before, after = self.first.percents, self.last.percents
-        percents = {
-            key: 100 * (after[key] - before[key]) / (100 + before[key]) for key in after if before.get(key, -100) > -100
-        }
-        rates = {key: percent / self.years for key, percent in percents.items()} if self.years else {}
-        return {column: values for column, values in ((RATE, rates), (PERCENT, percents)) if values}
+def numbered(visits: list[StoredVisit]) -> list[StoredVisit]:
+    return [replace(visit, number=number) for number, visit in enumerate(visits)]
 
 
 def read_visits(name: str, folder: Path, notes: list[str]) -> list[StoredVisit]:
@@ -58,17 +54,18 @@ def read_visits(name: str, folder: Path, notes: list[str]) -> list[StoredVisit]:
             own = {(row["layer"], int(row["index"])): row for row in rows if row["visit"] == visit}
             visits.append(
                 StoredVisit(
+                    name=f"{name} at {label}",
                     label=label,
-                    run_file=folder / place["folder"] / f"{place['name']}_{RUN}",
+                    place=folder / place["folder"] / f"{place['name']}_{RUN}",
                     years=next((float(row["years"]) for row in own.values() if row.get("years")), None),
                     percents={key: float(row[PERCENT]) for key, row in own.items() if row[PERCENT]},
-                    marks={key: set(row.get("caveat", "").split()) for key, row in own.items()},
+                    marks={key: set(row["caveat"].split()) for key, row in own.items() if row.get("caveat")},
                 )
             )
     except (LookupError, ValueError) as error:
         raise InputError(f"{folder / CHANGE_TABLE} is damaged. Run `longitudinal` again.") from error
     if all(one.years is not None for one in visits):
-        return sorted(visits, key=lambda one: one.years or 0)
+        return numbered(sorted(visits, key=lambda one: one.years or 0))
     given = list(range(len(visits)))
     order = plain_order(names, by_counter=False) or given
     taken = ", ".join(names[place] for place in order)
@@ -76,28 +73,42 @@ def read_visits(name: str, folder: Path, notes: list[str]) -> list[StoredVisit]:
         notes.append(f"The visits of {name} have no dates, and were put in the order of their names: {taken}.")
     elif plain_order(names) not in (None, given):
         notes.append(f"The visits of {name} have no dates, and are taken as given: {taken}. Check that order.")
-    return [visits[place] for place in order]
+    return numbered([visits[place] for place in order])
 
 
-def choose_spans(names: Sequence[str], animals: Sequence[Sequence[StoredVisit]], notes: list[str]) -> list[Span]:
-    """From the earliest visit to the latest. Without rates only like spans compare: those that all animals have."""
-    whole = [Span(visits[0], visits[-1], len(visits)) for visits in animals]
-    labels = [[one.label for one in visits] for visits in animals]
-    shared = [label for label in labels[0] if all(own.count(label) == 1 for own in labels)]
-    if all(span.years for span in whole):
-        return whole
-    if len(shared) < 2:
-        notes.append("The animals' visits have different names and not all have dates, so their spans may differ.")
-        return whole
-    ends = [(own.index(shared[0]), own.index(shared[-1])) for own in labels]
-    if turned := [name for name, (first, last) in zip(names, ends, strict=True) if first > last]:
+def visits_in_rows(design: Design, column: str, images: str | None) -> list[StoredVisit]:
+    """One for each row. The column holds numbers, dates, ages with their unit, or names."""
+    cells, years, times = design.filled(column), list[float](), list[float]()
+    if all(map(is_number, cells)):
+        times = design.numbers(column, cells).tolist()
+        years = [time * days / DAYS["y"] for time in times] if (days := days_in_unit(column)) else []
+    else:
+        with suppress(InputError):
+            years = years_of(len(cells), None, cells) or []
+        if not years and all(cell[0].isdecimal() and len(cell) >= len("1/1/2000") for cell in cells):
+            years = [date.toordinal() / DAYS["y"] for date in read_dates(cells, f"{design.path.name}, column {column}")]
+    labels = [f"{time:g}" for time in times] or list(map(level_key, cells))
+    ranks = times or years or _ranks(labels, column)
+    files = [path_from(design.path, text) for text in design.filled(images)] if images else None
+    return [
+        StoredVisit(
+            name=name,
+            label=labels[row],
+            place=path_from(design.path, name),
+            rank=ranks[row],
+            time=times[row] if times else None,
+            years=years[row] if years else None,
+            image=files[row] if files else None,
+        )
+        for row, name in enumerate(design.results)
+    ]
+
+
+def _ranks(labels: list[str], column: str) -> list[float]:
+    names = list(dict.fromkeys(labels))
+    if (order := plain_order(names)) is None:
         raise InputError(
-            f"{names[0]} has the visit {shared[0]} before {shared[-1]}, and {turned[0]} after it. Run `longitudinal` "
-            "again with their dates or ages."
+            f"The order of {', '.join(names)} under {column} is not plain, and the wrong one would show a loss as a "
+            "gain. Write numbers, dates, or times such as 7d."
         )
-    if longer := [name for name, span, end in zip(names, whole, ends, strict=True) if end != (0, span.count - 1)]:
-        notes.append(
-            "The animals were followed for different spans, and not all have dates. So change is taken from "
-            f"{shared[0]} to {shared[-1]}, which all have, and the other visits of {', '.join(longer)} are left out."
-        )
-    return [Span(visits[first], visits[last], len(shared)) for visits, (first, last) in zip(animals, ends, strict=True)]
+    return [order.index(names.index(label)) for label in labels]

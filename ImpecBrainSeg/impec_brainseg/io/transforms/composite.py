@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from ...numerics.mapping import SpatialMapping
 from ..ascii_paths import ascii_scratch_file
 from ..files import check_readable
 from .hdf5 import Node, decode_hdf5, encode_hdf5
+
+_ONE_READER = threading.Lock()  # ITK's HDF5 is not safe in threads.
 
 
 def matrix_of(transform: sitk.Transform) -> Array:
@@ -70,7 +73,7 @@ def scan_images_to_atlas(mapping: SpatialMapping) -> bytes:
 
 
 def _decode(data: bytes) -> list[sitk.Transform]:
-    with ascii_scratch_file("transform.h5") as path:
+    with _ONE_READER, ascii_scratch_file("transform.h5") as path:
         path.write_bytes(data)
         composite = sitk.CompositeTransform(sitk.ReadTransform(str(path)))
     return [composite.GetNthTransform(number).Downcast() for number in range(composite.GetNumberOfTransforms())]
