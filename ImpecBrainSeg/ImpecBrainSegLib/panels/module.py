@@ -13,6 +13,7 @@ from ..scene.watcher import watch
 from .advanced import AdvancedPanel
 from .alignment import AlignmentPanel
 from .answers import VolumesPanel
+from .cohort import CohortPanel
 from .corrections import CorrectionsPanel
 from .cortex import CortexPanel
 from .ct import CtPanel
@@ -44,6 +45,7 @@ class ModulePanel:
         self.steps = Steps(session, layout)
         self.status = Status(session, layout)
         self._add_segmenting(self.steps.page(layout, SEGMENT))
+        stepping = Form(session, self.steps.page(layout, VIEW, MEASURE))
         judging = Form(session, self.steps.page(layout, VIEW, MEASURE))
         viewing = self.steps.page(layout, VIEW, fills=True)
         self.proposal = ProposalPanel(session, Form(session, viewing))
@@ -51,6 +53,7 @@ class ModulePanel:
         self.view = ViewPanel(session, Form(session, viewing))
         self.find = FindPanel(session, Form(session, viewing, fills=True))
         self._add_tasks(self.steps.page(layout, MEASURE, fills=True))
+        self.cohort = CohortPanel(session, stepping, self.tasks.add("Review a cohort", needs_result=False))
         layout.addStretch(1)
         # Scene events come in the middle of others' work, and in bursts: one redraw follows when Slicer is idle.
         self._timer = single_shot(self._on_idle)

@@ -27,6 +27,7 @@ _PHRASES = {
     "use `segment`": "press Apply",
     "with `segment`": "with Apply",
     "the folder that `segment` wrote": "an exported folder",
+    "the folder that `cohort` wrote": "the folder that holds its index.html",
     "or `segment` each": "or press Apply on each",
     "Check --to": "Check the direction",
     "Lower --threshold": "Lower the seed's score",

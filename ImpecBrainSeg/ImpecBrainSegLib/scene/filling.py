@@ -8,7 +8,7 @@ import slicer
 from impec_brainseg import InputError
 from impec_brainseg.api.cortex import stored_cortex
 from impec_brainseg.api.result import Result, files_of_result, inherit, load_result, tissue_maps, transform_of
-from impec_brainseg.api.types import AREAS
+from impec_brainseg.api.types import AREAS, Loaded
 from impec_brainseg.api.workfiles import temporary_file
 
 from .corrections import show_corrections
@@ -21,16 +21,20 @@ from .proposal import show_lesion, show_proposal
 from .record import Record
 from .rollback import no_stray_nodes
 from .segmentations import set_colors, set_segments
+from .sources import new_scan_node
 from .tables import numbers_first, set_rows
 from .visibility import set_visible
 from .volumes import LABELMAP, keep_slice_order, new_volume_node, show_as_heat
 from .watcher import watch
 
 
-def open_result(scene: Any, path: Any) -> Outputs:
-    files = files_of_result(result := load_result(path))
+def open_result(scene: Any, source: Any, scan: Loaded | None = None) -> Outputs:
+    """From a result or its path. Without the scan as it came, the result's own bias-corrected one stands in."""
+    files = files_of_result(result := source if isinstance(source, Result) else load_result(source))
     with no_stray_nodes(scene):
-        outputs = add_result(new_volume_node(scene, result.name, files.corrected), result)
+        node = new_scan_node(scene, scan) if scan else new_volume_node(scene, result.name, files.corrected)
+        node.SetName(result.name)
+        outputs = add_result(node, result)
         if files.record.input.lesion:
             show_lesion(outputs.scan, files)
         return outputs

@@ -8,10 +8,10 @@ from ..core.result.files import ResultFiles
 from ..core.result.folder import read_result, read_run, result_folder, write_result
 from ..core.result.layout import RUN
 from ..core.result.rating import RATING_KEY, RATINGS, rating_of, stored_rating
-from ..core.result.record import RunRecord
+from ..core.result.record import VISIT_KEY, RunRecord
 from ..core.result.report import with_report
 from ..errors import InputError
-from ..features.cohort.job import FINGERPRINT, digest
+from ..features.cohort.job import digest
 from ..features.cohort.members import worst_first
 from ..features.cohort.ratings import rate, take_ratings
 from ..features.cohort.record import cohort_around, is_cohort, read_cohort
@@ -124,10 +124,10 @@ def save_in_cohort(result: Result, run_file: Path, opened_state: str) -> None:
             "it, and open that scan again."
         )
     record = files.record.with_entry(RATING_KEY, stored_rating(stored.record))
-    if record.date != stored.record.date:
-        record = record.with_entry(FINGERPRINT, None)
     renamed = result._subject.with_files(ResultFiles.of(stored.name, files.files, record))
     write_result(with_report(renamed, PARTS), result_folder(run_file), overwrite=True, grown_from=stored)
+    if VISIT_KEY in stored.record.entries and (record.edits or VISIT_KEY not in record.entries):
+        announce("The animal's change does not follow this. The cohort's next run says how to measure it again.")
     if cohort := cohort_around(run_file):
         check_summary_output(cohort)
         write_summary(cohort, read_cohort(cohort))
