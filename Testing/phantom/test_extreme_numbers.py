@@ -13,6 +13,7 @@ from PIL import Image
 
 from impec_brainseg.cli import build_parser, main
 from impec_brainseg.core.result.folder import read_result
+from support.cohorts import altered
 from support.connections import as_ras, points_in, write_tck
 from support.phantoms import EARS_AND_ORBITS
 
@@ -23,6 +24,10 @@ USES = {
     "probability --threshold": "probability RESULT --label V1_L --threshold X -o OUT.nii",
     "warp --voxel-size": "warp RESULT SCAN --to atlas --voxel-size X -o OUT.nii",
     "figure --range": "figure RESULT --view axial --column volume_mm3 --range 0 X -o OUT.png",
+    "figure --threshold": "figure RESULT --view axial --overlay SCAN --threshold X -o OUT.png",
+    "figure --alpha": "figure RESULT --view axial --column volume_mm3 --p-values lesion_mm3 --alpha X -o OUT.png",
+    "figure --slices": "figure RESULT --view coronal --slices X -o OUT.png",
+    "group --smooth": "group DESIGN --measure thickness --smooth X -o OUT",
     "connectome --radius": "connectome RESULT TRACTS --radius X",
     "parcellate --radius": "parcellate RESULT --label V1_L --tracts TRACTS --radius X -o OUT",
     "frame --click-error": "frame RESULT POINTS --click-error X",
@@ -58,7 +63,11 @@ def places(phantom_folder, phantom_file, tmp_path_factory):
         Image.fromarray(np.pad(np.full((60, 80), 90, np.uint8), 20, constant_values=250)).save(
             folder / f"sections/{number}.png"
         )
+    for number in range(3):
+        altered(read_result(phantom_folder), folder / str(number), number)
+    (folder / "design.csv").write_text("result,dose\n0,1\n1,2\n2,4\n")
     return {
+        "DESIGN": folder / "design.csv",
         "RESULT": shutil.copytree(phantom_folder, folder / "result"),
         "SCAN": phantom_file,
         "TRACTS": write_tck(folder / "a.tck", as_ras(ends, ends[:, ::-1])),

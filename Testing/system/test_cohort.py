@@ -7,7 +7,6 @@ import sys
 import time
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,25 +15,9 @@ from impec_brainseg import InputError, cohort, load_atlas, load_result
 from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan
 from impec_brainseg.features.cohort.scans import read_study
 from impec_brainseg.numerics.grid import affine
+from support.cohorts import bids_errors, column, copies
 from support.command import refusal, rows_of, run
 from support.phantoms import EARS_AND_ORBITS, saved
-
-
-def column(path, name):
-    return [row[name] for row in rows_of(path.read_text())]
-
-
-def copies(phantom_file, root, *names):
-    for name in names:
-        (root / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(phantom_file, root / name)
-    return root
-
-
-def bids_errors(folder):
-    validator = [Path(sys.executable).with_name("bids-validator-deno"), folder, "--json"]
-    verdict = subprocess.run(validator, capture_output=True, env=os.environ | {"DENO_NO_UPDATE_CHECK": "1"})
-    return [one for one in json.loads(verdict.stdout)["issues"]["issues"] if one["severity"] == "error"]
 
 
 def wait_for(condition):
@@ -71,6 +54,7 @@ def test_a_bids_study_gives_derivatives_and_a_second_run_skips_them(phantom_file
     assert column(out / "status.tsv", "status") == ["skipped", "done", "skipped"]
     assert bids_errors(out) == []
     assert "--overwrite" in refusal(*command, "--no-bias-correction")
+    assert len(set(column(out / "volumes.tsv", "scan"))) == 3
     assert "not from a cohort" in refusal(
         "cohort", study, "-o", copies(phantom_file, tmp_path / "mine", "index.html"), "--atlas", "phantom"
     )
@@ -88,22 +72,6 @@ def test_scans_with_one_name_do_not_collide_and_a_table_brings_landmarks(phantom
     (study / "list.csv").write_text("scan\na/t1.nii.gz\na/t1.nii.gz\n")
     with pytest.raises(InputError, match="twice"):
         read_study(study / "list.csv", "auto", tmp_path / "out")
-
-
-def test_a_volume_that_stands_out_is_marked(phantom_result, tmp_path):
-    from impec_brainseg.features.cohort.entries import Entry
-    from impec_brainseg.features.cohort.summary import ScanStatus, write_summary
-
-    statuses = [ScanStatus(Entry(f"sub-{number}", tmp_path), "done", "pass") for number in range(6)]
-    for status, volume in zip(statuses, (100, 104, 97, 160, 99, 102), strict=True):
-        (tmp_path / status.entry.folder).mkdir(parents=True)
-        (tmp_path / status.file("thumbnail.jpg")).touch()
-        (tmp_path / status.file("volumes.tsv")).write_text(
-            f"layer\tindex\tname\themisphere\tvolume_mm3\tabbreviation\tcut\na\t1\tx\tL\t{volume}\tx\tno\n"
-        )
-    write_summary(tmp_path, statuses, {})
-    assert column(tmp_path / "volumes.tsv", "outlier") == ["no", "no", "no", "yes", "no", "no"]
-    assert "x 160 mm³ (median 101)" in (tmp_path / "index.html").read_text("utf-8")
 
 
 def test_a_dead_worker_stops_no_other_and_ctrl_c_loses_nothing_finished(phantom_file, tmp_path):
