@@ -1,4 +1,4 @@
-"""Templates of four mice judged on the fifth, and the throughput of `cohort`: `[templates] [ants] [cohort]`."""
+"""Templates of four mice judged on the fifth, and the cost of a study: `[templates] [ants] [cohort] [group]`."""
 
 import sys
 import tempfile
@@ -12,11 +12,16 @@ from impec_brainseg.core.labelling.propagation import vote_labels
 from impec_brainseg.core.registration.backends import fit_volume
 from impec_brainseg.core.registration.landmark_fit import fit_points
 from impec_brainseg.features.atlas_making.templates.population import population_layer
+from impec_brainseg.features.cortex.files import THICKNESS_TABLE, VERTEX_THICKNESS, common_file
+from impec_brainseg.features.cortex.resampled import common_thickness
 from impec_brainseg.io.images.opening import open_image
+from impec_brainseg.io.surfaces.gifti import encode_values
+from impec_brainseg.io.tables.tsv import format_table
 from impec_brainseg.numerics.sampling import resample
 from impec_brainseg.numerics.threads import use_threads
+from support.cohorts import altered
 from support.measures import mean_dice
-from support.phantoms import labels
+from support.phantoms import labels, subject_of
 from support.real_data import SOURCES, atlas_of, mouse_atlas, read, riken_path
 
 
@@ -99,7 +104,32 @@ def cohort(folder):
         print_row(count, jobs, jobs, seconds, round(megabytes))
 
 
+def group(folder):
+    """200 animals, each the RIKEN head's result with volumes, a mapping and thicknesses of its own."""
+    (result := segment(riken_path(), name="head")).cortex()
+    files, random, lines = subject_of(result).files, np.random.default_rng(0), ["result,group,sex,age"]
+    for number in range(200):
+        rows = [
+            row | {"thickness_mm": row["thickness_mm"] and row["thickness_mm"] + random.normal(0, 0.05)}
+            for row in files.rows(THICKNESS_TABLE)
+        ]
+        own = {THICKNESS_TABLE: format_table(rows, list(rows[0])).encode()}
+        for side, values in common_thickness(files).items():
+            own[common_file(side, VERTEX_THICKNESS)] = encode_values(
+                values + random.normal(0, 0.1, values.shape), side, ""
+            )
+        altered(files.revised(own), folder / str(number), number)
+        lines.append(f"{number},{'ab'[number % 2]},{random.choice(['F', 'M'])},{random.uniform(2, 8):.1f}")
+    (folder / "design.csv").write_text("\n".join(lines))
+    print_row("`group` on 200 animals, with sex and age", "Seconds", "Peak MB")
+    for flags in ([], ["--interaction=sex"], ["--measure=thickness"], ["--measure=thickness", "--no-voxelwise"]):
+        seconds, megabytes = measured(
+            "-m", "impec_brainseg", "group", folder / "design.csv", "-o", folder / "out", "--overwrite", *flags
+        )
+        print_row(" ".join(flags) or "volume", seconds, round(megabytes))
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("templates", "ants", "cohort"):
+    for part in sys.argv[1:] or ("templates", "ants", "cohort", "group"):
         with tempfile.TemporaryDirectory() as temporary:
-            {"templates": templates, "ants": ants_template, "cohort": cohort}[part](Path(temporary))
+            {"templates": templates, "ants": ants_template, "cohort": cohort, "group": group}[part](Path(temporary))

@@ -95,7 +95,7 @@ def test_a_mask_shows_at_its_true_place_and_size_on_slices_and_surfaces(phantom_
     assert np.isclose(through, LESION_COLOR, atol=1).all(2).any()
     pixel_mm = subject_of(load_result(phantom_folder)).size_mm / 400
     assert where_coloured(through).shape[1] * pixel_mm**2 == pytest.approx(np.pi * 2**2, rel=0.12)
-    assert {f"AP {ap:.1f} mm", "m.nii.gz"} < set(texts)
+    assert {f"AP {ap:.1f} mm", "m"} < set(texts)
     assert "Give stereotaxic millimetres from" in refusal(
         "figure", phantom_folder, "--slices", 90, "-o", tmp_path / "g.png"
     )

@@ -67,7 +67,7 @@ def test_a_rating_is_kept_with_the_result_and_reaches_the_tables_every_answer_an
     found = group(out, tmp_path / "g", **QUICK)
     assert ({row["n"] for row in found["effects"]}, "sub-1/anat" in found["results"]) == ({5}, False)
     assert f"Left out: sub-1/anat was rejected in review ({NOTE})." in found["warnings"]
-    assert "1 further scan was rejected on inspection" in found["methods"]
+    assert "1 scan was rejected on inspection" in found["methods"]
     run("review", out / "sub-1/anat", "--clear")
     assert (ratings_in(out), group(out, tmp_path / "g", **QUICK)["effects"][0]["n"]) == ({"sub-0": "accepted"}, 6)
     assert "whole cohort" in refusal("review", out, "--accept")

@@ -13,6 +13,12 @@ DIVERGING = ((40, 80, 190), (250, 250, 250), (190, 30, 40))
 SEQUENTIAL = ((50, 10, 90), (45, 110, 145), (50, 180, 120), (250, 230, 40))
 HOT = ((110, 0, 20), (225, 40, 10), (255, 170, 0), (255, 245, 130))
 COLD = ((130, 245, 255), (0, 160, 255), (20, 60, 220), (20, 10, 110))
+# With a step at zero, and no pale middle: for what is left of a signed map after a cut-off.
+COLD_AND_HOT = [
+    tuple(round(float(np.interp(place, range(3), channel))) for channel in zip(*stops, strict=True))
+    for stops in (COLD[:3], HOT[1:])
+    for place in np.linspace(0, 2, 41)
+]
 NO_VALUE = (150, 150, 150)
 FEWEST_FOR_OUTLIERS = 5
 

@@ -4,7 +4,7 @@ import glob
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 from ...core.drawing import pictures
 from ...core.drawing.pictures import AXIAL, CORONAL, SAGITTAL
@@ -25,7 +25,7 @@ FOLDER = "review"
 OUTLINES, PLAIN, THUMBNAIL = KINDS = ("outlines", "scan", "thumbnail")
 PIXELS = 440  # To the brain's length. The sheet then fills a screen of 1920 x 1080.
 THUMBNAIL_HEIGHT = 170
-_SHARES = {CORONAL: (0.2, 0.35, 0.5, 0.65, 0.8), AXIAL: (0.25, 0.4, 0.52, 0.65, 0.8), SAGITTAL: (0.28, 0.52, 0.72)}
+_SHARES = {CORONAL: (0.2, 0.35, 0.5, 0.65, 0.8), AXIAL: (0.25, 0.4, 0.52, 0.65, 0.8), SAGITTAL: (0.72, 0.52, 0.28)}
 _LESION_COLOR = (255, 40, 40)
 
 
@@ -58,7 +58,11 @@ def _drawn(subject: Subject) -> dict[str, Image.Image]:
         if lesion:
             inside = nearest(lesion, points) > 0
             lined[ndimage.binary_dilation(inside, iterations=2) & ~inside] = _LESION_COLOR
-        return [pictures.lettered(one, plane.letters) for one in (lined, plain)]
+        images = [pictures.lettered(one, plane.letters) for one in (lined, plain)]
+        for image in images if not np.ptp(plane.points[0]) else ():
+            side = "left" if plane.points[0, 0, 0] > subject.midline_mm else "right"
+            ImageDraw.Draw(image).text((image.width / 2, 2), side, pictures.INK, ImageFont.load_default(14), "ma")
+        return images
 
     rows, middles = [], []
     for normal, usual in _SHARES.items():

@@ -15,6 +15,7 @@ from ...core.result.subject import Subject
 from ...errors import InputError
 from ...io.files import check_readable
 from ...io.images.image_file import ImageFile
+from ...io.images.opening import stem
 from ...io.names import alphanumeric
 from ...io.surfaces.gifti import decode_arrays
 from ...numerics.deferred import spatial
@@ -151,8 +152,11 @@ def overlay_of(subject: Subject, source: Source, p_values: Source | None, cutoff
     if source.is_mask:
         inside = source.field(points) >= 0.5
         subject.notes += [f"Nothing of {source.name} lies in the brain."] * (not inside.any())
-        return Overlay(source.name, source.field, None, True, points[:, inside])
-    is_p, title = bool(_OF_P.search(source.name)), named[1] if (named := _NAMED.search(source.name)) else source.name
+        return Overlay(stem(Path(source.name)), source.field, None, True, points[:, inside])
+    is_p, title = (
+        bool(_OF_P.search(source.name)),
+        named[1] if (named := _NAMED.search(source.name)) else stem(Path(source.name)),
+    )
     if is_p:
         cutoff, p_values, title = cutoff.for_p_map(), source, "-log10 p"
 

@@ -86,7 +86,10 @@ def scale_of(
         low, high = (0, high) if is_noise else (-max(-low, high), max(-low, high))
     elif is_cut_off:
         low, high, stops = min(low, 0), max(high, 0), plots.HOT
-    stops = plots.DIVERGING if low == -high else plots.COLD if stops is plots.HOT and high <= 0 else stops
+    if low == -high:
+        stops = plots.COLD_AND_HOT if is_cut_off else plots.DIVERGING
+    elif stops is plots.HOT and high <= 0:
+        stops = plots.COLD
     return plots.Scale(float(low), float(high), stops, title).showing(values)
 
 

@@ -25,6 +25,7 @@ VIEWS = ("lateral", "medial", "dorsal", "ventral", "flat", "axial", "coronal", "
 PLANES = {"axial": pictures.AXIAL, "coronal": pictures.CORONAL, "sagittal": pictures.SAGITTAL}
 _LIGHT = np.array([-0.35, -0.25, -0.9])  # towards the lamp: down the page, along it, and into it
 BORDER = 0.45  # How much darker a border is.
+SPECK = 0.001  # Of a hemisphere. A smaller island would only float beside it.
 OVERLAY_DEPTHS = (0.015, 0.035, 0.055)  # Of the brain's size: through a marmoset's cortex.
 _SHARES = {
     pictures.CORONAL: (0.2, 0.35, 0.5, 0.65, 0.8),
@@ -81,6 +82,9 @@ def _solid(shapes: Shapes, paint: Paint, sides: Sequence[str]) -> Volume:
     )
     if shapes.sides and np.mean(cortex[labels.array > 0] if labels.array.any() else 1) > 0.9:
         inside = np.any([(shapes.cortex_of(side) > 0) | shapes.interior_of(side) for side in sides], axis=0)
+        pieces = ndimage.label(inside)[0]
+        sizes = np.bincount(pieces[inside], minlength=1)
+        inside &= sizes[pieces] > SPECK * sizes.max()
     else:
         leftwards = shapes.grid.points()[0] - shapes.grid.centre[0]
         on_side = np.any([leftwards * {"L": 1, "R": -1}.get(side, 0) >= 0 for side in sides], axis=0)

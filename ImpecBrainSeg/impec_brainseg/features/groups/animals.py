@@ -203,6 +203,8 @@ def read_sample(roster: Roster, request: GroupRequest, store: Store, advance: Ad
     has_vertices = request.voxelwise and measure == THICKNESS
     notes += (lacking := mesh_notes(design.results, [one.scanned for one in animals]) if has_vertices else [])
     sheet = None if lacking else reader.sheet
+    if sheet and reader.lesions:
+        notes.append("Beside a lesion the cortex's borders are inferred. Do not trust a vertex's effect there.")
     return StudySample(
         animals=animals,
         first=reader.first,

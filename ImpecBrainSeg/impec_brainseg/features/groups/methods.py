@@ -39,7 +39,7 @@ def _statistics(comparison: Comparison) -> Iterator[str]:
     if ACCEPTED in ratings:
         yield f"Of the {len(ratings)} scans analysed, {ratings.count(ACCEPTED)} had been accepted on inspection."
     if count := len(roster.rejected):
-        yield f"{count} further {'scan was' if count == 1 else 'scans were'} rejected on inspection, and left out."
+        yield f"{count} {'scan was' if count == 1 else 'scans were'} rejected on inspection, and left out."
     by = "voxel count" if comparison.base == COUNTED else "the Jacobian determinant"
     layers = ", ".join(dict.fromkeys(row["layer"] for row in comparison.rows))
     measure = _MEASURES.get(roster.measure, f"each label's volume by {by}")
