@@ -2,6 +2,7 @@
 
 import io
 import shutil
+import subprocess
 from contextlib import redirect_stderr
 
 import numpy as np
@@ -16,6 +17,7 @@ from impec_brainseg.numerics.grid import Grid, Volume, affine, move
 from impec_brainseg.numerics.sampling import nearest
 from support import ct, other_images, real_data
 from support.measures import dice
+from support.places import REPOSITORY
 
 LONG_NAME = "sub-marmoset07_ses-20250131_acq-mprage_run-02_desc-later_T1w"
 POSE = affine(Rotation.from_euler("xz", [12, -9], degrees=True).as_matrix(), (31, -14, 8))
@@ -52,6 +54,17 @@ def write_injured(folder):
     values = np.select([distance_mm < 2, distance_mm < 3], [2.2 * gray, 1.45 * head.array], head.array)
     sitk.WriteImage(head.with_array(values).moved(POSE).image(), str(path := folder / "injured.nii.gz"))
     return path, placed([centre])[0], 4 / 3 * np.pi * 3**3
+
+
+def write_cohort(folder):
+    """Of the healthy head and the injured one. Returns its folder, and the cavity's centre."""
+    _, centre, _ = write_injured(folder)
+    (folder / "scans.csv").write_text("scan\nanimal.nii.gz\ninjured.nii.gz\n")
+    command = ["-m", "impec_brainseg", "cohort", folder / "scans.csv", "-o", folder / "cohort", "--jobs=2"]
+    subprocess.run(
+        [shutil.which("PythonSlicer"), *command], cwd=REPOSITORY / "ImpecBrainSeg", check=True, capture_output=True
+    )
+    return folder / "cohort", centre
 
 
 def write_series(scan, folder):

@@ -361,9 +361,47 @@ def judge_a_lesion(user, panel):
         user.scene.Clear()
 
 
+def review_a_cohort(user, panel):
+    with user.step("a cohort opens on its worst scan"):
+        out, centre = animal.write_cohort(user.folder)
+        user.go_to("Measure", "Review a cohort")
+        user.press(panel.cohort.open, str(out))
+        assert (panel.session.scan.GetName(), panel.session.warnings) == ("sub-injured", [])
+        check_fit(user)
+    with user.step("its lesion is corrected, and it is saved back and rated"):
+        proposed_mm3 = panel.session.outputs.result.lesion()[0]["lesion_mm3"]
+        user.press(panel.proposal.edit)
+        editor = user.take_brush("Erase", 2, "fluid")
+        user.click_at(centre)
+        editor.setActiveEffectByName("")
+        user.open_module()
+        user.press(panel.cohort.next, False)
+        user.press(panel.proposal.accept)
+        user.type(panel.cohort.note, "made smaller")
+        user.press(panel.cohort.accept)
+        saved = load_result(out / "sub-injured/anat")
+        assert (saved.rating, 1 < proposed_mm3 - saved.lesion()[0]["lesion_mm3"] < 8) == ("accepted", True)
+        assert "made smaller" in (out / "measures.tsv").read_text("utf-8")
+    with user.step("the next scan takes its place, and a saved scene goes on from there"):
+        assert not slicer.util.getNodes("sub-injured*")
+        assert panel.session.scan.GetName() == "sub-animal"
+        check_labels_show(user)
+        assert slicer.util.saveScene(str(user.folder / "cohort.mrb"))
+        user.scene.Clear()
+        slicer.util.loadScene(str(user.folder / "cohort.mrb"))
+        user.settle()
+        user.press(panel.cohort.reject)
+        assert load_result(out / "sub-animal/anat").rating == "rejected"
+        user.go_to("Measure", "Review a cohort")
+        check_fit(user)
+        user.press(panel.cohort.close)
+        assert not slicer.util.getNodes("sub-*")
+        user.scene.Clear()
+
+
 def main(user):
     panel = user.open_module()
-    for part in (try_sample, segment, look, measure, operate, edit_and_keep, judge_a_lesion):
+    for part in (try_sample, segment, look, measure, operate, edit_and_keep, judge_a_lesion, review_a_cohort):
         part(user, panel)
     with user.step("the console"):
         outputs = ImpecBrainSegLogic().process(slicer.util.loadVolume(str(user.folder / "animal.nii.gz")))

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from impec_brainseg import load_atlas, load_result
+from impec_brainseg import load_atlas, load_result, review
 from impec_brainseg.api.alignment import placed_image
+from support.command import rows_of
 from support.places import REPOSITORY
 
 
@@ -53,3 +54,14 @@ def test_an_alignment_of_format_1_still_places_its_image(tmp_path):
         shutil.unpack_archive(REPOSITORY / "Testing" / "formats" / "v2" / f"{name}.zip", tmp_path)
     image = placed_image(load_result(tmp_path / "result"), tmp_path / "epi.nii.gz")
     assert image.from_header(image.as_stated.grid.centre) == pytest.approx([4.214, -0.109, 2.194], abs=1e-3)
+
+
+def test_a_cohort_and_a_rating_of_format_1_still_give_their_tables(tmp_path):
+    for name in ("result", "cohort-1"):  # The second holds the cohort's own files, and the result's rated run.json.
+        shutil.unpack_archive(REPOSITORY / "Testing" / "formats" / "v2" / f"{name}.zip", tmp_path)
+    result = load_result(tmp_path / "result")
+    assert (result.rating, result.warnings) == ("rejected", ["head was rejected in review (ghosts)."])
+    review(tmp_path / "result", "accepted")
+    (row, *_), statuses = (rows_of((tmp_path / f"{name}.tsv").read_text()) for name in ("measures", "status"))
+    assert (row["participant_id"], row["group"], row["rating"]) == ("sub-1", "stroke", "accepted")
+    assert [one["status"] for one in statuses] == ["kept", "bad input"]

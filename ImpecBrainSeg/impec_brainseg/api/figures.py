@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..features.alignment.using import placed_mask
 from ..features.cortex.closed_surfaces import SURFACE_KINDS
 from ..features.figures.figure import USUAL_VIEWS, FigureSpec, check_figure, write_figure
-from ..features.figures.overlay import Source, lies_in_atlas, of_image, of_mask, of_vertices, own_lesion
+from ..features.figures.overlay import OverlaySource, lies_in_atlas, of_image, of_mask, of_vertices, own_lesion
 from ..features.figures.paint import USUAL_ALPHA, Cutoff
 from ..features.figures.scenery import Scenery
 from ..features.figures.shapes import regions_of_areas
@@ -91,7 +91,7 @@ class Figures(ResultBase):
         return picture
 
 
-def _source(result: ResultBase, given: ImageSource, space: str, holds_p: bool = False) -> Source:
+def _source(result: ResultBase, given: ImageSource, space: str, holds_p: bool = False) -> OverlaySource:
     subject, path = result._subject, Path(given) if isinstance(given, str | os.PathLike) else Path()
     if isinstance(given, str) and given == "lesion" and not path.is_file():
         return own_lesion(subject)

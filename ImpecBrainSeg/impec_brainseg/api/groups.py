@@ -33,7 +33,7 @@ def group(
     allow_confounded: bool = False,
     interactions: Sequence[str] = (),
     time: str | None = None,
-    session: str | None = None,
+    visit: str | None = None,
     over_time: str | None = None,
     change_as: str | None = None,
     smooth: float | None = None,
@@ -63,7 +63,7 @@ def group(
         allow_confounded: Go on although the way that the results were made goes with the effect.
         interactions: Columns on which the effect may depend. Each adds its contrasts.
         time: The column that says when, in a table with a row for each visit and a column `animal`.
-        session: Compare a cohort at this session alone.
+        visit: Compare a cohort at this session alone.
         over_time: How visits are summed up: "ends", the default, "slope", or "visits" for each against the first.
         change_as: "percent" or "rate". By default a rate only if every animal was followed for a year.
         smooth: The FWHM in millimetres by which thickness is smoothed along the mesh. By default 1.5 in a marmoset.
@@ -85,7 +85,7 @@ def group(
         allow_confounded=bool(allow_confounded),
         interactions=_names(interactions),
         time=time,
-        session=None if session is None else str(session),
+        visit=None if visit is None else str(visit),
         over_time=over_time,
         change_as=change_as,
         smooth=None if smooth is None else float(smooth),

@@ -42,7 +42,7 @@ def add_commands(commands: Commands) -> None:
         help="test whether the effect depends on these",
     )
     parser.add_argument("--time", metavar="COLUMN", help="says when, in a table with a row for each visit")
-    parser.add_argument("--session", metavar="NAME", help="compare a cohort at this session alone")
+    parser.add_argument("--visit", metavar="NAME", help="compare a cohort at this session alone")
     parser.add_argument(
         "--over-time",
         choices=over_time,

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...io.places import check_new_file
 from ...io.staging import publish_new
 from ...labels import SIDE_NAMES, find_labels
-from .overlay import Source, overlay_of
+from .overlay import OverlaySource, overlay_of
 from .page import Page
 from .paint import Cutoff, Paint, by_label, by_value, unpainted, values_in_result, values_in_table
 from .panels import PLANES, VIEWS, Panel, Scene, draw_view
@@ -50,7 +50,12 @@ def check_figure(design: FigureSpec, path: Path, overwrite: bool) -> None:
 
 
 def write_figure(
-    subject: Subject, design: FigureSpec, source: Source | None, p_values: Source | None, path: Path, overwrite: bool
+    subject: Subject,
+    design: FigureSpec,
+    source: OverlaySource | None,
+    p_values: OverlaySource | None,
+    path: Path,
+    overwrite: bool,
 ) -> None:
     """`source` is laid over all views. It adds coronal slices to the usual views, as chosen slices do to any."""
     paint, shapes = _paint(subject, design, source), Shapes(subject)
@@ -85,7 +90,7 @@ def _named(subject: Subject, layer: str, names: bool | Sequence[str]) -> set[int
     return {label.index for name in names for label in find_labels(table, name)[1]}
 
 
-def _paint(subject: Subject, design: FigureSpec, source: Source | None) -> Paint:
+def _paint(subject: Subject, design: FigureSpec, source: OverlaySource | None) -> Paint:
     files, cutoff = subject.files, design.cutoff
     layer = subject.check_layer(design.layer or (AREAS if AREAS in files.layers else next(iter(files.layers), AREAS)))
     has_scale = bool(source and not source.is_mask)

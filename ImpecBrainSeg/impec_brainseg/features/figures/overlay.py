@@ -34,7 +34,7 @@ Field = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class OverlaySource:
     name: str
     field: Field
     is_mask: bool = False
@@ -58,15 +58,17 @@ class Overlay:
         return np.asarray(pixels + (colors - pixels.astype(float)) * (opacity * shown)[..., None])
 
 
-def own_lesion(subject: Subject) -> Source:
+def own_lesion(subject: Subject) -> OverlaySource:
     if not (lesion := subject.files.lesion):
         raise InputError(f"{subject.files.name} has no lesion to show. Give a mask's file as --overlay.")
     return of_mask("lesion", lesion)
 
 
-def of_mask(name: str, mask: Volume, to_mask: Field = np.asarray) -> Source:
+def of_mask(name: str, mask: Volume, to_mask: Field = np.asarray) -> OverlaySource:
     shares = mask.with_array((mask.array != 0).astype(np.float32))
-    return Source(name, lambda points: sample(shares, at := to_mask(points)) * mask.grid.contains(at), is_mask=True)
+    return OverlaySource(
+        name, lambda points: sample(shares, at := to_mask(points)) * mask.grid.contains(at), is_mask=True
+    )
 
 
 def lies_in_atlas(subject: Subject, image: ImageFile) -> bool:
@@ -83,7 +85,7 @@ def lies_in_atlas(subject: Subject, image: ImageFile) -> bool:
     return bool(is_on_lattice or any(np.allclose(grid.centre, centre, atol=1e-3) for centre in centres))
 
 
-def of_image(subject: Subject, image: ImageFile, is_in_atlas: bool, holds_p: bool = False) -> Source:
+def of_image(subject: Subject, image: ImageFile, is_in_atlas: bool, holds_p: bool = False) -> OverlaySource:
     """Zeros are no value, as in a map's empty surround, and are not interpolated with. Nor are p-values."""
     if image.frame_count > 1:
         subject.notes.append(f"The figure shows the mean of the {image.frame_count} volumes of {image.name}.")
@@ -97,7 +99,9 @@ def of_image(subject: Subject, image: ImageFile, is_in_atlas: bool, holds_p: boo
         if values.min() < 0 or values.max() > 1:
             raise InputError(f"{image.name} has values outside 0 to 1, so they are no p-values. Give another map.")
         p = volume.with_array(values)
-        return Source(image.name, lambda points: np.where((found := nearest(p, to_image(points))) > 0, found, np.nan))
+        return OverlaySource(
+            image.name, lambda points: np.where((found := nearest(p, to_image(points))) > 0, found, np.nan)
+        )
     is_flat = is_known.any() and np.ptp(values[is_known]) == 0 and not _NAMED.search(image.name)
     if is_flat or image.name.endswith(LESION_MASK):
         return of_mask(image.name, volume.with_array(is_known), to_image)
@@ -107,10 +111,10 @@ def of_image(subject: Subject, image: ImageFile, is_in_atlas: bool, holds_p: boo
         total, share = sample(both, at := to_image(points))
         return np.asarray(total / np.where((share > 0.5) & volume.grid.contains(at), share, np.nan))
 
-    return Source(image.name, field)
+    return OverlaySource(image.name, field)
 
 
-def of_vertices(subject: Subject, path: Path) -> Source:
+def of_vertices(subject: Subject, path: Path) -> OverlaySource:
     """Values on the common mesh. The other hemisphere's file is taken too, if it lies beside this one."""
     mesh = common_mesh(subject, subject.notes) if AREAS in subject.files.layers else None
     places, values = [], []
@@ -135,7 +139,7 @@ def of_vertices(subject: Subject, path: Path) -> Source:
         found[inside] = joined[vertices.query(at[:, inside].T)[1]]
         return found
 
-    return Source(path.name, field)
+    return OverlaySource(path.name, field)
 
 
 def _vertex_values(path: Path) -> Array:
@@ -145,7 +149,7 @@ def _vertex_values(path: Path) -> Array:
         raise InputError(f"{path.name} is not a GIFTI file of values in base64 ({error}). Save it again.") from error
 
 
-def overlay_of(subject: Subject, source: Source, p_values: Source | None, cutoff: Cutoff) -> Overlay:
+def overlay_of(subject: Subject, source: OverlaySource, p_values: OverlaySource | None, cutoff: Cutoff) -> Overlay:
     """Values are shown in the brain alone. A map of p-values is shown as their negative logarithm."""
     brain = subject.files.brain
     points = brain.filled_points(every=1 + int(np.count_nonzero(brain.array)) // 200_000)

@@ -18,8 +18,8 @@ MOST_NAMED = 8
 def cohort_design(folder: Path, request: GroupRequest, notes: list[str]) -> Design:
     """A row for each scan, or after --longitudinal for each animal."""
     record = read_cohort(folder)
-    scans = _of_session(list(record.scans), request.session, folder)
-    is_followed = record.longitudinal and not request.session and not request.time
+    scans = _of_session(list(record.scans), request.visit, folder)
+    is_followed = record.longitudinal and not request.visit and not request.time
     rows: dict[str, list[CohortScan]] = {}
     for scan in scans:
         if scan.result and (not is_followed or (folder / scan.animal / CHANGE_TABLE).is_file()):
@@ -42,7 +42,7 @@ def cohort_design(folder: Path, request: GroupRequest, notes: list[str]) -> Desi
     elif len(set(animals)) < len(set(zip(animals, sessions, strict=True))):
         raise InputError(
             f"{folder} has several sessions of an animal ({listed(sorted(set(sessions)), MOST_NAMED)}). Compare at "
-            f"one of them with --session, or over all with --time {SESSION}."
+            f"one of them with --visit, or over all with --time {SESSION}."
         )
     return Design(
         folder / PARTICIPANTS,

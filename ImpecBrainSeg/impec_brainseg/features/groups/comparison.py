@@ -53,8 +53,8 @@ class Comparison:
 
 def compare(path: Path, request: GroupRequest, store: Store, stage: Stages) -> Comparison:
     notes: list[str] = []
-    if request.session and not path.is_dir():
-        raise InputError("--session chooses among a cohort's sessions. In a table, list that session's results.")
+    if request.visit and not path.is_dir():
+        raise InputError("--visit chooses among a cohort's sessions. In a table, list that session's results.")
     roster = enrol(cohort_design(path, request, notes) if path.is_dir() else read_design(path), request, notes)
     timing, measure, interacting = roster.timing, roster.measure, moderator_names(roster.design, request)
     try:

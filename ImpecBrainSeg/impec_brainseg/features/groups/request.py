@@ -31,7 +31,7 @@ class GroupRequest:
     allow_confounded: bool = False
     interactions: Sequence[str] = ()
     time: str | None = None
-    session: str | None = None
+    visit: str | None = None
     over_time: str | None = None
     change_as: str | None = None
     smooth: float | None = None
@@ -44,8 +44,8 @@ class GroupRequest:
         ):
             if value not in (None, *choices):
                 raise InputError(f"{flag} cannot be {value!r}. Choose one of {', '.join(choices)}.")
-        if self.time and self.session:
-            raise InputError("--session compares at one visit, and --time over several. Leave one out.")
+        if self.time and self.visit:
+            raise InputError("--visit compares at one visit, and --time over several. Leave one out.")
         if self.smooth is not None and (self.measure != THICKNESS or not self.voxelwise):
             raise InputError("--smooth is for vertices. It needs --measure thickness, and not --no-voxelwise.")
         if self.image_column and self.measure not in (None, IMAGE):
