@@ -135,6 +135,7 @@ def test_unlike_spans_are_matched_or_scaled_and_never_pass_for_an_effect(visits,
     rows, found = compared(dropped, tmp_path, time="day", covariates=[])
     assert_same(rows["stroke - sham"], smf.ols("change ~ group", visits[visits["day"] == 7]).fit(), "group[T.stroke]")
     assert "change is taken from 0 to 7" in " ".join(found["warnings"])
+    assert "change from visit 0 to visit 7 (median 7 days)" in found["methods"]
     apart = dropped[(dropped["day"] != 7) | (dropped["group"] == "stroke")]
     assert compared(apart, tmp_path, time="day")[0]["stroke - sham"]["measure"] == "change_percent_per_18_days"
     with pytest.raises(InputError, match=r"which plain change ignores.*confounded"):

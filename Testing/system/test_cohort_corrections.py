@@ -1,6 +1,5 @@
 """What a user has done to a cohort's result outlasts every later run, until they ask for it to go."""
 
-import json
 import shutil
 
 import numpy as np
@@ -195,4 +194,9 @@ def test_a_table_of_visits_brings_each_kind_of_file_and_none_passes_for_change(p
     assert [row["status"] for row in found["scans"]] == ["kept"] * 2
     assert "copy sub-m_ses-0_desc-lesion_mask.nii.gz beside the scan" in " ".join(found["warnings"])
     assert all("outdated" in words for words in column(out / "change.tsv", "caveat"))
-    assert json.loads((out / "cohort.json").read_text())["format"] == 1
+    found = cohort(tmp_path / "list.csv", out, atlas="phantom", longitudinal=True, discard_corrections="sub-m_ses-28")
+    assert [row["status"] for row in found["scans"]] == ["kept"] * 2
+    (tmp_path / "list.csv").write_text("subject,day,scan\nm,28,b.nii.gz\nm,56,b.nii.gz")
+    (row, _) = cohort(tmp_path / "list.csv", out, atlas="phantom", longitudinal=True, overwrite=True)["scans"]
+    assert "would remove your work" in row["messages"][0]
+    assert read_result(out / "sub-m/ses-0/anat").record.input.lesion == "l.nii.gz"

@@ -161,8 +161,9 @@ def test_a_tables_own_column_overrules_what_lies_beside(tmp_path):
         "sub-a": {"mask": "m.nii", "pairs": "a_pairs.tsv"},
         "sub-b": {"lesion": "l.nii", "also": "second.nii"},
     }
-    (tmp_path / "list.csv").write_text("scan,T2\na.nii,41.5\n")
-    assert "also" not in taken(tmp_path / "list.csv")[0]["sub-a"]
+    (tmp_path / "list.csv").write_text("scan,T2,pair,mask\nb.nii,41.5,3,yes\n")
+    given, study = taken(tmp_path / "list.csv")
+    assert (given, study.entries[0].traits) == ({"sub-b": {}}, {"T2": "41.5", "pair": "3", "mask": "yes"})
 
 
 @pytest.mark.parametrize(

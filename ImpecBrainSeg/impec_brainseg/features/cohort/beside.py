@@ -126,7 +126,9 @@ class Beside:
 def is_side_file(path: Path, scans: Iterable[Path]) -> bool:
     """Whether an image is named for one of these scans, and so is no scan itself."""
     side = side_file(path)
-    return bool(side and any(_closeness(side.owner, scan) for scan in scans if scan != path))
+    return bool(
+        side and any(_closeness(side.owner, scan) for scan in scans if scan != path and scan.parent == path.parent)
+    )
 
 
 def _closest(sides: Iterable[SideFile], scan: Path) -> list[Path]:

@@ -67,9 +67,7 @@ def run_cohort(
     scans = [_before(entry, earlier.pop(entry.name, None), output) for entry in entries]
     tasks, problems = _tasks(cohort, _jobs(cohort, scans, threads))
     gone = listed([name for name, one in earlier.items() if one.result], MOST_NAMED)
-    notes += [f"No longer in the input, and so not in the tables: {gone}. Their results stay in the folder."] * bool(
-        gone
-    )
+    notes += [f"No longer in the input, and so not in the tables: {gone}."] * bool(gone)
 
     def ended(number: int, outcome: ScanOutcome) -> None:
         scan = scans[number] = _after(scans[number], outcome, output)

@@ -10,9 +10,10 @@ from ...core.result.folder import read_result, read_run
 from ...core.result.record import VISIT_KEY, RunRecord
 from ...errors import InputError
 from ...io.staging import recover
+from ..longitudinal.folder import RECORD, read_record
 from ..parts import parts_of_scan
 from .entries import ROLES, SCAN
-from .job import FINGERPRINT, Contents, Job, chosen_options, digest
+from .job import FINGERPRINT, Contents, Job, Task, chosen_options, digest
 from .record import Baseline
 
 _FILES = {"landmarks": layout.LANDMARKS, "lesion": layout.LESION_MASK, "mask": layout.MASK, "pairs": layout.PAIRS}
@@ -69,6 +70,14 @@ class Earlier:
         given = vars(self.run.input) | {"landmarks": self.run.start.found_by == "landmarks"}
         return [role for role in ROLES if given[role]]
 
+    @property
+    def passed_over(self) -> list[str]:
+        """For a message: the scan's files that were there, and that the user's own run did not take."""
+        roles = (role for role in ROLES if role in self.job.paths and role not in self._roles_given)
+        return [
+            f"without its {ROLES[role]}" for role in roles if not self.fingerprint and ROLES[role] not in self.changed
+        ]
+
     @cached_property
     def baseline(self) -> Baseline:
         """A correction that is seen for the first time is taken to have used the files that it has roles for."""
@@ -91,7 +100,7 @@ class Earlier:
     @cached_property
     def own_work(self) -> list[str]:
         """For a message. Empty if a new run would lose nothing."""
-        work = ["edited labels"] * bool(self.run.edits or self._is_saved_over())
+        work = ["edited labels"] * bool(self.run.edits or _is_saved_over(self.run_file))
         if not self.fingerprint:
             named = ", ".join(ROLES[role] for role in self._roles_given)
             work.append(f"a segmentation of your own{f' ({named})' if named else ''}")
@@ -99,17 +108,32 @@ class Earlier:
             work += [f"{part.of_scan} of the earlier scan" for part in parts_of_scan(self.run)]
         return work
 
-    def _is_saved_over(self) -> bool:
-        try:
-            return bool(read_result(self.run_file).refusal)
-        except InputError:  # A file is missing, so there is nothing whole to keep.
-            return False
-
     @property
     def correction_files(self) -> list[str]:
         """Those of its files that would bring its corrections to a new run, if they lay beside the scan."""
         roles = [] if self.fingerprint else [role for role in self._roles_given if role in _FILES]
         return [f"{self.name}_{_FILES[role]}" for role in roles if _FILES[role] in self.run.files]
+
+
+def check_former_visits(task: Task) -> None:
+    """A new fit of an animal removes the results of the visits that it no longer has."""
+    folder, names = Path(task.animal_folder), {job.name for job in task.jobs}
+    for visit in read_record(folder)["visits"] if task.animal_folder and (folder / RECORD).is_file() else ():
+        run_file = folder / visit["folder"] / f"{visit['name']}_{layout.RUN}"
+        if visit["name"] not in names and run_file.is_file():
+            run = read_run(run_file)
+            if run.edits or FINGERPRINT not in run.entries or parts_of_scan(run) or _is_saved_over(run_file):
+                raise InputError(
+                    f"{visit['name']} is no longer in the input, and a new fit of its animal would remove your work in "
+                    f"it. Move {run_file.parent} elsewhere."
+                )
+
+
+def _is_saved_over(run_file: Path) -> bool:
+    try:
+        return bool(read_result(run_file).refusal)
+    except InputError:  # A file is missing, so there is nothing whole to keep.
+        return False
 
 
 def digests_of(contents: Contents) -> dict[str, str]:

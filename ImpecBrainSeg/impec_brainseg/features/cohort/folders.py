@@ -78,11 +78,9 @@ def scans_in_folder(root: Path, output: Path, series: str = "") -> Study:
         else:
             entries += _entries_of(folder, files, series, unused)
     in_folders = [entry.scan for entry in entries if entry.scan.is_dir()]  # Their masks lie one folder up.
-    for entry in [
-        one for one in entries if is_side_file(one.scan, (s for s in in_folders if s.parent == one.scan.parent))
-    ]:
-        entries.remove(entry)
-        unused[str(entry.scan)] = why_unused(entry.scan)
+    masks = [one.scan for one in entries if is_side_file(one.scan, in_folders)]
+    entries = [entry for entry in entries if entry.scan not in masks]
+    unused |= {str(path): why_unused(path) for path in masks}
     return Study(sorted(entries, key=lambda entry: entry.scan), unused)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...io.images.opening import extension, source_name
+from ...io.images.opening import source_name
 from ...io.names import alphanumeric
 from ...io.tables.sheets import Spreadsheet, plain_name, read_table
 from .entries import ROLES, SCAN, Entry, Study, entity, subject_name
@@ -57,15 +57,19 @@ def scans_in_table(path: Path, longitudinal: bool = False) -> tuple[Study, list[
 
 
 def _places(sheet: Spreadsheet, path: Path) -> dict[str, int]:
+    """A column called pair or T2 may as well hold matched pairs or relaxation times. Then it is a trait."""
+
+    def holds_files(place: int) -> bool:
+        paths = [path_from(path, row[place]) for row in sheet.rows if row[place]]
+        return all(one.suffix[1:2].isalpha() or one.is_dir() for one in paths)
+
     named = _SPELLINGS | {"name": SUBJECT_COLUMNS, "session": _SESSION_COLUMNS}
     places = {key: place for key, spellings in named.items() if (place := sheet.place(spellings)) is not None}
-    for spelling in _WEIGHTINGS:  # A column called T2 may as well hold relaxation times.
+    places = {key: place for key, place in places.items() if key not in ("mask", "pairs", "also") or holds_files(place)}
+    for spelling in _WEIGHTINGS:
         place = sheet.place([spelling + ending for ending in _ENDINGS])
-        if place is not None and place not in places.values():
-            cells = [path_from(path, row[place]) for row in sheet.rows if row[place]]
-            places = (
-                {"also": place} | places if cells and all(extension(one) or one.is_dir() for one in cells) else places
-            )
+        if place is not None and place not in places.values() and holds_files(place):
+            places.setdefault("also", place)
     return places
 
 
@@ -74,10 +78,8 @@ def _name(cells: dict[str, str], scan: str, traits: dict[str, str], followed_in:
     animal, session = cells.get("name", ""), cells.get("session", "")
     if followed_in:
         times = (cell for column, cell in traits.items() if tells_time(column) and plain_name(column) != "age")
-        animal, session = (
-            animal or entity(scan, "sub"),
-            session or entity(scan, "ses") or next(filter(None, times), scan),
-        )
+        animal = animal or entity(scan, "sub")
+        session = session or entity(scan, "ses") or next(filter(None, times), scan)
         if not animal:
             raise InputError(f"{followed_in.name} does not say whose scan {scan} is. Give each row its `subject`.")
     session = session.removeprefix("ses-")

@@ -13,7 +13,7 @@ from ...core.result.record import RunRecord
 from ...errors import InputError
 from ...numerics.blas import ONE_THREAD_ENVIRONMENT
 from ..cortex.part import CORTEX_PART
-from .earlier import Earlier, digests_of
+from .earlier import Earlier, check_former_visits, digests_of
 from .job import Contents, Job, Task, contents_of, marks_of
 from .record import CRASHED, DONE, KEPT, REFUSED, SKIPPED, Baseline
 from .workers import lifeline
@@ -40,6 +40,7 @@ def run_task(task: Task) -> list[ScanOutcome]:
         earlier = list(map(Earlier.of, task.jobs, contents))
         marks = marks_of(task, contents)
         if not (outcomes := _left_alone(task, earlier, marks)):
+            check_former_visits(task)
             for job in task.jobs:
                 check_output(Path(job.folder), job.name, overwrite=True)
             return _segmented(task, earlier, contents, marks[0])
@@ -54,11 +55,10 @@ def run_task(task: Task) -> list[ScanOutcome]:
 def _left_alone(task: Task, earlier: Sequence[Earlier | None], marks: Sequence[str]) -> list[ScanOutcome]:
     """Empty if the task is to be segmented."""
     found, is_followed = [one for one in earlier if one], bool(task.animal_folder)
-    discards = any(job.discards for job in task.jobs)
     is_current = all(one and one.fingerprint in marks and one.is_whole for one in earlier)
-    if is_current and not (discards and any(one.own_work for one in found)):
+    if is_current and not any(one.job.discards and one.own_work for one in found):
         return [ScanOutcome(SKIPPED, "", str(one.run_file), False, _present(one.run, one.contents)) for one in found]
-    if not discards and (corrected := [one for one in found if one.own_work]):
+    if corrected := [one for one in found if not one.job.discards and one.own_work]:
         return [_kept(job, one, corrected, is_followed) for job, one in zip(task.jobs, earlier, strict=True)]
     made_otherwise = [one for one in found if one.fingerprint and one.other_ways(is_followed)]
     if made_otherwise and not task.jobs[0].overwrite:
@@ -79,11 +79,11 @@ def _kept(job: Job, own: Earlier | None, corrected: Sequence[Earlier], is_follow
     remedy = f"To segment it again, {f'copy {copied} beside the scan, and ' if copied else ''}{remedy}."
     if not own:
         return ScanOutcome(REFUSED, f"{holds}, and a new visit would replace that. {remedy}")
-    ways = own.other_ways(is_followed)
+    ways = [*own.other_ways(is_followed), *own.passed_over]
     doubts = [f"Its input has changed since ({', '.join(own.changed)})."] * bool(own.changed)
     doubts += [f"It was made {' and '.join(ways)}."] * bool(ways)
     doubts += ["The animal's change does not follow it."] * (is_followed and holder is own)
-    is_outdated = bool(own.changed or not own.is_of_this_atlas or (own.fingerprint and ways))
+    is_outdated = bool(own.changed or not own.is_of_this_atlas or (own.fingerprint and own.other_ways(is_followed)))
     if own.fingerprint and not doubts and all(one.fingerprint for one in corrected):  # Or it would have been skipped.
         doubts, is_outdated = ["Its input, or its animal's, has changed since."], True
     message = " ".join([f"{holds}, so it was kept.", *doubts, *[remedy] * bool(doubts)])

@@ -41,13 +41,10 @@ def read_study(
             + (f"\n  and {len(passed_over) - MOST_LISTED} more" if len(passed_over) > MOST_LISTED else "")
         )
     base = source if source.is_dir() else source.parent
-    if longitudinal and not source.is_dir():
-        for name in (
-            name for name, count in Counter(entry.name.lower() for entry in study.entries).items() if count > 1
-        ):
-            raise InputError(f"{source.name} has two scans for {name}. Give each visit its own `session`.")
     study = with_participants(_completed(study, roles, takes_also), base)
     uses = Counter(entry.name.lower() for entry in study.entries)
+    if longitudinal and not source.is_dir() and max(uses.values()) > 1:
+        raise InputError(f"{source.name} has two scans for {uses.most_common(1)[0][0]}. Give each its own `session`.")
     entries = [_told_apart(entry, base) if uses[entry.name.lower()] > 1 else entry for entry in study.entries]
     if twice := [name for name, count in Counter(entry.name for entry in entries).items() if count > 1]:
         raise InputError(f"{source} lists one scan twice ({twice[0]}). Remove one, or give each its own `subject`.")

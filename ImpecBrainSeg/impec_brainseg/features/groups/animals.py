@@ -1,4 +1,4 @@
-"""The design's results, read one at a time, and checked for being comparable."""
+"""Reading one animal of the design: its results, and what is measured in them."""
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,7 +9,6 @@ import numpy as np
 
 from ...core.atlas.store import Store
 from ...core.labelling.volumes import ABSENT, PARTIAL
-from ...core.quality.verdict import FAIL
 from ...core.result.caveats import CUT
 from ...core.result.files import ResultFiles
 from ...core.result.folder import read_result
@@ -17,24 +16,19 @@ from ...core.result.layout import ERROR
 from ...core.result.record import MEAN_SCAN, VISIT_KEY, RunRecord
 from ...core.result.subject import Subject
 from ...errors import InputError
-from ...numerics.grid import Array, Volume
-from ...numerics.threads import chunks, thread_map
-from ...progress import Advance
+from ...numerics.grid import Array
 from ..cohort.lists import path_from
 from ..longitudinal.folder import CHANGE_TABLE, notes_in
 from ..longitudinal.pipeline import TEMPLATE
 from . import measures
-from .independence import Origin, check_independent
-from .lesions import count_lesions, lesion_in_atlas, overlap_grid
+from .independence import Origin
+from .lesions import lesion_in_atlas, overlap_grid
 from .measures import Key, Values
-from .request import CHANGE, SPARED, THICKNESS, VOLUME, GroupRequest
+from .request import CHANGE, SPARED, THICKNESS, GroupRequest
 from .roster import Roster
 from .timing import Course
-from .vertices import Sheet, mesh_notes, sheet_of, vertex_thickness
+from .vertices import sheet_of, vertex_thickness
 from .visits import StoredVisit
-
-READ_AT_ONCE = 4
-SAME_SCAN_SHARE = 0.9  # Of the labels, within a thousandth. Fresh noise on one scan leaves far fewer so alike.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,28 +58,18 @@ class Animal:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class StudySample:
-    """`first` stands for the atlas. `lesions` counts the animals that have one at each place, at their last visits.
-
-    `log_jacobians` are at the voxels of `mask`, and `thicknesses` at the vertices of `sheet`, if those are wanted. Both
-    are (animals, outcomes, places). Over time, a thickness is a change in percent.
-    """
-
-    animals: list[Animal]
-    first: Subject
+class _Reading:
+    run: RunRecord
+    values: Values
+    marks: dict[Key, set[str]]
+    origin: Origin
+    is_aligned: bool
     notes: list[str]
-    lesions: Volume | None
-    mask: Volume | None
-    log_jacobians: Array
-    sheet: Sheet | None
-    thicknesses: Array
-
-    @property
-    def injured(self) -> list[str]:
-        return [one.name for one in self.animals if one.runs[-1].lesion_mm3]
+    log_jacobian: Array
+    thickness: Array
 
 
-class _Reader:
+class AnimalReader:
     """Keeps of each result only its values, and its rows in the arrays."""
 
     def __init__(self, roster: Roster, request: GroupRequest, store: Store) -> None:
@@ -134,7 +118,7 @@ class _Reader:
         )
         return animal, [note for one in read for note in one.notes]
 
-    def _visit(self, visit: StoredVisit, is_last: bool) -> "_Reading":
+    def _visit(self, visit: StoredVisit, is_last: bool) -> _Reading:
         subject, measure = self._subject(visit.place), self._roster.measure
         _check_atlas(visit.name, subject, self._roster.design.results[0], self.first)
         files, checksum, is_aligned = subject.files, "", False
@@ -159,74 +143,13 @@ class _Reader:
             thickness=vertex_thickness(files) if self.sheet else np.zeros(0, np.float32),
         )
 
-    def _keep_maps(self, number: int, course: Course | None, read: Sequence["_Reading"]) -> None:
+    def _keep_maps(self, number: int, course: Course | None, read: Sequence[_Reading]) -> None:
         local = np.array([one.log_jacobian for one in read])
         self.log_jacobians[number] = course.change(local) if course else local
         if self.sheet and all(len(one.thickness) == self.thicknesses.shape[2] for one in read):
             thickness = np.array([one.thickness for one in read])
             self.thicknesses[number] = course.change(thickness) if course else thickness
             self.first_thicknesses[number] = thickness[0, : self.first_thicknesses.shape[2]]
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Reading:
-    run: RunRecord
-    values: Values
-    marks: dict[Key, set[str]]
-    origin: Origin
-    is_aligned: bool
-    notes: list[str]
-    log_jacobian: Array
-    thickness: Array
-
-
-def read_sample(roster: Roster, request: GroupRequest, store: Store, advance: Advance) -> StudySample:
-    reader, design, measure = _Reader(roster, request, store), roster.design, roster.measure
-    animals, notes = list[Animal](), list[str]()
-    for part in chunks(len(design.results), READ_AT_ONCE):
-        for animal, own in thread_map(reader.animal, range(len(design.results))[part]):
-            animals.append(animal)
-            notes += own
-        advance(len(animals) / len(design.results))
-    if failed := ", ".join(one.name for one in animals if one.has_verdict(FAIL)):
-        raise InputError(
-            f"The quality check failed for {failed}. Segment again with landmarks, reject them with `review`, or "
-            "remove those rows."
-        )
-    if aligned := sum(one.is_aligned for one in animals):
-        notes.append(f"The images of {aligned} of {len(animals)} animals are read with their stored alignments.")
-    notes += check_independent(design, [one.origin for one in animals])
-    if measure == VOLUME:
-        notes += _copies(animals)
-    if measure in (VOLUME, CHANGE) and reader.lesions:
-        notes.append("A label's volume includes its part in a lesion. For what is left, use --measure spared.")
-    has_vertices = request.voxelwise and measure == THICKNESS
-    notes += (lacking := mesh_notes(design.results, [one.scanned for one in animals]) if has_vertices else [])
-    sheet = None if lacking else reader.sheet
-    if sheet and reader.lesions:
-        notes.append("Beside a lesion the cortex's borders are inferred. Do not trust a vertex's effect there.")
-    return StudySample(
-        animals=animals,
-        first=reader.first,
-        notes=notes,
-        lesions=count_lesions(reader.lesions, overlap_grid(reader.first)) if reader.lesions else None,
-        mask=reader.mask,
-        log_jacobians=reader.log_jacobians,
-        sheet=sheet,
-        thicknesses=sheet.smoothed(reader.thicknesses, reader.first_thicknesses) if sheet else np.zeros(0),
-    )
-
-
-def _copies(animals: Sequence[Animal]) -> list[str]:
-    """A scan that was saved anew has another checksum, but the same volumes."""
-    counted = [one.seen[0].get(measures.COUNTED, {}) for one in animals]
-    volumes = np.array([[own.get(key, np.nan) for key in counted[0]] for own in counted])
-    return [
-        f"{one.name} and {animals[other].name} have the same volumes, as two copies of one scan would. Check them."
-        for number, one in enumerate(animals if volumes.shape[1] > 1 else ())
-        for other in np.flatnonzero(np.isclose(volumes[number], volumes, rtol=1e-3).mean(1) > SAME_SCAN_SHARE).tolist()
-        if other > number
-    ]
 
 
 def _joined(marks: Iterable[Mapping[Key, set[str]]]) -> dict[Key, set[str]]:

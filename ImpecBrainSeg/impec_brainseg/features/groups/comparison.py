@@ -15,7 +15,7 @@ from ...numerics.permutation import Permutations, draw_permutations, smallest_p
 from ...progress import Advance, Stages
 from ..cortex.part import CORTEX_PART, CortexEntry
 from ..cortex.thickness_table import SEE_CAVEAT
-from .animals import Animal, StudySample, read_sample
+from .animals import Animal
 from .cohorts import cohort_design
 from .confounds import check_confounds
 from .design import Variable, read_design
@@ -25,6 +25,7 @@ from .measures import Key
 from .model import Model, build_model, choose_variables, collinearity_notes, moderator_names
 from .request import ALPHA, IMAGE, THICKNESS, VOLUME, GroupRequest
 from .roster import Roster, enrol
+from .sample import StudySample, read_sample
 from .timing import Timing
 
 READING, LABELS, VOXELS, WRITING = "Reading the results", "Testing labels", "Testing the maps", "Writing"
@@ -72,11 +73,8 @@ def compare(path: Path, request: GroupRequest, store: Store, stage: Stages) -> C
         notes += dict.fromkeys(note for note in warnings if not note.endswith(SEE_CAVEAT))
     with stage(LABELS):
         base = _shared_column(sample.animals, notes)
-        column = (
-            timing.column("" if measure == VOLUME else base.removesuffix("_mm").removesuffix("_mm3"), measure != IMAGE)
-            if timing
-            else base
-        )
+        of_what = "" if measure == VOLUME else base.partition("_mm")[0]
+        column = timing.column(of_what, in_percent=measure != IMAGE) if timing else base
         of_making, is_confounded = check_confounds(sample.animals, model, timing, request.allow_confounded)
         labels = _labels(sample, request, measure)
         keys = [(layer, label.index) for layer, label in labels]
@@ -116,14 +114,13 @@ def _test_maps(
     if sample.mask:
         years = timing.years if timing and timing.is_rate and timing.years else 1.0
         maps = voxel_effects(model, sample.log_jacobians, years, orders, lambda done: advance(share * done))
-        notes += _coverage_notes(maps, "voxel", "brain", np.ones(sample.log_jacobians.shape[2], bool))
+        notes += _coverage_notes(maps, "voxel", "brain", sample.log_jacobians.shape[2])
     if sample.sheet:
         vertex_maps = vertex_effects(
             model, sample.thicknesses, orders, lambda done: advance(share + (1 - share) * done)
         )
-        notes += _coverage_notes(
-            vertex_maps, "vertex", "cortex", np.asarray(np.isfinite(sample.thicknesses).any((0, 1)))
-        )
+        measured = int(np.isfinite(sample.thicknesses).any((0, 1)).sum())
+        notes += _coverage_notes(vertex_maps, "vertex", "cortex", measured)
     return maps, vertex_maps
 
 
@@ -157,9 +154,8 @@ def _label_values(animals: list[Animal], column: str, keys: list[Key], in_percen
     values, gaps = [], []
     for one in animals:
         unusable = dict.fromkeys(one.incomplete, np.nan)
-        seen = np.array(
-            [[own.get(key, np.nan) for key in keys] for own in (all_[column] | unusable for all_ in one.seen)]
-        )
+        usable = [own[column] | unusable for own in one.seen]
+        seen = np.array([[own.get(key, np.nan) for key in keys] for own in usable])
         values.append(one.course.change(seen, in_percent) if one.course else seen)
         gaps += [f"{count} in {one.name}" for count in [np.isnan(seen).any(0).sum()] if count]
     if gaps:
@@ -167,13 +163,12 @@ def _label_values(animals: list[Animal], column: str, keys: list[Key], in_percen
     return np.array(values)
 
 
-def _coverage_notes(maps: EffectMaps | None, place: str, whole: str, possible: Array) -> list[str]:
+def _coverage_notes(maps: EffectMaps | None, place: str, whole: str, possible: int) -> list[str]:
     if not maps:
         return [f"There are no maps: no {place} is shown by all animals and differs between them."]
-    share = maps.tested.sum() / possible.sum()
-    return [f"Only {share:.0%} of the {whole} is shown by all animals, and tested {place} by {place}."] * bool(
-        share < 0.98
-    )
+    if (share := maps.tested.sum() / possible) < 0.98:
+        return [f"Only {share:.0%} of the {whole} is shown by all animals, and tested {place} by {place}."]
+    return []
 
 
 def _power_notes(model: Model, least: float) -> list[str]:

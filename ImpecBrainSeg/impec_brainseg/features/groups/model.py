@@ -60,11 +60,7 @@ def choose_variables(design: Design, request: GroupRequest, images: str | None, 
     effect = design.find(request.effect or next((name for name in usable if plain_name(name) == "group"), usable[0]))
     if request.covariates is None:
         names = [name for name in usable if name != effect]
-        if unused := [
-            name
-            for name in steady
-            if name not in (*usable, effect) and not design.identifies(name) * bool(request.time)
-        ]:
+        if unused := [name for name in steady if name not in (*usable, effect)]:
             notes.append(f"Not in the model, as names or remarks: {', '.join(unused)}. --covariates can add them.")
     else:
         names = list(dict.fromkeys(map(design.find, request.covariates)))

@@ -45,7 +45,8 @@ class Course:
 class Timing:
     """`outcomes` name the later visits, or are one empty name. `years` is the median span, if all are dated.
 
-    If it `is_scaled`, each animal's change is that over the median span, had it gone on evenly.
+    If it `is_scaled`, each animal's change is that over the median span, had it gone on evenly. `between` are
+    the two visits that are compared, if those are not simply each animal's first and last.
     """
 
     courses: list[Course]
@@ -54,6 +55,7 @@ class Timing:
     years: float | None = None
     is_rate: bool = False
     is_scaled: bool = False
+    between: tuple[str, str] = ("its first visit", "its last")
 
     @property
     def days(self) -> str:
@@ -68,22 +70,14 @@ class Timing:
     @property
     def description(self) -> str:
         """To follow "its"."""
-        span = self.days if self.years else "the median span"
-        if self.how == VISITS:
-            return (
-                f"change from its first visit to each later one ({', '.join(self.outcomes)})"
-                + ", per year" * self.is_rate
-            )
         if self.how == SLOPE:
-            return f"least-squares slope over all its visits, as change {'per year' if self.is_rate else f'in {span}'}"
-        words = (
-            ", per year"
-            if self.is_rate
-            else f", scaled to {span}"
-            if self.is_scaled
-            else f" (median {span})" * bool(self.years)
-        )
-        return f"change from its first visit to its last{words}"
+            per = "per year" if self.is_rate else f"in {self.days if self.years else 'the median span'}"
+            return f"least-squares slope over all its visits, as change {per}"
+        if self.how == VISITS:
+            span = f"its first visit to each later one ({', '.join(self.outcomes)})"
+        else:
+            span = " to ".join(self.between) + f" (median {self.days})" * bool(self.years)
+        return f"change from {span}{', per year' * self.is_rate}{', scaled to that median' * self.is_scaled}"
 
 
 def plan_timing(
@@ -148,7 +142,8 @@ def _ends(names: Sequence[str], animals: Sequence[Visits], request: GroupRequest
     shared = _over_shared_visits(names, animals, remarks)
     if shared and (not years or _are_alike(shared)):
         notes += remarks
-        return Timing(courses=shared, how=ENDS, years=_median_years(shared))
+        first, last = (f"visit {visit.label}" for visit in shared[0].visits)
+        return Timing(courses=shared, how=ENDS, years=_median_years(shared), between=(first, last))
     if not years:
         notes.append("The animals' visits have different names and not all have dates, so their spans may differ.")
     if not years or request.change_as == AS_PERCENT:
