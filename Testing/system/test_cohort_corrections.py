@@ -1,5 +1,6 @@
 """What a user has done to a cohort's result outlasts every later run, until they ask for it to go."""
 
+import json
 import shutil
 
 import numpy as np
@@ -130,6 +131,14 @@ def test_cortex_is_added_without_segmenting_again_and_outlasts_a_new_segmentatio
     } == own
     assert any(row["thickness_mm"] for row in rows if row["scan"] == "sub-2")
     assert bids_errors(root / "out") == []
+    assert not any("unfitted" in (row["thickness_caveat"] or "") for row in rows)
+    record = json.loads((run_file := root / "out/sub-1/anat/sub-1_run.json").read_text())
+    record["versions"]["impec-brainseg"] = "0.1.0"
+    del record["cortex"]["mesh"]
+    run_file.write_text(json.dumps(record))
+    again("--cortex")
+    assert all("unfitted" in words for words in of_scan(root, "sub-1", "thickness_caveat") - {"NA"})
+    assert json.loads(run_file.read_text())["cortex"]["mesh"]
 
 
 @pytest.mark.long

@@ -13,6 +13,8 @@ from ...io.files import encode_json, read_text
 from ...io.tables import tsv
 from ...io.tables.numbers import is_number, read_numbers
 from ..cortex.files import THICKNESS_TABLE
+from ..cortex.measuring import doubts_in
+from ..cortex.part import CORTEX_PART, CortexEntry
 from ..longitudinal.change import TWO_ANIMALS, UNLIKE
 from ..longitudinal.times import DAYS
 from .entries import entity
@@ -34,6 +36,8 @@ _THICKNESS_CAVEATS = {
     "uneven": "Its quartiles lie far apart.",
     "lesion": "It lies partly in a lesion, and the figure is of what is spared.",
     "atlas_surface": "Its surface is the atlas's own, warped to the scan.",
+    "coarse": "The scan has under three voxels across the cortex.",
+    "unfitted": "The cortex's boundaries were not fitted, so this is mostly the atlas's thickness.",
 }
 COLUMNS: dict[str, dict[str, Any]] = {
     "participant_id": {"Description": f"The animal. In every column, {MISSING} is a missing value."},
@@ -144,7 +148,12 @@ def measure_rows(members: Sequence[CohortMember], changes: Sequence[Row]) -> lis
 def _thicknesses(member: CohortMember) -> dict[tuple[str, int], Row]:
     is_there = member.run and THICKNESS_TABLE in member.run.files and member.file(THICKNESS_TABLE).is_file()
     rows = typed_rows(read_text(member.file(THICKNESS_TABLE))) if is_there else []
-    return {(row["layer"], row["index"]): row for row in rows}
+    entry = member.run.entry(CORTEX_PART.key, CortexEntry) if member.run else None
+    words = doubts_in(entry.warnings) if entry else []
+    return {
+        (row["layer"], row["index"]): row | {"caveat": " ".join([*row.get("caveat", "").split(), *words])}
+        for row in rows
+    }
 
 
 def measures_files(rows: Sequence[Row], traits: Mapping[str, str], descriptions: Mapping[str, Any]) -> dict[str, bytes]:

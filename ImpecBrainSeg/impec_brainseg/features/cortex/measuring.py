@@ -1,6 +1,7 @@
 """Measuring a result's cortex, and encoding what was measured."""
 
 import importlib.util
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -47,6 +48,7 @@ THICKEST = 0.3  # Of the brain's size. A longer line has lost its way.
 FEWEST_VOXELS_ACROSS = 3
 DEPTH_BINS = 8
 RELEASE_WITHOUT_BOUNDARIES = "0.1.0"
+_OF_ALL_AREAS = {"coarse": "too coarse", "unfitted": "were not fitted"}  # Stored warnings are known by these words.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -151,6 +153,11 @@ def _notes(subject: Subject, lines: Streamlines) -> list[str]:
             "this is mostly the atlas's thickness. Segment again with the default method."
         )
     return notes
+
+
+def doubts_in(warnings: Sequence[str]) -> list[str]:
+    """A word for each of a result's warnings that holds against every area's thickness."""
+    return [word for word, phrase in _OF_ALL_AREAS.items() if any(phrase in one for one in warnings)]
 
 
 def _surfaces(subject: Subject, ribbon: Ribbon, potential: Potential, notes: list[str]) -> dict[str, Surfaces]:
