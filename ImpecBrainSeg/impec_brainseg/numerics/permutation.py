@@ -15,7 +15,7 @@ from .grid import Array
 from .regression import Regression, is_estimable, two_sided_p
 from .threads import chunks, thread_map
 
-_BLOCK_VALUES = 1 << 20  # Bounds the memory, however many outcomes and permutations there are.
+_BLOCK_VALUES = 1 << 19  # Bounds the memory, however many outcomes and permutations there are.
 _OUTCOMES_AT_ONCE = 4096
 _MANY_SAMPLES = 30  # From here on no permutation ties with the observed one by chance, so single precision will do.
 _TIE = 1e-7  # Statistics this close are equal but for rounding.

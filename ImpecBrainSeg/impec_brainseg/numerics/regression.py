@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .deferred import special, stats
+from .deferred import special
 from .grid import Array
 
 CONFIDENCE = 0.95
@@ -41,7 +41,7 @@ class Regression:
 
     @property
     def _critical_t(self) -> float:
-        return float(stats.t.ppf((1 + CONFIDENCE) / 2, self.df))
+        return float(special.stdtrit(self.df, (1 + CONFIDENCE) / 2))
 
     def error(self, term: int) -> Array:
         return np.asarray(self.sd * np.sqrt(self.unscaled[term, term]))
@@ -82,7 +82,7 @@ def two_sided_p(t: Array, df: int) -> Array:
 def _noncentrality(t: Array, df: int, share_below: float) -> Array:
     """By bisection on an integral of our own, because scipy's non-central t gives NaN far in its tails."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    scales = np.sqrt(stats.chi2.ppf((nodes + 1) / 2, df) / df)
+    scales = np.sqrt(special.chdtri(df, (1 - nodes) / 2) / df)
     centre, step = t, 2 * np.abs(t) + 5
     for _ in range(30):
         below = special.ndtr(np.outer(t, scales) - centre[:, None]) @ weights / 2

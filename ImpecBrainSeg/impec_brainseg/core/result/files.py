@@ -38,6 +38,8 @@ from .layout import (
 )
 from .record import RunRecord
 
+_TEXT_COLUMNS = {"layer", "name", "abbreviation", "hemisphere", "cut", "caveat", "visit"}
+
 
 class ResultFiles:
     """`files` are keyed by what follows `<name>_`. Each is decoded when it is first asked for.
@@ -164,7 +166,7 @@ class ResultFiles:
 
     def rows(self, suffix: str) -> list[dict[str, Any]]:
         self.check_counted()
-        return typed_rows(decode(self.files[suffix]))
+        return list(map(dict, self._once(f"{suffix} rows", lambda: typed_rows(decode(self.files[suffix])))))
 
     def packed(self) -> bytes:
         """All in one zip."""
@@ -184,10 +186,9 @@ class ResultFiles:
 
 def typed_rows(table: str) -> list[dict[str, Any]]:
     """With numbers as numbers, and None for a number that is missing."""
-
-    def typed(column: str, text: str) -> Any:
-        if column in ("layer", "name", "abbreviation", "hemisphere", "cut", "caveat", "visit"):
-            return text
-        return (int if column in ("index", "count") else float)(text) if text else None
-
-    return [{column: typed(column, text) for column, text in row.items()} for row in tsv.parse_table(table)]
+    rows: list[dict[str, Any]] = tsv.parse_table(table)
+    for column in {column for row in rows[:1] for column in row} - _TEXT_COLUMNS:
+        kind = int if column in ("index", "count") else float
+        for row in rows:
+            row[column] = kind(text) if (text := row.get(column)) else None
+    return rows

@@ -1,5 +1,6 @@
 """A result on disk."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,30 +14,35 @@ from .record import RunRecord
 from .saved_over import checked
 
 READ_TRIES = 3
+Skipped = Callable[[RunRecord], tuple[str, ...]]
+"""Gives the endings of the files that need not be read."""
 
 
 def result_folder(place: Path) -> Path:
     return place if place.is_dir() else place.parent
 
 
-def read_result(place: Path) -> ResultFiles:
-    """From a result's folder or its run.json. If it is replaced meanwhile, the new one is read."""
+def read_result(place: Path, skipped: Skipped = lambda _: ()) -> ResultFiles:
+    """From a result's folder or its run.json. If it is replaced meanwhile, the new one is read.
+
+    A reader of many results, who will write none, may have some files `skipped`.
+    """
     folder = result_folder(place)
     for _ in range(READ_TRIES):
         wait_for_writers(folder)
         with suppress(InputError, OSError):
             run_file = run_file_of(place)
             record = run_file.read_bytes()
-            result = _read(run_file)
+            result = _read(run_file, skipped)
             if result.files[RUN] == record:
                 return checked(result)
-    return checked(_read(run_file_of(place)))
+    return checked(_read(run_file_of(place), skipped))
 
 
-def _read(run_file: Path) -> ResultFiles:
+def _read(run_file: Path, skipped: Skipped) -> ResultFiles:
     name = run_file.name.removesuffix(f"_{RUN}")
-    files = {}
-    for suffix in _listed(run_file):
+    files, endings = {}, skipped(run := read_run(run_file))
+    for suffix in (one for one in (*run.files, RUN) if not one.endswith(endings)):
         path = run_file.with_name(f"{name}_{suffix}")
         with suppress(OSError):
             files[suffix] = path.read_bytes()

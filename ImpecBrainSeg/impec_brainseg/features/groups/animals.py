@@ -12,7 +12,7 @@ from ...core.labelling.volumes import ABSENT, PARTIAL
 from ...core.result.caveats import CUT
 from ...core.result.files import ResultFiles
 from ...core.result.folder import read_result
-from ...core.result.layout import ERROR
+from ...core.result.layout import ATLAS_LABELS, ERROR, REPORT, corrected_file
 from ...core.result.record import MEAN_SCAN, VISIT_KEY, RunRecord
 from ...core.result.subject import Subject
 from ...errors import InputError
@@ -74,7 +74,8 @@ class AnimalReader:
 
     def __init__(self, roster: Roster, request: GroupRequest, store: Store) -> None:
         self._roster, self._store, timing = roster, store, roster.timing
-        self.first = self._subject(timing.courses[0].visits[0].place if timing else roster.place(0))
+        first = read_result(timing.courses[0].visits[0].place if timing else roster.place(0))
+        self.first = Subject(first, store, takes_atlas=False)
         self.mask = measures.analysis_mask(self.first) if request.voxelwise else None
         has_vertices = request.voxelwise and roster.measure == THICKNESS
         self.sheet = sheet_of(self.first.files, self.first.size_mm, request.smooth) if has_vertices else None
@@ -84,8 +85,13 @@ class AnimalReader:
         self.first_thicknesses = np.empty((shape[0], 1, self.thicknesses.shape[2] * bool(timing)), np.float32)
         self.lesions: list[Array] = []
 
+    def _unused(self, run: RunRecord) -> tuple[str, ...]:
+        """The images and surfaces that make up most of a result, unless an image is to be read against it."""
+        of_seal = (ATLAS_LABELS, corrected_file(run.contrast)) * _is_alike(run, self.first.files.record)
+        return () if self._roster.images else (".surf.gii", ".png", REPORT, "_probseg.nii.gz", *of_seal)
+
     def _subject(self, place: Path) -> Subject:
-        return Subject(read_result(place), self._store, takes_atlas=False)
+        return Subject(read_result(place, self._unused), self._store, takes_atlas=False)
 
     def animal(self, number: int) -> tuple[Animal, list[str]]:
         """And the notes on reading it."""
@@ -176,10 +182,15 @@ def _origin(place: Path, files: ResultFiles, image: str) -> Origin:
     )
 
 
+def _is_alike(run: RunRecord, other: RunRecord) -> bool:
+    """Whether their atlases have the very same labels."""
+    return all(getattr(run.atlas, key) == getattr(other.atlas, key) for key in ("name", "version", "layers"))
+
+
 def _check_atlas(name: str, subject: Subject, first_name: str, first: Subject) -> None:
     """Two installs of a built-in version may differ in a few voxels, and are one atlas by its seal."""
     own, other = subject.files.record.atlas, first.files.record.atlas
-    if (own.name, own.version, own.layers) == (other.name, other.version, other.layers):
+    if _is_alike(subject.files.record, first.files.record):
         return
     if not subject.sealed_version or subject.sealed_version != first.sealed_version:
         raise InputError(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.labelling.volumes import ABSENT, PARTIAL
 from ...core.result.caveats import Caveats
 from ...core.result.files import ResultFiles
 from ...core.result.subject import Subject
@@ -104,8 +105,18 @@ def log_jacobian(files: ResultFiles, mask: Volume) -> Array:
     local = jacobian(mapping.forward)
     smooth = blur(local.with_array(np.log(np.maximum(local.array, _LEAST_JACOBIAN))), mask.grid.spacing_mm[0])
     overall = 3 * np.log(mean_scale(files.header_to_true @ mapping.atlas_to_scan))
-    # Widened, because the scan's voxels round the brain's edge off in their own way.
-    shown = files.brain.with_array(ndimage.maximum_filter(files.brain.array, 3))
-    return np.where(nearest(shown, mapping.to_scan(points)), sample(smooth, points) + overall, np.nan).astype(
-        np.float32
+    values = (sample(smooth, points) + overall).astype(np.float32)
+    if not _is_whole(files):
+        # Widened, because the scan's voxels round the brain's edge off in their own way.
+        shown = files.brain.with_array(ndimage.maximum_filter(files.brain.array, 3))
+        values[nearest(shown, mapping.to_scan(points)) == 0] = np.nan
+    return values
+
+
+def _is_whole(files: ResultFiles) -> bool:
+    """Whether the result's brain is all of the atlas's, so that the costly look at each voxel can be spared."""
+    run = files.record
+    is_changed = run.edits or run.input.mask or run.start.hemisphere or run.quality.measures.get("coverage", 0) < 1
+    return not is_changed and not any(
+        row["cut"] or {ABSENT, PARTIAL} & set(row["caveat"].split()) for row in files.volumes
     )

@@ -38,7 +38,8 @@ def parse_table(text: str) -> list[dict[str, str]]:
     """Rows by lower-case column name; missing values are empty."""
     lines = [line for line in csv.reader(io.StringIO(text), delimiter="\t") if any(map(str.strip, line))]
     columns = [name.strip().lower() for name in lines[0]] if lines else []
-    return [dict(zip(columns, map(text_of, line), strict=False)) for line in lines[1:]]
+    texts = {cell: text_of(cell) for cell in set().union(*lines)}  # Most cells come many times.
+    return [dict(zip(columns, map(texts.__getitem__, line), strict=False)) for line in lines[1:]]
 
 
 def text_of(value: str) -> str:
