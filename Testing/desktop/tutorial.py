@@ -176,6 +176,11 @@ def measure(user, panel):
         assert gray > 1.1 * white
         for button in (panel.images.align, panel.images.to_atlas, panel.images.myelin, panel.images.jacobian):
             user.press(button)
+        display = panel.images.image.currentNode().GetDisplayNode()
+        display.SetThreshold(1.2 * gray, 100 * gray)
+        display.SetApplyThreshold(True)
+        user.press(panel.images.figure, user.folder / "t2.svg")
+        assert f"t2, size from {1.2 * gray:g}" in (user.folder / "t2.svg").read_text("utf-8")
         user.type(panel.images.seed_label, "V1_L")
         user.press(panel.images.seed)
         check_fit(user)
@@ -335,6 +340,8 @@ def judge_a_lesion(user, panel):
         user.go_to("Measure", "Size a lesion or an injection")
         user.press(panel.lesion.own)
         assert cell(panel.lesion.answer, "lesion_mm3", layer="total") == proposed_mm3
+        user.press(panel.lesion.figure, user.folder / "lesion.svg")
+        assert ">lesion<" in (user.folder / "lesion.svg").read_text("utf-8")
         check_fit(user)
     with user.step("the proposal is still one in a saved scene"):
         assert slicer.util.saveScene(str(user.folder / "injured.mrb"))

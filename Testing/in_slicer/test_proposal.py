@@ -45,7 +45,7 @@ def test_an_untouched_proposal_is_searched_for_again_and_an_edited_one_is_follow
     assert not subject_of(logic.process(injured, atlas="phantom").result).files.lesion
 
 
-def test_the_panel_accepts_rejects_and_searches_again(window, injured):
+def test_the_panel_accepts_rejects_and_searches_again(window, injured, tmp_path):
     panel = window.open_module()
     panel.session.settings.set("atlas", "phantom")
     panel.session.present(injured)
@@ -63,6 +63,9 @@ def test_the_panel_accepts_rejects_and_searches_again(window, injured):
     assert panel.lesion.answer.mrmlTableNode().GetTable().GetValueByName(0, "lesion_mm3").ToDouble() == pytest.approx(
         proposed.lesion_mm3
     )
+    window.answers.append(tmp_path / "lesion.svg")
+    window.press(panel.lesion.figure)
+    assert ">lesion<" in (tmp_path / "lesion.svg").read_text("utf-8")
     accepted = after(panel.proposal.accept)
     assert (accepted.quality.verdict, accepted.lesion_mm3) == ("pass", proposed.lesion_mm3)
     segments = panel.session.outputs.segmentations["areas"].GetSegmentation()

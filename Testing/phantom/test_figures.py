@@ -11,8 +11,9 @@ from PIL import Image
 from impec_brainseg import load_result
 from impec_brainseg.core.drawing.plots import COLD, HOT, SEQUENTIAL, usual_range
 from impec_brainseg.errors import InputError
-from impec_brainseg.features.figures.overlay import LESION_COLOR
+from impec_brainseg.features.figures.overlay import LESION_COLOR, lies_in_atlas
 from impec_brainseg.features.groups.measures import analysis_mask
+from impec_brainseg.io.images.opening import open_image
 from impec_brainseg.numerics.grid import Volume, affine
 from support.command import refusal, run
 from support.phantoms import GRID, ball, saved, subject_of
@@ -99,6 +100,13 @@ def test_a_mask_shows_at_its_true_place_and_size_on_slices_and_surfaces(phantom_
     assert "Give stereotaxic millimetres from" in refusal(
         "figure", phantom_folder, "--slices", 90, "-o", tmp_path / "g.png"
     )
+    assert (
+        "Nothing of m.nii.gz is shown"
+        in run(
+            "figure", phantom_folder, "--overlay", mask, "--threshold=2", "--view=axial", "-o", tmp_path / "e.svg"
+        ).err
+    )
+    assert not any(where_coloured(one).size for one in parts_of(tmp_path / "e.svg")[0])
     assert "no lesion" in refusal("figure", phantom_folder, "--overlay=lesion", "-o", tmp_path / "g.png")
 
 
@@ -170,3 +178,13 @@ def test_names_stand_on_their_own_areas_and_findings_alone_are_painted(phantom_f
 )
 def test_a_scale_leaves_out_outliers_and_nothing_else(values, ends):
     assert usual_range(np.array(values, float)) == ends
+
+
+def test_only_a_grid_of_ours_makes_an_image_the_atlass(phantom_result, phantom_file):
+    subject = subject_of(phantom_result)
+    atlas = subject.atlas_grid
+    wider = atlas.with_spacing(atlas.spacing_mm, 5 * atlas.spacing_mm).moved(affine(np.eye(3), 2))
+    grids = {atlas: True, atlas.crop((slice(0, 56), slice(0, 80), slice(3, 63))): True, wider: False, GRID: False}
+    for grid, is_atlass in grids.items():
+        assert lies_in_atlas(subject, open_image(Volume(np.ones(grid.shape, np.uint8), grid).image())) == is_atlass
+    assert lies_in_atlas(subject, open_image(phantom_result.warp(phantom_file, "atlas", voxel_size=1.3)))

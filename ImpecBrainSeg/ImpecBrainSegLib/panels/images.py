@@ -17,6 +17,7 @@ from ..scene.volumes import LABELMAP, SCALAR, new_volume_node, volume_of
 from ..scene.waiting import waiting
 from . import parts
 from .answers import Answering
+from .figures import save_figure
 from .form import Form
 from .session import Session
 
@@ -38,7 +39,10 @@ class ImagesPanel(Answering):
         self.reference = parts.line("optional: cerebellum", "Add ratios to this label. Without a side it means both.")
         form.add(self.reference, caption="Ratios to:")
         self.stats = button("Statistics by label", "Each label's mean, median and deviation.", self._stats)
-        form.add(self.stats)
+        self.figure = button(
+            "Figure...", "Draw the image on slices and surfaces, with its own threshold.", self._figure
+        )
+        form.add(self.stats, self.figure)
         self.answer = parts.table_view(session, form)
         self.notes = parts.text(form)
         self.to_atlas = button(
@@ -85,6 +89,12 @@ class ImagesPanel(Answering):
             )
         self._show(f"statistics of {chosen.name}", rows)
         parts.say(self.notes, "\n".join(notes), "warn")
+
+    def _figure(self) -> None:
+        """A threshold that was set in the Volumes module holds."""
+        image, display = self._chosen(), self._image.GetDisplayNode()
+        is_cut_off = isinstance(display, slicer.vtkMRMLScalarVolumeDisplayNode) and display.GetApplyThreshold()
+        save_figure(self._session, overlay=image, threshold=max(display.GetLowerThreshold(), 0) if is_cut_off else None)
 
     def _myelin(self) -> None:
         with waiting():

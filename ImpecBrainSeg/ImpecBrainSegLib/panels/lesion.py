@@ -7,6 +7,7 @@ from ..scene.segmentations import mask_of
 from ..scene.waiting import waiting
 from . import parts
 from .answers import Answering
+from .figures import save_figure
 from .form import Form
 from .segments import SegmentChooser
 from .session import Session
@@ -16,7 +17,13 @@ class LesionPanel(Answering):
     def __init__(self, session: Session, form: Form) -> None:
         super().__init__(session, form, "involvement")
         self.own = parts.button(session, "Measure the result's lesion", "The one that was found or given.", self._own)
-        form.add(self.own)
+        self.figure = parts.button(
+            session,
+            "Figure...",
+            "Draw that lesion, with the areas' names.",
+            lambda: save_figure(session, overlay="lesion", names=True),
+        )
+        form.add(self.own, self.figure)
         self.mask = SegmentChooser(session, form, "Mask", "A segmentation or a label map of it.")
         self.cover = parts.button(session, "Measure what it covers", "How much of each label lies in it.", self._cover)
         form.add(self.cover)

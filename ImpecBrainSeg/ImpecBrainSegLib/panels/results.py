@@ -9,6 +9,7 @@ from impec_brainseg.api.result import report_of, saved_files
 from ..scene.outputs import Outputs
 from ..scene.waiting import waiting
 from . import parts
+from .figures import save_figure
 from .form import Form
 from .session import MOVED, VIEW, Session
 from .view import shown_layer
@@ -45,10 +46,7 @@ class ResultsPanel:
                 self._session.success = f"The result was exported to {folder}."
 
     def _figure(self) -> None:
-        if path := qt.QFileDialog.getSaveFileName(None, "Save a figure", "figure.png", "Figures (*.png *.svg)"):
-            with waiting():
-                self._outputs.result.figure(path, layer=shown_layer(self._session, self._outputs), overwrite=True)
-            self._session.success = f"The figure was saved as {path}."
+        save_figure(self._session, layer=shown_layer(self._session, self._outputs))
 
     def _redraw(self) -> None:
         outputs = self._session.outputs

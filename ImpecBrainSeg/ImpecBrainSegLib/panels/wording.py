@@ -47,6 +47,8 @@ _PHRASES = {
     "--no-lesion-search": "check its outline, and then edit, accept or reject it under View",
     "made with --no-lesion-search": "made with the search off, or the proposal was rejected",
     "give a mask to `involvement`": "choose a mask here",
+    " Give a mask's file as --overlay.": "",
+    " If it is the animal's, add --space scan.": "",
     "--lesion": '"Lesion" under Advanced',
     "--injection": '"Injection"',
     **{option.flag: f'"{option.label}"' for option in declared_options()},

@@ -84,14 +84,16 @@ class Figures(ResultBase):
         if space not in SPACES:
             raise InputError(f"--space cannot be {space!r}. Choose one of {', '.join(SPACES)}.")
         with self._asking() as subject:
-            source = None if overlay is None else _source(self, overlay, space)
-            p_map = None if p_values is None or spec.p_column else _source(self, p_values, space, holds_p=True)
+            source = None if overlay is None else _source(self, overlay, space, Cutoff() if column else spec.cutoff)
+            p_map = (
+                None if p_values is None or spec.p_column else _source(self, p_values, space, spec.cutoff, holds_p=True)
+            )
             write_figure(subject, spec, source, p_map, Path(path), overwrite)
         picture: Path = PicturePath(path)
         return picture
 
 
-def _source(result: ResultBase, given: ImageSource, space: str, holds_p: bool = False) -> OverlaySource:
+def _source(result: ResultBase, given: ImageSource, space: str, cutoff: Cutoff, holds_p: bool = False) -> OverlaySource:
     subject, path = result._subject, Path(given) if isinstance(given, str | os.PathLike) else Path()
     if isinstance(given, str) and given == "lesion" and not path.is_file():
         return own_lesion(subject)
@@ -99,10 +101,10 @@ def _source(result: ResultBase, given: ImageSource, space: str, holds_p: bool = 
         return of_vertices(subject, path)
     image = open_image(given)
     if space == "atlas" or (space == "auto" and lies_in_atlas(subject, image)):
-        return of_image(subject, image, True, holds_p)
+        return of_image(subject, image, True, cutoff, holds_p)
     if path.name.lower().endswith(".seg.nrrd"):
         return of_mask(image.name, placed_mask(subject, read_mask(given, scan=subject.files.grid), image).volume)
-    return of_image(subject, opened_on(result, image, False), False, holds_p)
+    return of_image(subject, opened_on(result, image, False), False, cutoff, holds_p)
 
 
 def scenery_of(result: ResultBase) -> Scenery:

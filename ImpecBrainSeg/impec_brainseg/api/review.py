@@ -16,6 +16,7 @@ from ..features.cohort.members import worst_first
 from ..features.cohort.ratings import rate, take_ratings
 from ..features.cohort.record import cohort_around, is_cohort, read_cohort
 from ..features.cohort.summary import check_summary_output, read_members, write_summary
+from ..features.cortex.part import CORTEX_PART
 from ..features.longitudinal.folder import RECORD, read_record
 from ..features.parts import PARTS
 from ..numerics.threads import use_threads
@@ -128,6 +129,8 @@ def save_in_cohort(result: Result, run_file: Path, opened_state: str) -> None:
     write_result(with_report(renamed, PARTS), result_folder(run_file), overwrite=True, grown_from=stored)
     if VISIT_KEY in stored.record.entries and (record.edits or VISIT_KEY not in record.entries):
         announce("The animal's change does not follow this. The cohort's next run says how to measure it again.")
+    if CORTEX_PART.key in stored.record.entries.keys() - record.entries.keys():
+        announce("Its thickness went with the earlier labels. Measure the cortex, and save again.")
     if cohort := cohort_around(run_file):
         check_summary_output(cohort)
         write_summary(cohort, read_cohort(cohort))

@@ -81,12 +81,16 @@ def lies_in_atlas(subject: Subject, image: ImageFile) -> bool:
         return False
     index = move(atlas.inverse, move(grid.matrix, np.eye(3, 4)))
     is_on_lattice = np.allclose(index, index.round(), atol=0.01) and np.allclose(grid.voxel_mm3, atlas.voxel_mm3)
+    is_most_of_it = grid.size > atlas.size / 2 and atlas.contains(grid.corners()).all()
     centres = (atlas.centre, subject.atlas_mask.grid.centre)
-    return bool(is_on_lattice or any(np.allclose(grid.centre, centre, atol=1e-3) for centre in centres))
+    return bool((is_on_lattice and is_most_of_it) or any(np.allclose(grid.centre, one, atol=1e-3) for one in centres))
 
 
-def of_image(subject: Subject, image: ImageFile, is_in_atlas: bool, holds_p: bool = False) -> OverlaySource:
-    """Zeros are no value, as in a map's empty surround, and are not interpolated with. Nor are p-values."""
+def of_image(subject: Subject, image: ImageFile, is_in_atlas: bool, cutoff: Cutoff, holds_p: bool) -> OverlaySource:
+    """Zeros are no value, as in a map's empty surround, and are not interpolated with. Nor are p-values.
+
+    An image with one value is a mask, unless there is a range to colour it by.
+    """
     if image.frame_count > 1:
         subject.notes.append(f"The figure shows the mean of the {image.frame_count} volumes of {image.name}.")
     volume = mean_frame(image) if image.frame_count > 1 else image.volume()
@@ -103,8 +107,8 @@ def of_image(subject: Subject, image: ImageFile, is_in_atlas: bool, holds_p: boo
             image.name, lambda points: np.where((found := nearest(p, to_image(points))) > 0, found, np.nan)
         )
     is_flat = is_known.any() and np.ptp(values[is_known]) == 0 and not _NAMED.search(image.name)
-    if is_flat or image.name.endswith(LESION_MASK):
-        return of_mask(image.name, volume.with_array(is_known), to_image)
+    if (is_flat or image.name.endswith(LESION_MASK)) and cutoff.limits is None:
+        return of_mask(image.name, volume.with_array(is_known & np.isfinite(cutoff.applied(values, None))), to_image)
     both = volume.with_array(np.stack([values, is_known], dtype=np.float32))
 
     def field(points: Array) -> Array:
@@ -154,13 +158,13 @@ def overlay_of(subject: Subject, source: OverlaySource, p_values: OverlaySource 
     brain = subject.files.brain
     points = brain.filled_points(every=1 + int(np.count_nonzero(brain.array)) // 200_000)
     if source.is_mask:
+        if p_values:
+            raise InputError(f"{source.name} is a mask, and has no values to keep by their p. Leave out --p-values.")
         inside = source.field(points) >= 0.5
-        subject.notes += [f"Nothing of {source.name} lies in the brain."] * (not inside.any())
+        subject.notes += [f"Nothing of {source.name} is shown in the brain."] * (not inside.any())
         return Overlay(stem(Path(source.name)), source.field, None, True, points[:, inside])
-    is_p, title = (
-        bool(_OF_P.search(source.name)),
-        named[1] if (named := _NAMED.search(source.name)) else stem(Path(source.name)),
-    )
+    is_p, named = bool(_OF_P.search(source.name)), _NAMED.search(source.name)
+    title = named[1] if named else stem(Path(source.name))
     if is_p:
         cutoff, p_values, title = cutoff.for_p_map(), source, "-log10 p"
 
