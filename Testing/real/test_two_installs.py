@@ -10,7 +10,8 @@ from impec_brainseg import InputError, cohort, group
 from impec_brainseg.core.atlas.checksums import atlas_checksum
 from impec_brainseg.core.atlas.folder import atlas_files
 from impec_brainseg.core.result.folder import read_result, write_result
-from impec_brainseg.features.cohort.job import FINGERPRINT, _content, _digest
+from impec_brainseg.features.cohort.job import FINGERPRINT, digest
+from impec_brainseg.io.files import sha256
 from support.cohorts import altered
 from support.command import rows_of
 from support.real_data import riken_path
@@ -39,7 +40,7 @@ def test_they_are_one_atlas_to_cohort_and_group_and_a_changed_one_is_not(marmose
         there = read_result(run_file := cohort(study, out)["scans"][0]["result"])
     assert there.record.atlas.sha256 != atlas_checksum(marmoset)
     assert cohort(study, out)["scans"][0]["status"] == "skipped"
-    as_released = _digest([_content(str(study / "a.nii.gz")), [], [], there.record.atlas.sha256, []])
+    as_released = digest([[sha256(study / "a.nii.gz")], [], [], there.record.atlas.sha256, []])
     write_result(there.revised({}, there.record.with_entry(FINGERPRINT, as_released)), run_file.parent, True)
     assert cohort(study, out)["scans"][0]["status"] == "skipped"
     assert len(rows_of((out / "volumes.tsv").read_text())) == len(riken_result.volumes)
