@@ -19,6 +19,7 @@ def cohort(phantom_folder, phantom_file, tmp_path):
     return folder
 
 
+@pytest.mark.long
 def test_scans_are_stepped_through_and_no_correction_is_lost_on_the_way(window, cohort, phantom_file):
     from impec_brainseg.api.lesions import lesion_labels
     from impec_brainseg.features.atlas_making.phantom import phantom_scan

@@ -179,6 +179,7 @@ def test_a_dask_cluster_finishes_although_a_worker_is_killed(phantom_file, tmp_p
             process.wait()
 
 
+@pytest.mark.long
 def test_sessions_are_followed_in_the_order_of_their_dates(phantom_file, tmp_path):
     study = copies(phantom_file, tmp_path / "study", "sub-1/ses-pre/anat/sub-1_ses-pre_T1w.nii.gz")
     (study / "sub-1/ses-post/anat").mkdir(parents=True)
@@ -198,6 +199,7 @@ def test_sessions_are_followed_in_the_order_of_their_dates(phantom_file, tmp_pat
     assert column(tmp_path / "out/status.tsv", "status") == ["skipped"] * 2
 
 
+@pytest.mark.long
 def test_with_no_dates_pre_comes_before_post_and_other_names_are_asked_about(phantom_file, tmp_path):
     sessions = [(1, "pre"), (1, "post"), (2, "drug"), (2, "placebo")]
     names = [f"sub-{animal}/ses-{name}/anat/sub-{animal}_ses-{name}_T1w.nii.gz" for animal, name in sessions]
