@@ -6,6 +6,7 @@ from impec_brainseg.numerics.grid import affine
 from support.phantoms import GRID
 
 
+@pytest.mark.long
 def test_an_image_is_aligned_and_nudged_and_the_scene_keeps_both(window, phantom_folder):
     from impec_brainseg.api.alignment import placed_image
     from ImpecBrainSegLib.scene.filling import open_result

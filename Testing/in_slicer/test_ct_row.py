@@ -1,6 +1,9 @@
+import pytest
+
 from support.ct import phantom_ct
 
 
+@pytest.mark.long
 def test_a_ct_is_aligned_and_its_skull_comes_back_with_the_result(window, phantom_folder, tmp_path):
     from ImpecBrainSegLib.scene.filling import open_result
     from ImpecBrainSegLib.scene.volumes import new_volume_node

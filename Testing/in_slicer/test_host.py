@@ -100,6 +100,7 @@ BATCH = (
 )
 
 
+@pytest.mark.long
 def test_the_batch_script_saves_a_scene_and_always_exits(host, logic, phantom_file, tmp_path):
     done = hosted(
         tmp_path, BATCH, phantom_file, "--atlas", "phantom", "-o", tmp_path / "out", "--scene", tmp_path / "s.mrb"

@@ -31,6 +31,7 @@ def redraw(scan, mask):
     set_segments(proposal_node(scan), SCAN.with_array(mask.astype(np.uint8)), GRID, lesion_labels())
 
 
+@pytest.mark.long
 def test_an_untouched_proposal_is_searched_for_again_and_an_edited_one_is_followed(logic, injured):
     for _ in range(2):
         record = subject_of(logic.process(injured, atlas="phantom").result).files.record
@@ -45,6 +46,7 @@ def test_an_untouched_proposal_is_searched_for_again_and_an_edited_one_is_follow
     assert not subject_of(logic.process(injured, atlas="phantom").result).files.lesion
 
 
+@pytest.mark.long
 def test_the_panel_accepts_rejects_and_searches_again(window, injured, tmp_path):
     panel = window.open_module()
     panel.session.settings.set("atlas", "phantom")

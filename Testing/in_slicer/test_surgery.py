@@ -3,6 +3,7 @@ import pytest
 from impec_brainseg.features.surgery.frame_points import HORSLEY_CLARKE
 
 
+@pytest.mark.long
 def test_a_frame_is_clicked_and_a_dragged_path_moves_its_table(window, phantom_folder, tmp_path):
     panel = window.open_module()
     window.answers.append(phantom_folder / "head_run.json")

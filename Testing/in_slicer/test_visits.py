@@ -7,6 +7,7 @@ from impec_brainseg.features.atlas_making.phantom import phantom_scan
 from impec_brainseg.numerics.grid import affine
 
 
+@pytest.mark.long
 def test_a_later_visit_gets_its_labels_and_its_change(window, scan):
     from ImpecBrainSegLib.scene.volumes import new_volume_node, volume_of
 

@@ -153,6 +153,7 @@ def test_two_alignments_on_one_grid_leave_a_map_in_doubt_until_its_source_is_nam
     assert "does not lie on the grid of bold.nii" in refusal("align", own, first, "--like", study[0] / "bold.nii")
 
 
+@pytest.mark.long
 def test_a_failed_alignment_is_refused_until_the_header_is_vouched_for(own, tmp_path):
     noise = saved(Volume(np.random.default_rng(0).random(COARSE.shape, np.float32), COARSE), tmp_path / "noise.nii")
     assert "not aligned" not in run("stats", own, noise).err

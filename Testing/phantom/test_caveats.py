@@ -118,6 +118,7 @@ def test_a_verdict_reaches_every_answer_in_python_and_in_the_terminal(phantom_fo
     assert notes == told("stats", tmp_path, phantom_file) == warnings_of(tmp_path, lambda result: result.jacobian())
 
 
+@pytest.mark.long
 def test_an_image_that_misses_part_of_the_brain_warns_in_python_as_in_the_terminal(phantom_folder, tmp_path):
     half = GRID.crop((slice(0, GRID.shape[0] // 2), slice(0, GRID.shape[1]), slice(0, GRID.shape[2])))
     frames = np.random.default_rng(0).random((3, *half.shape), np.float32)

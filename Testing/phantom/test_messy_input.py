@@ -130,6 +130,7 @@ def test_a_lesion_counts_for_nothing(phantom_result):
         segment(SCAN.image(), CLICKS, "phantom", lesion=lesion.moved(affine(np.eye(3), (90, 0, 0))).image())
 
 
+@pytest.mark.long
 def test_noise_fails_keeps_its_files_and_exits_with_3(tmp_path):
     noise = SCAN.with_array(np.random.default_rng(0).rayleigh(20, GRID.shape).astype(np.float32))
     outcome = run("segment", saved(noise, tmp_path / "n.nii.gz"), "--atlas", "phantom", "-o", tmp_path, code=3)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from impec_brainseg.core.result.files import ResultFiles
 from impec_brainseg.features.ct.files import SKULL, align_ct
@@ -8,6 +9,7 @@ from support.ct import ELECTRODE_TIP, simulated_ct, worst_error_mm
 from support.phantoms import subject_of
 
 
+@pytest.mark.long
 def test_an_operated_head_in_raw_units_is_aligned_and_its_metal_is_not_bone(riken_result):
     files = subject_of(riken_result).files
     volume, truth = simulated_ct(3, operated=True, raw=True)

@@ -41,6 +41,7 @@ def changes(rows, visit, layer):
     return {row["abbreviation"]: float(row["change_percent"]) for row in rows}
 
 
+@pytest.mark.long
 def test_a_loss_is_found_at_its_size_and_nothing_else_moves(animal, visits):
     rows = rows_of((animal / "out/change.tsv").read_text())
     assert list(rows[0])[:8] == [
@@ -100,6 +101,7 @@ def test_another_animal_is_warned_of(marmoset, visits):
     assert all("two_animals" in row["caveat"] for row in followed.change)
 
 
+@pytest.mark.long
 def test_volumes_below_the_voxel_favour_no_side_and_no_pose(marmoset):
     def volumes(shift_mm):
         grid = grid_from_ras((61, 85, 67), affine(np.eye(3) / 2, np.array([-16.5, -13, -3]) + shift_mm))

@@ -78,7 +78,8 @@ def test_the_warp_has_no_fold_and_its_inverse_undoes_it(riken_result):
     assert np.linalg.norm(files.mapping.to_scan(files.mapping.to_atlas(points)) - points, axis=0).mean() < 0.1 * 0.5
 
 
-@pytest.mark.parametrize("contrast", ["T1w", pytest.param("T2w", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("contrast", ["T1w", "T2w"])
 def test_classic_labels_the_real_head_and_needs_its_field_for_that(marmoset, monkeypatch, contrast):
     def classic():
         return segment(riken_path(contrast), missed(RIKEN_LANDMARKS, 0.5, 1), marmoset, method="classic")

@@ -58,6 +58,7 @@ def riken_t1w(riken_result, tmp_path_factory):
     return load_result(riken_result.save(tmp_path_factory.mktemp("riken")))
 
 
+@pytest.mark.long
 def test_two_weightings_of_a_real_head_agree(marmoset, riken_t1w):
     volume, thickness_mm = area_differences(riken_t1w, segment(riken_path("T2w"), atlas=marmoset))
     assert np.median(volume) < 0.04

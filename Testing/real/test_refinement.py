@@ -24,6 +24,7 @@ def both_ways(atlas, one, **options):
     return [segment(one.scan.image(), one.clicks(), atlas, **extra) for extra in ({}, {"refine": True, **options})]
 
 
+@pytest.mark.long
 def test_wide_ventricles_are_found_and_the_layers_stay_consistent(marmoset):
     one = Simulation(anomalies.wide_ventricles(marmoset), Recipe(31, "T2w", field=SMALL))
     plain, refined = both_ways(marmoset, one, denoise=True)
@@ -43,6 +44,7 @@ def test_wide_ventricles_are_found_and_the_layers_stay_consistent(marmoset):
     assert np.mean((maps.argmax(0) + 1 == tissues)[tissues > 0]) > 0.98
 
 
+@pytest.mark.long
 def test_bright_cortex_beside_a_vein_is_not_taken_for_fluid(marmoset):
     one = Simulation(marmoset, Recipe(4, "T2w", field=(46, 54, 40)))
     plain, refined = (labels(result, "tissues") == 3 for result in both_ways(marmoset, one))

@@ -58,6 +58,7 @@ def test_labels_of_an_animal_outside_the_group_get_a_warning():
     assert "mouse3_dseg" in note
 
 
+@pytest.mark.long
 def test_a_cortex_alone_fits_its_own_t1w_best_though_the_other_is_nearly_aligned(riken_result, tmp_path):
     volumes = read_placed(riken_path()), subject_of(riken_result).files.labels("areas")
     (first, own), (second, other) = (

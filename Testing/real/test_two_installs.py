@@ -31,6 +31,7 @@ def install(marmoset, home, count, monkeypatch):
     monkeypatch.setenv("IMPEC_BRAINSEG_HOME", str(home))
 
 
+@pytest.mark.long
 def test_they_are_one_atlas_to_cohort_and_group_and_a_changed_one_is_not(marmoset, riken_result, tmp_path, monkeypatch):
     (study := tmp_path / "study").mkdir()
     shutil.copy(riken_path(), study / "a.nii.gz")

@@ -64,6 +64,7 @@ def test_cmake_packages_every_file_of_the_module(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_a_wheel_built_from_a_git_url_runs_outside_the_checkout(tmp_path):
     clone = tmp_path / "clone"
     shutil.copytree(
