@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from ...core.result.folder import read_result, read_run
+from ...core.result.folder import read_result, read_run, run_file_of
 from ...core.result.layout import REPORT, RUN
 from ...core.result.rating import ACCEPTED, RATING_KEY, REJECTED, Rating, stored_rating
 from ...core.result.report import with_report
@@ -26,7 +26,7 @@ _WORDS = {"accept": ACCEPTED, ACCEPTED: ACCEPTED, "reject": REJECTED, REJECTED: 
 def rate(place: Path, rating: str, note: str | None, date: str = "") -> Path:
     """Only run.json and the report are written. With no `note` an earlier one stays, unless the rating changes."""
     before = read_result(place)
-    record, run_file = before.record, (place / f"{before.name}_{RUN}" if place.is_dir() else place)
+    record, run_file = before.record, run_file_of(place)
     if note is None:
         note = stored.note if (stored := stored_rating(record)) and stored.rating in (rating, "") else ""
     date = date or datetime.now(UTC).isoformat(timespec="milliseconds")

@@ -15,6 +15,7 @@ from ...numerics.grid import Array, Volume, affine, move
 from ...numerics.sampling import nearest, sample
 from ...numerics.separable import blur
 from ...progress import Advance
+from .sidecars import IGNORE
 
 DAYS = (0, 7, 28)
 # Group, sex, and age in months.
@@ -127,7 +128,7 @@ def simulated_study(scan: Volume, files: ResultFiles, advance: Advance) -> Itera
         _table([dict(zip(columns, (name, *row), strict=True)) for name, row in zip(names, ANIMALS, strict=True)]),
     )
     yield "participants.json", encode_json({"age_months": {"Description": "Age at the first visit.", "Units": "month"}})
-    yield ".bidsignore", b"*_roi.nii.gz\n"  # Raw BIDS has no place for a lesion's mask.
+    yield IGNORE, b"*_roi.nii.gz\n"  # Raw BIDS has no place for a lesion's mask.
     yield "dataset_description.json", encode_json({"Name": f"A stroke study, {SIMULATED}", "BIDSVersion": "1.9.0"})
 
 
