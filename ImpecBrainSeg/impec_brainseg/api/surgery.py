@@ -1,9 +1,8 @@
 """The animal's own frame, a needle's path and an electrode's track."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from numpy.typing import ArrayLike
 from PIL import Image
@@ -15,40 +14,16 @@ from ..features.queries.where import given_point
 from ..features.surgery.frame import DIRECTIONS, FRAME_PART, FrameFit, stored_frame, with_frame
 from ..features.surgery.frame_points import PointSource, guide_landmarks, read_frame_points, read_readings
 from ..features.surgery.framing import CLICK_ERROR_MM, fit_frame, frame_rows
-from ..features.surgery.plan_sheet import LINE, SHEET, describe_angles, describe_plan, write_plan
-from ..features.surgery.plans import MARGIN_MM, MOST_DEGREES, STEEPEST, PlanConstraints, Planner, Trajectory
-from ..features.surgery.tracks import TRACK_COLUMNS, labels_at, track
+from ..features.surgery.layout import about_path, of_sites
+from ..features.surgery.request import MARGIN_MM, MOST_DEGREES, PlanConstraints, Site, array_shape
+from ..features.surgery.site_table import SiteSource, read_sites
+from ..features.surgery.tracks import track
 from ..io.frames import flip_ras_lps
-from ..io.places import check_writable
 from ..io.points.landmarks import Landmark
 from ..numerics.grid import Array, move
-from ..numerics.threads import use_threads
 from .base import Place, ResultBase
-from .messages import announce, table_text
+from .plans import Plan, planner_of
 from .rows import Rows
-
-
-class Plan:
-    """`rows` are the labels crossed, and `figures` the numbers on the sheet. `candidates` are a search's best paths.
-
-    `is_clear` says whether the path keeps its margin from all that was to be avoided.
-    """
-
-    def __init__(self, planner: Planner, path: Trajectory) -> None:
-        self._planner, self._path = planner, path
-        self.rows, self.figures, self.warnings = Rows(path.rows), path.figures, path.warnings
-        self.candidates, self.injection, self.is_clear = Rows(path.candidates), Rows(path.injection), path.is_clear
-        announce(*self.warnings)
-
-    def save(self, folder: Place, overwrite: bool = False) -> Path:
-        """Write the sheet, a line for Slicer and the tables. Returns the path of the sheet.
-
-        Args:
-            folder: Made if need be.
-            overwrite: Replace an earlier plan.
-        """
-        with use_threads(None):
-            return write_plan(self._planner, self._path, Path(folder), overwrite)
 
 
 class Surgery(ResultBase):
@@ -91,8 +66,17 @@ class Surgery(ResultBase):
         margin: float = MARGIN_MM,
         max_angle: float = MOST_DEGREES,
         injection: float | None = None,
+        depth: float | None = None,
+        depth_percent: float | None = None,
+        normal: bool = False,
+        grid: str | Sequence[int] | None = None,
+        pitch: float | None = None,
+        turn: float = 0.0,
+        follow_surface: bool = False,
+        chamber: float | None = None,
+        sites: SiteSource | None = None,
     ) -> Plan:
-        """A needle's straight path to a target.
+        """A needle's straight path to a target, with any array or chamber about it; or the paths to several sites.
 
         Args:
             point: The target's R, A and S in the scan.
@@ -103,15 +87,40 @@ class Surgery(ResultBase):
             margin: The clearance to keep, in millimetres.
             max_angle: How far that search may lean, in degrees.
             injection: Microlitres, to see how much of a sphere of that volume lies in the target.
+            depth: Moves a target in the cortex to this many millimetres under the pia, at right angles to it.
+            depth_percent: Or to this share of the way from the pia to the white matter.
+            normal: Approach at right angles to the cortex, in place of `angles`.
+            grid: An array's rows and columns, as "4x8" or (4, 8). Its centre is on the path.
+            pitch: Millimetres between the array's sites.
+            turn: Degrees by which the array is turned clockwise, as seen from its holder.
+            follow_surface: Every site ends as far from the pia as the path does, and not in one plane.
+            chamber: The inner diameter of a chamber about the path, in millimetres.
+            sites: In place of one target, a table of them: a file, or a list of dicts. The angles, the depth and the
+                injection given here hold for the rows that have none.
         """
-        if (point is None) == (label is None):
-            raise InputError("Give either a point or a label.")
+        if sum(one is not None for one in (point, label, sites)) != 1:
+            raise InputError("Give either a point or a label, or else a table of sites.")
         avoid = [avoid] if isinstance(avoid, str) else list(avoid)
-        constraints = PlanConstraints(avoid=avoid, margin_mm=margin, most_degrees=max_angle, injection_ul=injection)
+        constraints = PlanConstraints(avoid=avoid, margin_mm=margin, most_degrees=max_angle)
+        shape = array_shape(grid, pitch, turn, follow_surface)
+        if sites is not None and (shape or chamber is not None):
+            raise InputError("--grid and --chamber go about one target. Plan them apart from --sites.")
+        site = Site(
+            label=None if label is None else str(label),
+            point=None if point is None else given_point(point),
+            angles=angles,
+            normal=normal,
+            depth_mm=depth,
+            depth_percent=depth_percent,
+            injection_ul=injection,
+        )
         with self._asking():
-            planner = _planner(self)
-            target, aim = planner.target_of(str(label)) if point is None else (given_point(point), None)
-            return Plan(planner, planner.plan(target, angles, constraints, aim))
+            planner = planner_of(self)
+            if sites is None:
+                return Plan(planner, about_path(planner, site, constraints, shape, chamber))
+            listed, notes = read_sites(sites, site, planner.head.frame)
+            layout = of_sites(planner, listed, constraints)
+            return Plan(planner, replace(layout, warnings=[*notes, *layout.warnings]))
 
     def track(
         self,
@@ -135,54 +144,6 @@ class Surgery(ResultBase):
             rows, points = track(subject, self._locator, (start, end), contacts=contacts, pitch_mm=pitch, in_ct=in_ct)
         self._pass_on(subject.caveats.touching(points=points, parts=[FRAME_PART.key, *[CT_PART.key] * bool(in_ct)]))
         return Rows(rows)
-
-
-def _planner(result: ResultBase) -> Planner:
-    return result._kept("planner", lambda: Planner(result._subject, result._locator))
-
-
-def plan_between(result: ResultBase, ends: Array, label: str, avoid: Sequence[str], injection: float | None) -> Plan:
-    """The path from the first of two RAS points to the second. It is aimed at `label` as long as it ends in that."""
-    entry, target = flip_ras_lps(ends)
-    with result._asking() as subject:
-        planner, aim = _planner(result), None
-        with suppress(InputError):
-            _, named = planner.target_of(label)
-            aim = named if labels_at(subject, named[0], target[:, None])[0] == named[1].index else None
-        constraints = PlanConstraints(avoid=avoid, injection_ul=injection)
-        return Plan(planner, planner.plan(target, planner.angles_between(entry, target), constraints, aim))
-
-
-def plan_ends(plan: Plan) -> Array:
-    """Where it enters the brain, and its target, as rows of R, A and S."""
-    return flip_ras_lps([plan._path.entry, plan._path.target])
-
-
-def plan_in_words(plan: Plan) -> list[str]:
-    return describe_plan(plan.figures)
-
-
-def candidates_in_words(plan: Plan) -> list[str]:
-    return [
-        f"{number}. {describe_angles(row)}: clearance {row['clearance_mm']} mm"
-        for number, row in enumerate(plan.candidates, 1)
-    ]
-
-
-def crossed_table(plan: Plan) -> str:
-    return table_text(plan.rows, TRACK_COLUMNS)
-
-
-def check_plan_output(folder: Place) -> None:
-    check_writable(Path(folder), [SHEET, LINE])
-
-
-def sheet_in(folder: Place) -> Path:
-    return Path(folder, SHEET)
-
-
-def steepest_degrees() -> float:
-    return STEEPEST
 
 
 def frame_signs() -> dict[str, str]:

@@ -21,10 +21,14 @@ def add_commands(commands: Commands) -> None:
     frame.add_argument("--signs", metavar="CODE", help="where ML, AP and DV grow; default: RAS")
     frame.add_argument("--click-error", type=float, metavar="MM", help="along each axis; default: 0.25")
 
-    plan = add_query(commands, "plan", _plan, "plan a needle's path to a target")
+    plan = add_query(commands, "plan", _plan, "plan the way of a needle, an array or a chamber to a target")
     which = plan.add_mutually_exclusive_group(required=True)
     which.add_argument("--label", metavar="NAME", help="with its side")
     which.add_argument("--point", help="in the scan, as Slicer shows it", **_POINT)
+    which.add_argument("--sites", metavar="TABLE", help="several targets, a row for each; or a list of points")
+    plan.add_argument("--depth", type=float, metavar="MM", help="in the cortex: how far under the pia")
+    plan.add_argument("--depth-percent", type=float, metavar="P", help="or how far to the white matter, from 0 to 100")
+    plan.add_argument("--normal", action="store_true", help="approach at right angles to the cortex")
     plan.add_argument(
         "--angles", nargs=2, type=float, metavar=("AP", "ML"), help="the top's lean: + front, - back; + right, - left"
     )
@@ -34,7 +38,12 @@ def add_commands(commands: Commands) -> None:
     plan.add_argument("--margin", type=float, metavar="MM", help="the clearance to keep; default: 0.5")
     plan.add_argument("--max-angle", type=float, metavar="DEGREES", help="the manipulator's reach; default: 30")
     plan.add_argument("--injection", type=float, metavar="UL", help="microlitres, to see how much lies in the target")
-    add_output(plan, "DIR", "for the sheet, a line for Slicer, and the tables", required=False)
+    plan.add_argument("--grid", metavar="ROWSxCOLUMNS", help="an array, with its centre on the path")
+    plan.add_argument("--pitch", type=float, metavar="MM", help="between the array's sites")
+    plan.add_argument("--turn", type=float, metavar="DEGREES", help="the array, clockwise as seen from its holder")
+    plan.add_argument("--follow-surface", action="store_true", help="each site ends as deep, and not in one plane")
+    plan.add_argument("--chamber", type=float, metavar="MM", help="a chamber's inner diameter, about the path")
+    add_output(plan, "DIR", "for the sheet, markups for Slicer, and the tables", required=False)
 
     track = add_query(commands, "track", _track, "list the labels along an electrode")
     track.add_argument("--from", dest="start", required=True, help="where it enters", **_POINT)
@@ -61,13 +70,14 @@ def _frame(arguments: argparse.Namespace) -> None:
 
 
 def _plan(result: "Result", arguments: argparse.Namespace) -> int:
-    from ..api.surgery import candidates_in_words, check_plan_output, crossed_table, plan_in_words
+    from ..api.plans import candidates_in_words, check_plan_output, chief_table, plan_in_words
 
     if arguments.output:
         check_plan_output(arguments.output)
-    plan = result.plan(**_stated(arguments, "point label angles avoid margin max_angle injection"))
+    aim = _stated(arguments, "point label sites depth depth_percent normal angles avoid margin max_angle injection")
+    plan = result.plan(**aim, **_stated(arguments, "grid pitch turn follow_surface chamber"))
     sheet = arguments.output and plan.save(arguments.output, arguments.overwrite)
-    sys.stdout.write(crossed_table(plan))
+    sys.stdout.write(chief_table(plan))
     for line in candidates_in_words(plan):
         say(line)
     say("\n".join([*plan_in_words(plan), f"Print {sheet}." if sheet else "Add -o DIR for a sheet to print."]))

@@ -25,10 +25,13 @@ def tag(name: str, *content: object, **attributes: str) -> Html:
     return Html(f"<{name}{pairs}>" + ("" if name in ("img", "input") else f"{inner}</{name}>"))
 
 
-def picture(image: Image.Image | bytes, description: str) -> Html:
+def data_address(image: Image.Image | bytes) -> str:
     """Bytes are a JPEG."""
-    data = base64.b64encode(image if isinstance(image, bytes) else encoded(image, "JPEG")).decode()
-    return tag("img", src=_JPEG + data, alt=description)
+    return _JPEG + base64.b64encode(image if isinstance(image, bytes) else encoded(image, "JPEG")).decode()
+
+
+def picture(image: Image.Image | bytes, description: str) -> Html:
+    return tag("img", src=data_address(image), alt=description)
 
 
 class _PictureReader(HTMLParser):

@@ -66,8 +66,10 @@ def palette(table: Table) -> Array:
 
 def outlined(picture: Array, labels: Array, colors: Array, fill: float = 0.0) -> Array:
     """With a line, one pixel wide, wherever a slice's labels change."""
-    edge = (labels != np.roll(labels, 1, 0)) | (labels != np.roll(labels, 1, 1))
-    owner = np.where(labels > 0, labels, np.maximum(np.roll(labels, 1, 0), np.roll(labels, 1, 1)))
+    padded = np.pad(labels, ((1, 0), (1, 0)), "edge")
+    above, before = padded[:-1, 1:], padded[1:, :-1]
+    edge = (labels != above) | (labels != before)
+    owner = np.where(labels > 0, labels, np.maximum(above, before))
     shown = picture.astype(np.uint8)
     if fill:
         inside = labels > 0

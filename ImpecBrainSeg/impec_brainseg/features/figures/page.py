@@ -11,8 +11,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from ...core.drawing import pictures, plots
+from ...core.drawing.naming import NAME_FONT, PlacedName, placed_names
 from ...numerics.grid import Array
-from .naming import NAME_FONT, PlacedName, placed_names
 from .overlay import LESION_COLOR
 from .panels import Panel, Scene
 

@@ -9,7 +9,8 @@ import numpy as np
 from ...core.atlas.model import AREAS, Layer
 from ...core.result.subject import Subject
 from ...labels import Label
-from ...numerics.grid import Array
+from ...numerics.deferred import ndimage, spatial
+from ...numerics.grid import Array, bounding_box, mean_scale
 from ...numerics.sampling import nearest
 
 COLUMNS = ("atlases_agreeing", "atlases_compared", "disagreement_mm", "other_names")
@@ -21,6 +22,7 @@ class Agreement:
 
     def __init__(self, subject: Subject) -> None:
         self._subject = subject
+        self._border_errors_mm: dict[Label, float | None] = {}
 
     def compares(self, layer: str) -> bool:
         return bool(self._subject.other_areas) and layer in (AREAS, *self._subject.other_areas)
@@ -63,6 +65,20 @@ class Agreement:
         half_voxel_mm = self._subject.atlas_mask.grid.spacing_mm.min() / 2
         return round(max(float(np.linalg.norm(offsets, axis=0).min() - half_voxel_mm), 0), 2)
 
+    def border_error_mm(self, area: Label) -> float | None:
+        """The 90th percentile of the distances between an area's border and the others' borders of it, both ways."""
+        if area not in self._border_errors_mm:
+            subject = self._subject
+            own = _border(subject.atlas_layer(AREAS), area.abbreviation)
+            others = [_border(layer, area.abbreviation) for layer in subject.other_areas.values()]
+            pairs = [pair for one in others if one.size and own.size for pair in ((own, one), (one, own))]
+            apart_mm = [spatial.KDTree(first.T).query(second.T)[0] for first, second in pairs]
+            scale = mean_scale(subject.files.header_to_true @ subject.files.mapping.atlas_to_scan)
+            self._border_errors_mm[area] = (
+                round(scale * np.quantile(np.hstack(apart_mm), 0.9).item(), 2) if pairs else None
+            )
+        return self._border_errors_mm[area]
+
     def figures(self, layer: str, label: Label | None, point: Array | None) -> dict[str, Any]:
         """For a target in an area. Empty if there are no other atlases, and None for any other target."""
         if point is None or not label or not self.compares(layer):
@@ -72,6 +88,16 @@ class Agreement:
         dissent = [f"{name}: {one}" for name, one in names.items() if one != label.abbreviation]
         distance_mm = 0.0 if dissent else self._disagreement_mm(point)
         return dict(zip(COLUMNS, (len(names) - len(dissent), len(names), distance_mm, "; ".join(dissent)), strict=True))
+
+
+def _border(layer: Layer, abbreviation: str) -> Array:
+    """An area's voxels that touch another area."""
+    is_own = np.isin(layer.labels.array, [one.index for one in layer.table if one.abbreviation == abbreviation])
+    box = bounding_box(is_own, 1)
+    if not is_own.any():
+        return np.zeros((3, 0))
+    near = layer.labels.crop(box)
+    return near.with_array(is_own[box] & ndimage.binary_dilation((near.array > 0) & ~is_own[box])).filled_points()
 
 
 def describe_agreement(row: Mapping[str, Any]) -> list[str]:

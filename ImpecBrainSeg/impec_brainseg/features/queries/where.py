@@ -16,12 +16,13 @@ from ...io.frames import flip_ras_lps
 from ...io.points.lists import FARTHEST_MM
 from ...labels import Label, label_columns
 from ...numerics.deferred import ndimage
-from ...numerics.grid import Array, Volume, bounding_box, move
-from ...numerics.morphology import depths_mm
+from ...numerics.grid import Array, Volume, move
 from ...numerics.sampling import nearest
 from ...numerics.threads import thread_map
 from .agreement import Agreement
 from .coordinates import Frames, MoreColumns
+from .pia import Pia
+from .targets import Targets
 
 Row = dict[str, Any]
 
@@ -47,6 +48,7 @@ class Locator:
         self._subject, self._files = subject, subject.files
         self.frames = Frames(subject, more_columns)
         self.agreement = Agreement(subject)
+        self.targets = Targets(subject)
         self._is_decoded = False
 
     def _true_points(self, volume: Volume) -> Array:
@@ -144,7 +146,9 @@ class Locator:
         self._files.decode_ahead([labels_file(layer), MASK])
         rows = []
         for label in named.labels:
-            point = self.target(layer, label)
+            target = self.targets.of(layer, label)
+            point = target.point if target else None
+            self._subject.notes += [target.note] if target and target.note else []
             figures: Row = dict.fromkeys(("score", "depth_mm", "depth_from_above_mm"))
             if point is not None:
                 above_mm = self._depth_from_above_mm(point)
@@ -154,20 +158,17 @@ class Locator:
                     "depth_from_above_mm": above_mm,
                 }
             figures |= self.frames.columns(point) | self.agreement.figures(layer, label, point)
+            figures["depth_from_pia_mm"] = None if point is None else self._depth_from_pia_mm(point)
             rows.append(label_columns(layer, label) | figures)
         return rows
 
-    def target(self, layer: str, label: Label) -> Array | None:
-        """The voxel furthest from the label's borders. Among those nearly as far, the one nearest its centre."""
-        labels = self._files.labels(layer)
-        own = labels.with_array(labels.array == label.index)
-        if not own.array.any():
-            return None
-        own = own.crop(bounding_box(own.array))
-        inside_mm = depths_mm(own.array, own.grid.spacing_mm)[own.array]
-        points = own.filled_points()
-        deep = points[:, inside_mm >= 0.85 * inside_mm.max()]
-        return np.asarray(deep[:, np.linalg.norm(deep.T - points.mean(1), axis=1).argmin()])
+    @cached_property
+    def _pia(self) -> Pia:
+        return Pia(self._subject, self.frames.to_stereotaxic)
+
+    def _depth_from_pia_mm(self, point: Array) -> float | None:
+        (depth_mm,) = self._pia.heights_mm(move(self.frames.to_stereotaxic, point)[:, None], np.eye(3)[:, 2:])
+        return None if np.isnan(depth_mm) else round(float(depth_mm), 2)
 
     def _depth_mm(self, point: Array, above_mm: float | None) -> float | None:
         """To the nearest point of the surface. None if a slab's face is nearer: the surface may be just beyond."""

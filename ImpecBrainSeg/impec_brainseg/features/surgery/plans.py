@@ -1,56 +1,53 @@
-"""A needle's straight path to a target.
-
-The AP angle leans the needle's top to the front, as seen from the side. The ML angle leans it to the animal's right, as
-seen from behind. Neither depends on the frame's signs.
-"""
+"""A needle's straight path to a target."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...core.atlas.model import AREAS
 from ...core.labelling.volumes import LESION
 from ...core.result.subject import Subject
 from ...errors import InputError
-from ...io.frames import flip_ras_lps
-from ...labels import Label, label_columns, look_up
-from ...numerics.grid import Array, move
+from ...labels import look_up
+from ...numerics.grid import Array
 from ...numerics.sampling import nearest, sample
 from ...numerics.threads import thread_map
-from ..ct.part import CT_PART, skull_of
+from ..ct.part import CT_PART
 from ..queries.where import Locator
-from .frame import AXES, FRAME_PART, StereotaxicFrame, stored_frame
+from .angles import angle_figures, checked_angles, upwards
+from .budget import border_mm, error_figures
+from .frame import FRAME_PART
 from .hazards import VENTRICLES, Hazard, of_label, usual_hazards, ventricle_labels
+from .head import TOUCHING_MM, Head, Needles, figure
+from .injection import injected, share_in
 from .markers import blind_spots
-from .tracks import STEP, crossed, labels_at
+from .request import PlanConstraints, Site
+from .skull import FROM_CT
+from .tracks import STEP, LayerLabel, Row, crossed, finest_labels, labels_at
 
-Row = dict[str, Any]
-MARGIN_MM, MOST_DEGREES, STEEPEST = 0.5, 30.0, 85.0
 CANDIDATES = 10
 ABOVE = 0.08  # Of the brain's size: how far above its surface a path still counts, since the sinus lies there.
-
-MIDLINE, ON_MIDLINE = "midline", 0.015  # Of the brain's size: nearer than this, the side is not sure.
-
-
-def upwards(angles: ArrayLike) -> Array:
-    """Unit vectors from the tip to the holder, in the frame's LPS, for (2, ...) AP and ML degrees."""
-    ap, ml = np.tan(np.radians(angles))
-    up = np.array([-ml, -ap, np.ones_like(ap)])
-    return np.asarray(up / np.linalg.norm(up, axis=0))
+GRAZING_DEGREES = 60.0  # From the surface's normal. There 0.3 mm sideways are already 0.5 mm of depth.
+UNSEEN_VESSELS = (
+    "The ventricles are those of the labels, which may miss some, and the midline sinus is a guess from the "
+    "brain's shape. No other vessel is known. Look at the slices."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trajectory:
-    """Points are LPS in the scan. `figures` are the sheet's numbers, and `rows` the labels crossed from `entry` on."""
+    """`target` and `entry`, into the brain's mask, are LPS in the scan. `rows` are the labels crossed between them.
 
+    `figures` are the sheet's numbers. `warnings` are of this path alone.
+    """
+
+    name: str
+    aim: LayerLabel | None
+    needle: Needles
     target: Array
     entry: Array
-    skull_entry: Array | None
     figures: Row
     rows: list[Row]
     injection: list[Row]
@@ -59,161 +56,163 @@ class Trajectory:
     is_clear: bool
 
 
-@dataclass(frozen=True, kw_only=True)
-class PlanConstraints:
-    avoid: Sequence[str] = ()
-    margin_mm: float = MARGIN_MM
-    most_degrees: float = MOST_DEGREES
-    injection_ul: float | None = None
-
-    def __post_init__(self) -> None:
-        if not (0 <= self.margin_mm < math.inf and 0 <= self.most_degrees <= STEEPEST):
-            raise InputError(f"Give --margin in millimetres from 0, and --max-angle from 0 to {STEEPEST:.0f} degrees.")
-        if self.injection_ul is not None and not 0 < self.injection_ul < math.inf:
-            raise InputError(f"--injection cannot be {self.injection_ul}. Give microlitres above 0.")
-
-
 class Planner:
     """Keeps what all paths in one result share, so that each after the first is quick enough to drag."""
 
     def __init__(self, subject: Subject, locator: Locator) -> None:
-        self.subject, self._locator = subject, locator
-        brain_frame = StereotaxicFrame(
-            to_frame=locator.frames.to_stereotaxic,
-            signs="RAS",
-            zero="estimated from the brain",
-            error_form=np.zeros((4, 4)),
-        )
-        self._own_frame = stored_frame(subject.files)
-        self.frame = self._own_frame or brain_frame
-        self._to_frame = self.frame.to_frame
+        self.subject, self._locator, self.head = subject, locator, Head(subject, locator)
+        self._to_frame = self.head.frame.to_frame
         self._usual = usual_hazards(subject, self._to_frame)
-        self._blind_spots = blind_spots(subject, self.frame)
+        self._blind_spots = blind_spots(subject, self.head.frame)
         self._avoided: dict[str, Hazard] = {}
         brain = subject.files.brain.moved(self._to_frame)
         self._brain = brain.with_array(brain.array.astype(np.float32))
-        skull = skull_of(subject.files)
-        self._skull = skull.moved(self._to_frame) if skull else None
 
-    def target_of(self, name: str) -> tuple[Array, tuple[str, Label]]:
-        named = look_up(self.subject.files.tables, name)
-        layer, labels = named.layer, named.chief
-        if len(labels) > 1:
-            choices = " or ".join(one.abbreviation for one in labels)
-            raise InputError(f"{name} lies on both sides. Choose {choices}. {named.note}".strip())
-        if named.note:
-            self.subject.notes.append(f"{named.note} The target is in {labels[0].abbreviation}.")
-        if (point := self._locator.target(layer, labels[0])) is None:
-            raise InputError(f"{labels[0].title} has no voxel in this scan. Choose another target.")
-        return point, (layer, labels[0])
+    def plan(self, site: Site, constraints: PlanConstraints) -> Trajectory:
+        """Unless the site says otherwise the path is vertical, or the best of a search if anything is to be avoided."""
+        head, (avoided, usual) = self.head, self.hazards(constraints)
+        tip, aim, notes = self._start(site)
+        name, angles = aim[1].abbreviation if aim else "The target", site.angles
+        if site.normal:
+            angles = head.cortex.normal_angles(tip, name, self._is_cortical(tip))
+        if site.has_depth:
+            along = upwards(angles) if site.normal and angles is not None and self._is_cortical(tip) else None
+            tip = head.cortex.at_depth(tip, along, name, site.depth_mm, site.depth_percent)
+        candidates = self._search(tip, avoided, constraints) if avoided and angles is None else []
+        best = [candidates[0][f"{axis}_degrees"] for axis in ("ap", "ml")] if candidates else (0.0, 0.0)
+        chosen = checked_angles(best if angles is None else angles)
+        needle = head.needles(tip[:, None], upwards(chosen)[:, None])
+        (depth_mm,) = self._depths_mm(tip, needle.ups, STEP)
+        if np.isnan(depth_mm):
+            raise InputError(
+                "The scan ends before that path leaves the brain, so its depth is unknown. Use other angles."
+            )
+        target, entry = head.to_scan(tip), head.to_scan(tip + depth_mm * needle.ups[:, 0])
+        labelled = head.labelled_points(needle)
+        (found,) = finest_labels(self.subject, labelled)
+        if (
+            aim
+            and (site.point is not None or site.has_depth)
+            and labels_at(self.subject, aim[0], labelled)[0] != aim[1].index
+        ):
+            notes.append(f"The target lies in {found[1].abbreviation if found else 'no label'}, not in {name}.")
+            aim = None
+        aim = aim or found
+        line = self.lines(needle.tips, needle.ups, np.array([depth_mm]), 400)[:, 0]
+        clearances = {one.name: float(one.clearance_mm(line)) for one in (*avoided, *usual)}
+        injection = injected(self.subject, target, site.injection_ul) if site.injection_ul else []
+        figures = {
+            "target": aim[1].abbreviation if aim else "",
+            "target_side": head.side_of(tip),
+            "entry_side": head.side_of(head.to_frame(entry)),
+            "frame": head.frame.title,
+            **angle_figures(chosen),
+            **self._depth_figures(needle, depth_mm, site.normal),
+            "frame_error_mm": round(head.frame.error_mm(target), 2) if head.has_own_frame else None,
+            **self.errors_at(labelled[:, 0]),
+            "border_mm": border_mm(self.subject, aim, target, self._is_cortical(tip)) if aim else None,
+            "clearance_mm": {name: round(value, 2) for name, value in clearances.items()},
+            "injection_ul": site.injection_ul,
+            "injection_share_in_target": share_in(injection, aim) if injection else None,
+            **self._agreement(aim, labelled[:, 0]),
+        }
+        if site.normal and max(abs(chosen)) > constraints.most_degrees:
+            notes.append(
+                f"At right angles the needle leans {figures['tilt_degrees']:.0f} degrees. Check the arm's reach."
+            )
+        return Trajectory(
+            name=site.name,
+            aim=aim,
+            needle=needle,
+            target=target,
+            entry=entry,
+            figures=figures,
+            rows=self._crossed(entry, target, needle.pia_mm[0] - depth_mm),
+            injection=injection,
+            candidates=candidates,
+            warnings=[*self._warnings(clearances, constraints, entry, target), *notes, *_depth_warnings(figures)],
+            is_clear=all(keeps_margin(clearances[one.name], constraints) for one in avoided),
+        )
 
-    def angles_between(self, entry: Array, target: Array) -> tuple[float, float]:
-        left, back, up = self._to_frame[:3, :3] @ (entry - target)
-        return math.degrees(math.atan2(-back, up)), math.degrees(math.atan2(-left, up))
-
-    def plan(
-        self,
-        target: Array,
-        angles: ArrayLike | None,
-        constraints: PlanConstraints,
-        aim: tuple[str, Label] | None = None,
-    ) -> Trajectory:
-        """With no `angles` the path is vertical, or the best of a search if anything is to be avoided."""
-        tip = move(self._to_frame, target)
-        if not nearest(self._brain, tip):
-            raise InputError("The target lies outside the brain. Give R, A and S in the scan, as Slicer shows them.")
+    def hazards(self, constraints: PlanConstraints) -> tuple[list[Hazard], list[Hazard]]:
+        """Those that are to be avoided, and the usual ones."""
         if constraints.margin_mm > self.subject.size_mm:
             raise InputError(
                 f"--margin is {constraints.margin_mm:g} mm, which is more than the brain. Give millimetres."
-            )
-        if (constraints.injection_ul or 0) > (brain_ul := self.subject.files.record.brain_mm3):
-            raise InputError(
-                f"--injection is {constraints.injection_ul:g} microlitres, and the whole brain holds {brain_ul:.0f}. "
-                "Give microlitres: 500 nanolitres are 0.5."
             )
         for name in constraints.avoid:
             named = self.subject.find(name)
             if name not in self._avoided:
                 self._avoided[name] = of_label(self.subject, name, named, self._to_frame)
-        avoided = [self._avoided[name] for name in constraints.avoid]
-        candidates = self._search(tip, avoided, constraints) if avoided and angles is None else []
-        best = [candidates[0][f"{axis}_degrees"] for axis in ("ap", "ml")] if candidates else (0.0, 0.0)
-        chosen = _checked_angles(best if angles is None else angles)
-        up = upwards(chosen)
-        (depth_mm,) = self._depths_mm(tip, up[:, None], STEP)
-        if np.isnan(depth_mm):
-            raise InputError(
-                "The scan ends before that path leaves the brain, so its depth is unknown. Use other angles."
-            )
-        skull_mm = self._skull_depth_mm(tip, up, depth_mm)
-        to_scan = np.linalg.inv(self._to_frame)
-        entry = move(to_scan, tip + depth_mm * up)
-        skull_entry = None if skull_mm is None else move(to_scan, tip + skull_mm * up)
-        line = self._lines(tip, up[:, None], np.array([depth_mm]), 400)[:, 0]
-        clearances = {one.name: float(one.clearance_mm(line)) for one in (*avoided, *self._usual)}
-        aim = aim or self._finest_label(target)
-        injection = _injection(self.subject, target, constraints.injection_ul) if constraints.injection_ul else []
-        figures = {
-            "target": aim[1].abbreviation if aim else "",
-            "target_side": self._side_of(target),
-            "entry_side": self._side_of(entry),
-            "frame": self.frame.title,
-            **_angle_figures(chosen, up),
-            "depth_mm": round(float(depth_mm), 2),
-            "depth_from_skull_mm": None if skull_mm is None else round(skull_mm, 2),
-            **self._place_figures({"target": target, "brain": entry, "skull": skull_entry}),
-            "frame_error_mm": round(self.frame.error_mm(target), 2) if self._own_frame else None,
-            "registration_error_mm": self.subject.files.error_mm(target),
-            "clearance_mm": {name: round(value, 2) for name, value in clearances.items()},
-            "injection_ul": constraints.injection_ul,
-            "injection_share_in_target": _share_in(injection, aim) if injection else None,
-            **self._agreement(aim, target),
-        }
-        return Trajectory(
-            target=target,
-            entry=entry,
-            skull_entry=skull_entry,
-            figures=figures,
-            rows=crossed(self.subject, self._locator, entry, target),
-            injection=injection,
-            candidates=candidates,
-            warnings=self._warnings(clearances, constraints, entry, target),
-            is_clear=all(clearances[one.name] >= max(constraints.margin_mm, 1e-6) for one in avoided),
-        )
+        return [self._avoided[name] for name in constraints.avoid], self._usual
 
-    def _place_figures(self, points: Mapping[str, Array | None]) -> Row:
-        figures: Row = {}
-        for name, point in points.items():
-            values = (
-                [None] * 6 if point is None else [*self.frame.readings(point).tolist(), *flip_ras_lps(point).tolist()]
-            )
-            for axis, value in zip((*AXES, "scan_R", "scan_A", "scan_S"), values, strict=True):
-                figures[f"{name}_{axis}"] = None if value is None else round(value, 2) + 0.0
-        return figures
+    def errors_at(self, target: Array) -> Row:
+        frame_rms_mm = self.head.frame.error_mm(target) if self.head.has_own_frame else None
+        return error_figures(self.subject, self._locator.agreement, target, frame_rms_mm)
 
-    def _side_of(self, point: Array) -> str | None:
-        """L, R or midline, by the anatomy and whatever the frame's zero. None if the atlas has not both sides."""
+    def _start(self, site: Site) -> tuple[Array, LayerLabel | None, list[str]]:
+        """The target in the frame, before any depth is applied; the label that is aimed at; and what to say of them."""
+        aim, notes = None, []
+        if site.label is not None:
+            named = look_up(self.subject.files.tables, site.label)
+            if len(named.chief) > 1:
+                choices = " or ".join(one.abbreviation for one in named.chief)
+                raise InputError(f"{site.label} lies on both sides. Choose {choices}. {named.note}".strip())
+            aim = named.layer, named.chief[0]
+            notes += [f"{named.note} The target is in {aim[1].abbreviation}."] * bool(named.note and site.point is None)
+        if site.point is not None:
+            tip = self.head.to_frame(site.point)
+            if not (nearest(self._brain, tip) or self.head.pia.level(tip[:, None])[0] > 0.25):
+                raise InputError(
+                    "The target lies outside the brain. Give R, A and S in the scan, as Slicer shows them."
+                )
+            return tip, aim, notes
+        assert aim
+        if not (target := self._locator.targets.of(*aim)):
+            raise InputError(f"{aim[1].title} has no voxel in this scan. Choose another target.")
+        return self.head.to_frame(target.point), aim, [*notes, *filter(None, [target.note])]
+
+    def _is_cortical(self, tip: Array) -> bool:
         files = self.subject.files
-        if not {"L", "R"} <= {label.hemisphere for table in files.tables.values() for label in table}:
-            return None
-        left_mm = files.mapping.to_atlas(point)[0] - self.subject.midline_mm
-        return MIDLINE if abs(left_mm) < ON_MIDLINE * self.subject.size_mm else "L" if left_mm > 0 else "R"
+        return AREAS in files.layers and bool(labels_at(self.subject, AREAS, self.head.to_scan(tip[:, None]))[0])
 
-    def _agreement(self, aim: tuple[str, Label] | None, target: Array) -> Row:
+    def _depth_figures(self, needle: Needles, depth_mm: float, is_normal: bool) -> Row:
+        """`skull` is only ever a CT's, so that no program takes an estimate for one."""
+        head, tip, up = self.head, needle.tips[:, 0], needle.ups[:, 0]
+        (skull_mm,), has_ct = needle.skull_mm, head.skull.source == FROM_CT
+        in_ct_mm, estimated_mm = (skull_mm, np.nan) if has_ct else (np.nan, skull_mm)
+        facing = up @ head.pia.normals(needle.at_pia)[:, 0] if np.isfinite(needle.pia_mm[0]) else np.nan
+        column = head.cortex.columns(needle.tips, needle.ups if is_normal and facing > 0.999 else None)
+        return {
+            "depth_mm": figure(depth_mm),
+            "depth_from_skull_mm": figure(in_ct_mm),
+            **head.place_figures("target", tip),
+            **head.place_figures("brain", tip + depth_mm * up),
+            **head.place_figures("skull", tip + in_ct_mm * up),
+            "depth_from_pia_mm": figure(needle.pia_mm[0]),
+            **head.place_figures("pia", needle.at_pia[:, 0]),
+            "depth_from_estimated_skull_mm": figure(estimated_mm),
+            **head.place_figures("estimated_skull", tip + estimated_mm * up),
+            "skull_source": None if np.isnan(skull_mm) else head.skull.source,
+            "off_normal_degrees": figure(np.degrees(np.arccos(np.clip(facing, -1, 1))), 0),
+            "cortical_depth_mm": figure(column.depths_mm[0]),
+            "cortical_thickness_mm": figure(column.thickness_mm[0]),
+        }
+
+    def _crossed(self, entry: Array, target: Array, to_pia_mm: float) -> list[Row]:
+        """`to_pia_mm` turns a depth from `entry` into one from the pia."""
+        return [
+            row | {f"{end}_pia_mm": figure(row[f"{end}_mm"] + to_pia_mm) for end in ("from", "to")}
+            for row in crossed(self.subject, self._locator, entry, target)
+        ]
+
+    def _agreement(self, aim: LayerLabel | None, target: Array) -> Row:
         """On the area that is aimed at, or else on the one that the target lies in."""
         agreement = self._locator.agreement
         if aim and agreement.compares(aim[0]):
             return agreement.figures(*aim, target)
         area = agreement.label_at(AREAS, target, "") if agreement.compares(AREAS) else None
         return agreement.figures(AREAS, area, target)
-
-    def _finest_label(self, point: Array) -> tuple[str, Label] | None:
-        tables = {name: one for name, one in self.subject.files.tables.items() if name not in self.subject.other_areas}
-        for layer in sorted(tables, key=lambda name: -len(tables[name])):
-            (index,) = labels_at(self.subject, layer, point[:, None])
-            if index:
-                return layer, next(one for one in tables[layer] if one.index == index)
-        return None
 
     def _depths_mm(self, tip: Array, ups: Array, step: float) -> Array:
         """To where each of (3, N) paths last leaves the brain. NaN where the scan is cut there."""
@@ -224,22 +223,10 @@ class Planner:
         last = tip[:, None] + ups * np.maximum(depths_mm - self._brain.grid.spacing_mm.min() / 4, 0)
         return np.where(nearest(self.subject.cut_faces.moved(self._to_frame), last), np.nan, depths_mm)
 
-    def _skull_depth_mm(self, tip: Array, up: Array, depth_mm: float) -> float | None:
-        """To the far side of the first bone beyond the brain. None under a craniotomy."""
-        if not self._skull:
-            return None
-        heights_mm = depth_mm + np.arange(-0.03, 0.3, STEP) * self.subject.size_mm
-        points = tip[:, None] + up[:, None] * heights_mm
-        bone = self._skull.crop(self._skull.grid.box_around(points, float(self._skull.grid.spacing_mm.max())))
-        if not bone.grid.size:
-            return None
-        is_bone = (sample(bone, points) >= 0.5) & bone.grid.contains(points)
-        leaving = np.flatnonzero(is_bone[:-1] & ~is_bone[1:])
-        return float(heights_mm[leaving[0]]) if leaving.size else None
-
-    def _lines(self, tip: Array, ups: Array, depths_mm: Array, count: int) -> Array:
+    def lines(self, tips: Array, ups: Array, depths_mm: Array, count: int) -> Array:
+        """(3, N, count) points from (3, N) tips to a little above the brain."""
         lengths_mm = (depths_mm + ABOVE * self.subject.size_mm)[:, None] * np.linspace(0, 1, count)
-        return np.asarray(tip[:, None, None] + ups[:, :, None] * lengths_mm)
+        return np.asarray(tips[:, :, None] + ups[:, :, None] * lengths_mm)
 
     def _search(self, tip: Array, avoided: Sequence[Hazard], constraints: PlanConstraints) -> list[Row]:
         """The clearest paths; of two as clear, the more upright. A usual hazard counts unless the tip is at it."""
@@ -250,7 +237,7 @@ class Planner:
             angles = np.unique(np.clip(angles, -limit, limit), axis=1)
             depths_mm = self._depths_mm(tip, upwards(angles), 0.005)
             angles, depths_mm = angles[:, np.isfinite(depths_mm)], depths_mm[np.isfinite(depths_mm)]
-            lines = self._lines(tip, upwards(angles), depths_mm, 80)
+            lines = self.lines(tip[:, None], upwards(angles), depths_mm, 80)
             clear = np.min(thread_map(lambda one: one.clearance_mm(lines), hazards), axis=0) if depths_mm.size else ()
             rows = [
                 {
@@ -274,63 +261,42 @@ class Planner:
     def _warnings(
         self, clearances: Mapping[str, float], constraints: PlanConstraints, entry: Array, target: Array
     ) -> list[str]:
-        near = {name: mm for name, mm in clearances.items() if mm == 0 or mm < constraints.margin_mm}
+        near = {name: mm for name, mm in clearances.items() if not keeps_margin(mm, constraints)}
         notes = [
             f"The path {'touches' if mm == 0 else f'passes {mm:.2f} mm from'} {name}." for name, mm in near.items()
         ]
         if VENTRICLES in near and ventricle_labels(self.subject) and not constraints.avoid:
             notes.append('To search for a path that is clear of them, name "ventricles" as a label to avoid.')
-        notes.append(
-            "The ventricles are those of the labels, which may miss some, and the midline sinus is a guess from the "
-            "brain's shape. No other vessel is known. Look at the slices."
-        )
-        if not self._own_frame:
-            notes.append("This result has no frame, so the zero may be a millimetre or more off. Add one with `frame`.")
         caveats = self.subject.caveats
         at_lesion = caveats.is_at_lesion(np.linspace(target, entry, 200, axis=1))
         if at_lesion[0]:
             notes.insert(0, f"The target lies in or beside {caveats.lesion_name}. Check it on the scan itself.")
         elif at_lesion.any():
             notes.insert(0, f"The path crosses or grazes {caveats.lesion_name}.")
-        touching = caveats.touching(points=target[:, None], parts=(FRAME_PART.key, CT_PART.key))
-        notes += [one.text for one in touching if not (one.kind == LESION and at_lesion[0])]
-        return list(dict.fromkeys([*notes, *self._blind_spots]))
+        touching = (one for one in caveats.touching(points=target[:, None]) if one.place or one.label)
+        return notes + [one.text for one in touching if not (one.kind == LESION and at_lesion[0])]
+
+    @property
+    def general_warnings(self) -> list[str]:
+        """What holds for every path in this result."""
+        notes = [UNSEEN_VESSELS]
+        if not self.head.has_own_frame:
+            notes.append("This result has no frame, so the zero may be a millimetre or more off. Add one with `frame`.")
+        touching = self.subject.caveats.touching(parts=(FRAME_PART.key, CT_PART.key))
+        return [*notes, *(one.text for one in touching), *self._blind_spots]
 
 
-def _checked_angles(angles: ArrayLike) -> Array:
-    """Rounded as the sheet shows them, so that its numbers rebuild the path."""
-    try:
-        pair = np.array(angles, float).reshape(2)
-    except (TypeError, ValueError):
-        pair = np.full(2, np.nan)
-    if not (np.abs(pair) <= STEEPEST).all():
-        raise InputError(f"The angles must be AP and ML degrees from the vertical, each within {STEEPEST:.0f}.")
-    return np.asarray(pair.round(2) + 0.0)
+def keeps_margin(clearance_mm: float, constraints: PlanConstraints) -> bool:
+    return clearance_mm >= max(constraints.margin_mm, 1e-6)
 
 
-def _angle_figures(angles: Array, up: Array) -> Row:
-    """Also as one tilt, and the bearing of that from the front towards the right."""
-    tilt, bearing = math.degrees(math.acos(min(up[2], 1))), math.degrees(math.atan2(-up[0] + 0.0, -up[1] + 0.0))
-    degrees = (*angles.tolist(), round(tilt, 2), round(bearing, 2))
-    return {f"{name}_degrees": value for name, value in zip(("ap", "ml", "tilt", "bearing"), degrees, strict=True)}
-
-
-def _injection(subject: Subject, target: Array, volume_ul: float) -> list[Row]:
-    """The share of a sphere that lies in each label. Real spread is wider, and follows the fibres."""
-    offsets = (np.indices((24,) * 3).reshape(3, -1) - 11.5) / 12
-    offsets = offsets[:, np.linalg.norm(offsets, axis=0) <= 1] * (3 * volume_ul / 4 / np.pi) ** (1 / 3)
-    points = target[:, None] + np.linalg.inv(subject.files.header_to_true[:3, :3]) @ offsets
-    rows = []
-    for layer, table in subject.files.tables.items():
-        shares = Counter(labels_at(subject, layer, points).tolist())
-        reached = sorted((one for one in table if shares[one.index]), key=lambda one: -shares[one.index])
-        rows += [
-            label_columns(layer, one) | {"share": round(shares[one.index] / points.shape[1], 3)} for one in reached
+def _depth_warnings(figures: Row) -> list[str]:
+    depth_mm, degrees = figures["depth_from_pia_mm"], figures["off_normal_degrees"]
+    if depth_mm is None or depth_mm < -TOUCHING_MM:
+        return ["The needle ends in the fluid over the brain, before it meets the pia."]
+    if GRAZING_DEGREES <= degrees < 90:
+        return [
+            f"The needle meets the surface {degrees:.0f} degrees from the normal. It may slide, and 0.2 mm sideways "
+            f"change its depth by {0.2 * math.tan(math.radians(degrees)):.1f} mm. Consider --normal."
         ]
-    return rows
-
-
-def _share_in(injection: Sequence[Row], aim: tuple[str, Label] | None) -> float:
-    return float(
-        sum(row["share"] for row in injection if aim and (row["layer"], row["index"]) == (aim[0], aim[1].index))
-    )
+    return []

@@ -9,19 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...core.atlas.model import AREAS
 from ...core.labelling.parcels import Parcels
 from ...core.labelling.propagation import vote
 from ...core.result.subject import Subject
 from ...errors import InputError
-from ...labels import label_columns
+from ...labels import Label, label_columns
 from ...numerics.grid import Array, move
 from ..ct.part import ct_to_scan
 from ..queries.where import Locator, given_point
 
 Row = dict[str, Any]
+LayerLabel = tuple[str, Label]
 STEP = 1 / 2000  # Of the brain's size: 0.01 mm in a marmoset.
 MOST_CONTACTS = 10_000
 TRACK_COLUMNS = ("layer", "abbreviation", "name", "hemisphere", "index", "from_mm", "to_mm", "score")
+PATH_COLUMNS = (*TRACK_COLUMNS, "from_pia_mm", "to_pia_mm")
 
 
 def labels_at(subject: Subject, layer: str, points: Array) -> Array:
@@ -29,6 +32,30 @@ def labels_at(subject: Subject, layer: str, points: Array) -> Array:
     labels = subject.files.labels(layer)
     indices = np.arange(max(one.index for one in subject.files.table(layer)) + 1)
     return vote(Parcels(labels, {layer: indices}), points)
+
+
+def layers_by_fineness(subject: Subject) -> list[str]:
+    """The areas, then the other layers by their number of labels. Other atlases' opinions are left out."""
+    tables = {name: one for name, one in subject.files.tables.items() if name not in subject.other_areas}
+    return sorted(tables, key=lambda name: (name != AREAS, -len(tables[name])))
+
+
+def finest_map(subject: Subject, points: Array) -> tuple[Array, list[LayerLabel | None]]:
+    """At (3, ...) points of the scan, the place of the finest label in a list, which begins with None."""
+    places, labels = np.zeros(points.shape[1:], int), list[LayerLabel | None]([None])
+    for layer in layers_by_fineness(subject):
+        if (wanted := places == 0).any():
+            table = subject.files.table(layer)
+            place_of = np.zeros(max(one.index for one in table) + 1, int)
+            place_of[[one.index for one in table]] = len(labels) + np.arange(len(table))
+            places[wanted] = place_of[labels_at(subject, layer, points[:, wanted])]
+            labels += [(layer, one) for one in table]
+    return places, labels
+
+
+def finest_labels(subject: Subject, points: Array) -> list[LayerLabel | None]:
+    places, labels = finest_map(subject, points)
+    return [labels[place] for place in places]
 
 
 def true_length(subject: Subject, start: Array, end: Array) -> float:

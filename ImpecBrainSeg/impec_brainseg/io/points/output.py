@@ -17,16 +17,20 @@ _SCHEMA = (
 )
 
 
-def encode_markups(points: Sequence[Point], kind: str = "Fiducial") -> bytes:
+def encode_markups(points: Sequence[Point], kind: str = "Fiducial", more: Sequence[Sequence[Point]] = ()) -> bytes:
+    """`more` are further markups of that kind, which Slicer loads as a node each."""
+
     def control_point(number: int, point: Point) -> dict[str, Any]:
         entry: dict[str, Any] = {"id": str(number), "label": point.label, "description": point.description}
         if point.position is None:
             return entry | {"positionStatus": "undefined"}
         return entry | {"position": [round(float(value), 6) for value in point.position], "positionStatus": "defined"}
 
-    control_points = [control_point(number, point) for number, point in enumerate(points, 1)]
-    markup = {"type": kind, "coordinateSystem": "LPS", "coordinateUnits": "mm", "controlPoints": control_points}
-    return encode_json({"@schema": _SCHEMA, "markups": [markup]})
+    def markup(own: Sequence[Point]) -> dict[str, Any]:
+        control_points = [control_point(number, point) for number, point in enumerate(own, 1)]
+        return {"type": kind, "coordinateSystem": "LPS", "coordinateUnits": "mm", "controlPoints": control_points}
+
+    return encode_json({"@schema": _SCHEMA, "markups": [markup(own) for own in (points, *more)]})
 
 
 def encode_points(points: Sequence[Point], name: str) -> bytes:

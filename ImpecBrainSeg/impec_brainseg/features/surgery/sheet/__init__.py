@@ -1,0 +1,1 @@
+"""A plan on paper, for the operating room."""
