@@ -223,6 +223,46 @@ def measure(user, panel):
         check_fit(user)
 
 
+def lay_arrays_and_sites(user, panel):
+    plan, outputs = panel.plan, panel.session.outputs
+
+    def points(role):
+        return slicer.util.arrayFromMarkupsControlPoints(panel.session.outputs.record.get(role), world=True).copy()
+
+    with user.step("an array in a chamber, dragged over the cortex in 3D"):
+        user.type(plan.target, "A4ab_L")
+        user.click(plan.normal)
+        user.choose(plan.depth_unit, "mm under the pia")
+        plan.depth.value, plan.rows.value, plan.columns.value, plan.spacing.value, plan.chamber.value = 1, 3, 3, 1, 6
+        user.press(plan.plan)
+        assert cell(plan.answer, "depth_from_pia_mm", site="5") == 1
+        check_fit(user)
+        before, goal = points("site_entries"), outputs.result.plan(label="PE_L", normal=True).figures
+        goal = [goal[f"pia_scan_{axis}"] for axis in "RAS"]
+        user.drag(before[0], goal, "3D")
+        # The mouse is on the skull, which stands a millimetre over the pia and is seen at a slant.
+        assert math.dist(points("site_entries")[0], goal) < 2.5 < math.dist(before[0], goal) / 2
+        assert abs(cell(plan.answer, "depth_from_pia_mm", site="5") - 1) < 0.02
+        rim, sites = points("craniotomy"), points("site_entries")
+        user.drag(rim[6], rim[6] + 2 * (sites[1] - sites[4]), "3D")
+        assert 1 < (points("site_entries")[4] - sites[4]) @ (sites[1] - sites[4]) < 3
+    with user.step("a table of sites, one dragged, in a saved scene"):
+        (table := user.folder / "sites.csv").write_text("site,label,normal,nl\nMT,MT_L,yes,300\nV1,V1_R,no,500\n")
+        user.press(plan.sites, table)
+        assert cell(plan.answer, "ml_degrees", site="MT") < -40
+        check_fit(user)
+        user.drag(points("site_targets")[1], goal := points("site_targets")[1] + [1, 0.5, 0])
+        assert math.dist(points("site_targets")[1], goal) < 0.2
+        wanted = cell(plan.answer, "pia_ml", site="V1")
+        assert slicer.util.saveScene(str(user.folder / "sites.mrb"))
+        user.scene.Clear()
+        slicer.util.loadScene(str(user.folder / "sites.mrb"))
+        user.settle()
+        assert cell(plan.answer, "pia_ml", site="V1") == wanted
+        user.press(plan.sheet, user.folder / "plan", True)
+        assert "0.3 microlitres" in (user.folder / "plan" / "sheet.html").read_text("utf-8")
+
+
 def operate(user, panel):
     with user.step("a stereotaxic frame"):
         user.go_to("Measure", "Stereotaxic frame")
@@ -261,6 +301,7 @@ def operate(user, panel):
         user.press(panel.plan.plan)
         assert "45 degrees to the animal's LEFT" in panel.plan.summary.text
         check_fit(user)
+    lay_arrays_and_sites(user, panel)
     with user.step("Apply keeps the frame and the CT"):
         user.go_to("Segment")
         user.press(panel.run.apply)

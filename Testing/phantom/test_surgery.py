@@ -19,31 +19,13 @@ from impec_brainseg.errors import InputError
 from impec_brainseg.features.atlas_making.builtin import atlas_store
 from impec_brainseg.features.atlas_making.phantom import phantom_atlas, phantom_to_atlas
 from impec_brainseg.features.surgery.framing import fit_frame, horsley_clarke
-from impec_brainseg.features.surgery.plan_sheet import describe_plan
+from impec_brainseg.features.surgery.words import describe_plan
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.numerics.grid import affine, move
 from impec_brainseg.numerics.sampling import nearest
 from support.command import refusal, run
+from support.frames import POINTS, READINGS, TO_SCAN, readings, true_readings
 from support.phantoms import subject_of
-
-# The phantom's scan is its atlas enlarged, tilted and moved. In its true frame, these are RAS millimetres.
-READINGS = {
-    "ear_L": (-11, 0, 0),
-    "ear_R": (11, 0, 0),
-    "orbit_L": (-7, 21, 0),
-    "orbit_R": (7, 21, 0),
-    "bregma": (0, 8, 21),
-}
-TO_SCAN = affine(Rotation.from_euler("xz", [-10, 3], degrees=True).as_matrix(), (-1.5, -7, -8))
-POINTS = {name: move(TO_SCAN, np.array(one, float)) for name, one in READINGS.items()}
-
-
-def true_readings(row, prefix="scan"):
-    return move(np.linalg.inv(TO_SCAN), np.array([row[f"{prefix}_{axis}"] for axis in "RAS"]))
-
-
-def readings(row, prefix="frame"):
-    return np.array([row[f"{prefix}_{axis}"] for axis in ("ml", "ap", "dv")], float)
 
 
 @pytest.fixture

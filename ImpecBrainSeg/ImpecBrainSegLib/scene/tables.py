@@ -16,6 +16,9 @@ _TITLES = {
     "sd_mm": "Deviation (mm)",
     "q1_mm": "Lower quartile (mm)",
     "q3_mm": "Upper quartile (mm)",
+    **{f"pia_{axis}": f"Pia {axis.upper()}" for axis in ("ml", "ap", "dv")},
+    **{f"{axis}_degrees": f"{axis.upper()} angle" for axis in ("ml", "ap")},
+    "depth_from_pia_mm": "From pia (mm)",
     "rate_percent_per_year": "Rate (% a year)",
 }
 _UNITS = {"mm": "mm", "mm2": "mm\u00b2", "mm3": "mm\u00b3", "percent": "%"}

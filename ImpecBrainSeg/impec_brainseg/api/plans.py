@@ -49,8 +49,8 @@ def planner_of(result: ResultBase) -> Planner:
     return result._kept("planner", lambda: Planner(result._subject, result._locator))
 
 
-def plan_in_words(plan: Plan) -> list[str]:
-    return describe_layout(plan._layout)
+def plan_in_words(plan: Plan, briefly: bool = False) -> list[str]:
+    return describe_layout(plan._layout, briefly)
 
 
 def candidates_in_words(plan: Plan) -> list[str]:

@@ -24,10 +24,14 @@ OUTLINE_COLUMNS = ("clock_degrees", "on", "rim_ml", "rim_ap", "rim_dv", "rim_sca
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Chamber:
-    """`rim` is (3, N) in the frame, clockwise from the front, and NaN off the brain. `outline` has its readings."""
+    """`rim` is (3, N) in the frame, clockwise from the front, and NaN off the brain. `outline` has its readings.
+
+    `ring` is the wall's circle, level with the path's own entry.
+    """
 
     diameter_mm: float
     rim: Array
+    ring: Array
     outline: list[Row]
     reachable: list[Row]
     warnings: list[str]
@@ -64,7 +68,14 @@ def chamber_about(planner: Planner, path: Trajectory, diameter_mm: float, constr
         notes.append(f"The craniotomy opens over {planner.subject.caveats.lesion_name}.")
     layers = [one for one in layers_by_fineness(planner.subject) if one not in (TISSUES, REGIONS)]
     reachable = [row for layer in layers or planner.subject.files.layers for row in opening.reached(layer)]
-    return Chamber(diameter_mm=float(diameter_mm), rim=rim, outline=outline, reachable=reachable, warnings=notes)
+    return Chamber(
+        diameter_mm=float(diameter_mm),
+        rim=rim,
+        ring=wall.tips + up * np.nan_to_num(path.needle.pia_mm),
+        outline=outline,
+        reachable=reachable,
+        warnings=notes,
+    )
 
 
 class _Opening:

@@ -24,7 +24,7 @@ def describe_angles(figures: Mapping[str, Any]) -> str:
     for axis, (positive, negative) in ways.items():
         degrees = figures[f"{axis}_degrees"]
         way = positive if degrees > 0 else negative
-        lean = f"the top leans {abs(degrees):g} degrees to {way}" if degrees else "no lean"
+        lean = f"the top leans {abs(degrees):g} degree{'s' * (abs(degrees) != 1)} to {way}" if degrees else "no lean"
         parts.append(f"{axis.upper()} {degrees:g} ({lean})")
     return ", ".join(parts)
 
@@ -57,10 +57,7 @@ def describe_cortical_depth(figures: Mapping[str, Any]) -> list[str]:
     depth_mm, thickness_mm = figures["cortical_depth_mm"], figures["cortical_thickness_mm"]
     if depth_mm is None or thickness_mm is None:
         return []
-    return [
-        f"At right angles to the cortex the target is {depth_mm:.2f} mm deep, which is "
-        f"{max(depth_mm, 0) / thickness_mm:.0%} of its {thickness_mm:.1f} mm."
-    ]
+    return [f"Cortical depth: {depth_mm:.2f} mm of {thickness_mm:.1f}, or {max(depth_mm, 0) / thickness_mm:.0%}."]
 
 
 def describe_border(figures: Mapping[str, Any]) -> list[str]:
@@ -88,38 +85,52 @@ def describe_total_error(figures: Mapping[str, Any]) -> str:
     )
 
 
-def describe_plan(figures: Mapping[str, Any]) -> list[str]:
-    """One path, with all that is needed to rebuild it."""
+def describe_plan(figures: Mapping[str, Any], briefly: bool = False) -> list[str]:
+    """One path, with all that is needed to rebuild it. `briefly` leaves the details of its errors to the sheet."""
 
     def place(name: str) -> str:
         return ", ".join(f"{axis.upper()} {figures[f'{name}_{axis}']:.2f}" for axis in AXES)
 
     def step(title: str, name: str, depth: str, more: str = "") -> list[str]:
         mm = figures[depth]
-        return [] if mm is None else [f"{title}: {place(name)}; then {mm:.2f} mm along the needle.{more}"]
+        return (
+            []
+            if mm is None
+            else [f"{title}: {place(name)}; then {mm:.2f} mm{' along the needle' * (not briefly)}.{more}"]
+        )
 
+    caution = "" if briefly else f" {ESTIMATE_ERROR}"
     skull = step("Skull", "skull", "depth_from_skull_mm") or step(
-        "Skull, ESTIMATED from the MRI", "estimated_skull", "depth_from_estimated_skull_mm", f" {ESTIMATE_ERROR}"
+        "Skull, ESTIMATED from the MRI", "estimated_skull", "depth_from_estimated_skull_mm", caution
     )
     lines = [
         f"Frame: {figures['frame']}.",
         *describe_sides(figures),
-        describe_lean(figures),
+        f"Angles: {describe_angles(figures)}." if briefly else describe_lean(figures),
         *(skull or ["Skull: not known; it needs a CT that shows bone there."]),
-        *step("Brain", "brain", "depth_mm", " That is the mask's edge: zero on the pia instead."),
+        *([] if briefly else step("Brain", "brain", "depth_mm", " That is the mask's edge: zero on the pia instead.")),
         *step("Pia", "pia", "depth_from_pia_mm"),
         f"Target: {place('target')}, in {figures['target'] or 'no label'}.",
         *describe_cortical_depth(figures),
         *describe_agreement(figures),
-        describe_clearance(figures),
     ]
-    if figures["registration_error_mm"] is not None:
-        lines.append(f"At the target the atlas is within {figures['registration_error_mm']:.2f} mm, {BOUND_HOLDS}.")
-    if figures["frame_error_mm"] is not None:
-        lines.append(f"The frame's clicks leave {figures['frame_error_mm']:.2f} mm of error at the target.")
+    if not briefly:
+        lines += [*describe_border(figures), describe_clearance(figures), *_describe_errors(figures)]
     lacking = ", without the frame's" * (figures["frame_bound_mm"] is None)
-    lines.append(f"Total error, nine times in ten: {describe_total_error(figures)}{lacking}.")
-    return [*lines, *describe_border(figures), *describe_injection(figures)]
+    return [
+        *lines,
+        f"Total error, nine times in ten: {describe_total_error(figures)}{lacking}.",
+        *describe_injection(figures),
+    ]
+
+
+def _describe_errors(figures: Mapping[str, Any]) -> list[str]:
+    sentences = {
+        "registration_error_mm": f"At the target the atlas is within {{:.2f}} mm, {BOUND_HOLDS}.",
+        "frame_error_mm": "The frame's clicks leave {:.2f} mm of error at the target.",
+        "atlas_error_mm": "Atlases differ by up to {:.2f} mm on nine tenths of this area's border.",
+    }
+    return [sentence.format(figures[key]) for key, sentence in sentences.items() if figures[key] is not None]
 
 
 def describe_array(layout: Layout) -> list[str]:
@@ -145,11 +156,13 @@ def describe_chamber(layout: Layout) -> list[str]:
     return [f"Chamber: {chamber.diameter_mm:g} mm inside, with the path as its axis. It opens over {names}."]
 
 
-def describe_layout(layout: Layout) -> list[str]:
+def describe_layout(layout: Layout, briefly: bool = False) -> list[str]:
+    """`briefly` leaves out what a table of the sites or of the chamber's labels would repeat."""
     if not layout.is_list:
-        return [*describe_plan(layout.paths[0].figures), *describe_array(layout), *describe_chamber(layout)]
+        more = [*describe_array(layout), *describe_chamber(layout)]
+        return [*describe_plan(layout.paths[0].figures, briefly), *([] if briefly else more)]
     lines = [f"Frame: {layout.paths[0].figures['frame']}."]
-    for row in layout.sites:
+    for row in [] if briefly else layout.sites:
         depth = (
             "before the pia" if row["depth_from_pia_mm"] is None else f"{row['depth_from_pia_mm']:.2f} mm from the pia"
         )
