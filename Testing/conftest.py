@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import pytest
 from hypothesis import settings
@@ -69,3 +70,18 @@ def phantom_result(phantom_file):
 @pytest.fixture(scope="session")
 def phantom_folder(phantom_result, tmp_path_factory):
     return phantom_result.save(tmp_path_factory.mktemp("result")).parent
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+        page, errors = browser.new_page(viewport={"width": 1920, "height": 1080}), []
+        page.on("pageerror", lambda error: errors.append(error))
+        yield page
+        browser.close()
+    assert not errors

@@ -114,5 +114,10 @@ def test_a_list_of_sites_of_format_1_opens(host, logic, phantom_folder):
     node = plan.set_points(record, plan.TARGETS, np.array([[-5.0, 0, 3], [5, 0, 3]]), ["a", "b"])
     node.SetAttribute(plan.SITES, (REPOSITORY / "Testing" / "formats" / "v2" / "sites-1.json").read_text())
     first, second = plan.site_rows(record)
-    assert (first["site"], first["ml_degrees"], first["injection_ul"], second["label"]) == ("a", -31, 0.3, "areas:A4ab_R")
+    assert (first["site"], first["ml_degrees"], first["injection_ul"], second["label"]) == (
+        "a",
+        -31,
+        0.3,
+        "areas:A4ab_R",
+    )
     assert len(record.result.plan(sites=[first, second]).sites) == 2

@@ -104,21 +104,6 @@ def test_the_measures_load_in_pandas_and_in_r_and_the_sidecar_explains_each_colu
     assert (list(map(float, said.stdout.split())), said.stderr) == (pytest.approx(expected, rel=1e-6), "")
 
 
-@pytest.fixture
-def page():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        page, errors = browser.new_page(viewport={"width": 1920, "height": 1080}), []
-        page.on("pageerror", lambda error: errors.append(error))
-        yield page
-        browser.close()
-    assert not errors
-
-
 def test_in_a_browser_the_keyboard_rates_worst_first_and_the_ratings_reach_the_results(out, page, tmp_path):
     def press(*keys):
         for key in keys:

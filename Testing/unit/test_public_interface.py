@@ -9,7 +9,7 @@ from pathlib import Path
 
 import impec_brainseg
 from impec_brainseg.api.longitudinal import Longitudinal
-from impec_brainseg.api.surgery import Plan
+from impec_brainseg.api.plans import Plan
 from impec_brainseg.cli import build_parser
 from support.places import REPOSITORY
 

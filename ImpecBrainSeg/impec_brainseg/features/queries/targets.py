@@ -31,7 +31,7 @@ _UPS = np.array([np.sin(_TILTS) * np.cos(_BEARINGS), np.sin(_TILTS) * np.sin(_BE
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class LabelTarget:
     """`point` is LPS in the scan."""
 
     point: Array
@@ -43,7 +43,7 @@ class Targets:
         self._subject = subject
         self._in_atlas: dict[tuple[str, int], Array | None] = {}
 
-    def of(self, layer: str, label: Label) -> Target | None:
+    def of(self, layer: str, label: Label) -> LabelTarget | None:
         """Where the result lacks the atlas's target, as after an edit or in a slab, its own innermost voxel."""
         files = self._subject.files
         labels = files.labels(layer)
@@ -53,17 +53,17 @@ class Targets:
         if (layer, label.index) not in self._in_atlas:
             self._in_atlas[layer, label.index] = self._chosen(layer, label) if self._subject.has_atlas_labels else None
         if (chosen := self._in_atlas[layer, label.index]) is None:
-            return Target(innermost(own))
+            return LabelTarget(innermost(own))
         point = files.mapping.to_scan(chosen)
         if nearest(own, point):
-            return Target(point)
+            return LabelTarget(point)
         if self._fell_between_voxels(layer, own, point):
-            return Target(
+            return LabelTarget(
                 point,
                 f"{label.abbreviation} is narrow for this scan's voxels. Its target is the atlas's, and lies in a "
                 "voxel with another label.",
             )
-        return Target(
+        return LabelTarget(
             innermost(own),
             f"The atlas's target for {label.abbreviation} is not in that label here, so the target is the middle of "
             "what this result has of it. In another scan it will lie elsewhere.",

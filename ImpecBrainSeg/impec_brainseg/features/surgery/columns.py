@@ -11,17 +11,19 @@ import numpy as np
 from ...core.atlas.model import AREAS
 from ...core.result.subject import Subject
 from ...errors import InputError
-from ...numerics.grid import Array
+from ...numerics.grid import Array, move
 from ..queries.pia import Boundary, Pia, atlas_tissue, own_tissue
 from .angles import STEEPEST, angles_of, spread_upwards, tilt_degrees, upwards
 
 # Parts of the brain's size.
 THICKEST = 0.2  # 4 mm in a marmoset. A longer column runs along the cortex, not through it.
+SHALLOW = 0.06  # Nearer than this to the outer surface, cortex is open however the white matter lies.
 STEP = 1 / 1000
 BEYOND = 0.01  # A point this far above the pia still counts as on it.
 ALIKE = math.cos(
     math.radians(50)
 )  # Under open cortex the white matter faces as the surface does; in a fold it does not.
+MOST_SHORTFALL = 20.0  # Degrees. A needle so far from the normal is still only 6 % longer in the cortex.
 SQUARE_DEGREES = 8.0  # A way into a deep target counts as at right angles within this.
 
 
@@ -38,10 +40,11 @@ class Columns:
     is_open: Array
 
 
-class Cortex:
+class CorticalRibbon:
     """An atlas without areas draws none. Whatever lies near its surface then has a depth, but no thickness."""
 
     def __init__(self, subject: Subject, to_frame: Array, pia: Pia) -> None:
+        self._subject, self._to_scan = subject, np.linalg.inv(to_frame)
         self._size_mm, self._pia, self._white = subject.size_mm, pia, None
         if AREAS in subject.files.layers:
             own, in_atlas = own_tissue(subject), atlas_tissue(subject) if subject.has_atlas_labels else None
@@ -60,18 +63,33 @@ class Cortex:
             return Columns(ups, np.where(is_open, depths_mm, np.nan), np.full(len(is_open), np.nan), is_open)
         white_normals = self._white.normals(points - ups * self._reach_mm(self._white, points, -ups, THICKEST / 4))
         white_above_mm = self._reach_mm(self._white, points, ups, THICKEST)
-        is_open &= (np.sum(ups * white_normals, 0) > ALIKE) & (white_above_mm >= depths_mm - 2 * beyond_mm)
+        is_open &= (np.sum(ups * white_normals, 0) > ALIKE) | (depths_mm < SHALLOW * self._size_mm)
+        is_open &= white_above_mm >= depths_mm - 2 * beyond_mm
         if not is_open.all():
             ups = np.where(is_open, ups, self._white.normals(points))
-            to_fluid_mm = self._reach_mm(self._pia, points, ups, THICKEST, inside=False)
-            back_mm, on_mm = (self._reach_mm(self._white, points, way, 2 * THICKEST) for way in (-ups, ups))
-            # Where two banks touch, the pia lies half-way between their white matters.
-            in_fold_mm = np.minimum(to_fluid_mm, np.maximum(on_mm - back_mm, 0) / 2)
-            depths_mm = np.where(is_open, depths_mm, np.where(to_fluid_mm > 0, in_fold_mm, np.nan))
+            depths_mm = np.where(is_open, depths_mm, self._buried_depths_mm(points, ups))
         under_mm = self._to_white_mm(points, ups)
-        in_cortex = (under_mm > 0) & (depths_mm + under_mm < THICKEST * self._size_mm)
-        depths_mm = np.where(in_cortex, depths_mm, np.nan)
-        return Columns(ups, depths_mm, depths_mm + under_mm, is_open & in_cortex)
+        thickness_mm = np.where(depths_mm + under_mm < THICKEST * self._size_mm, depths_mm + under_mm, np.nan)
+        # At a pole the white matter may be too far off to be found, and yet the pia gives a depth.
+        in_cortex = (under_mm > 0) & (np.isfinite(thickness_mm) | is_open)
+        depths_mm, thickness_mm = (np.where(in_cortex, one, np.nan) for one in (depths_mm, thickness_mm))
+        return Columns(ups, depths_mm, thickness_mm, is_open & in_cortex)
+
+    def _buried_depths_mm(self, points: Array, ups: Array) -> Array:
+        """Where two banks touch, the pia lies half-way between their white matters, or in the midline."""
+        assert self._white
+        to_fluid_mm = self._reach_mm(self._pia, points, ups, THICKEST, inside=False)
+        back_mm, on_mm = (self._reach_mm(self._white, points, way, 2 * THICKEST) for way in (-ups, ups))
+        here_mm, further_mm = (self._off_midline_mm(one) for one in (points, points + ups))
+        nears = here_mm * (here_mm - further_mm) > 1e-6
+        to_midline_mm = np.divide(here_mm, here_mm - further_mm, out=np.full(len(nears), np.inf), where=nears)
+        depths_mm = np.min([to_fluid_mm, np.maximum(on_mm - back_mm, 0) / 2, to_midline_mm], axis=0)
+        return np.where(to_fluid_mm > 0, depths_mm, np.nan)
+
+    def _off_midline_mm(self, points: Array) -> Array:
+        return np.asarray(
+            self._subject.files.mapping.to_atlas(move(self._to_scan, points))[0] - self._subject.midline_mm
+        )
 
     def _surface_normals(self, points: Array) -> Array:
         ups = self._pia.normals(points)
@@ -85,24 +103,29 @@ class Cortex:
         has_arrived = (boundary.level(points[:, :, None] + ways[:, :, None] * along_mm) >= 0.5) == inside
         return np.where(has_arrived.any(1), along_mm[has_arrived.argmax(1)], most * self._size_mm)
 
-    def normal_angles(self, point: Array, name: str, is_cortical: bool) -> Array:
-        """In whole degrees. A deep target gets the shortest path that meets the brain's surface at right angles."""
+    def normal_angles(self, point: Array, name: str, is_cortical: bool) -> tuple[Array, float]:
+        """And the degrees by which they fall short, on the brain's flank.
+
+        A deep target gets the shortest path that meets the brain's surface at right angles.
+        """
         column = self.columns(point[:, None])
         if column.is_open[0]:
             up = column.ups[:, 0]
         elif is_cortical:
             raise InputError(
-                f"{name} lies in a fold, on the medial wall or against other tissue, so no needle can meet its cortex "
-                "at right angles. Give --angles instead."
+                f"No needle can meet the cortex of {name} at right angles: it lies in a fold, on the medial wall or "
+                "against other tissue. Give --angles instead."
             )
         else:
             up = self._square_way_in(point, name)
-        if tilt_degrees(up) > STEEPEST:
+        if (tilt := tilt_degrees(up)) > STEEPEST + MOST_SHORTFALL:
             raise InputError(
-                f"At right angles to {name} the needle would lean {tilt_degrees(up):.0f} degrees from the vertical, "
-                f"and the most is {STEEPEST:.0f}. Give --angles instead, or roll the head and fit its frame to markers."
+                f"At right angles to {name} the needle would lean {tilt:.0f} degrees from the vertical, and the most "
+                f"is {STEEPEST:.0f}. Give --angles instead, or roll the head and fit its frame to markers."
             )
-        return _settable(up)
+        if tilt > STEEPEST:
+            up = np.append(up[:2], np.linalg.norm(up[:2]) / math.tan(math.radians(STEEPEST)))
+        return _settable(up / np.linalg.norm(up)), max(tilt - STEEPEST, 0)
 
     def _square_way_in(self, point: Array, name: str) -> Array:
         def tried(ups: Array) -> tuple[Array, Array]:
@@ -119,23 +142,25 @@ class Cortex:
         is_near = shortest @ ups > math.cos(math.radians(2 * SQUARE_DEGREES))
         return np.asarray(ups[:, np.where(is_near, off_degrees, np.inf).argmin()])
 
-    def at_depth(self, point: Array, up: Array | None, name: str, mm: float | None, percent: float | None) -> Array:
-        """The point of this one's column that lies so far under the pia."""
+    def at_depth(
+        self, point: Array, up: Array | None, name: str, mm: float | None, percent: float | None
+    ) -> tuple[Array, float]:
+        """The point of this one's column that lies so far under the pia, and that in millimetres."""
         column = self.columns(point[:, None], None if up is None else up[:, None])
         (depth_mm,), (thickness_mm,) = column.depths_mm, column.thickness_mm
         if np.isnan(depth_mm):
             raise InputError(
-                f"{name} has no way through cortex from the pia to the white matter, so it has no depth in the cortex. "
-                "Leave the depth out, or give a point."
+                f"No way through cortex from the pia to the white matter passes {name}, so it has no depth in the "
+                "cortex. Leave the depth out."
             )
         at_pia = point[:, None] + column.ups * depth_mm
         if mm is None:
             if np.isnan(thickness_mm):
-                raise InputError("This atlas draws no cortical areas, so the thickness is unknown. Give --depth in mm.")
+                raise InputError(f"The cortex's thickness is not known at {name}. Give --depth in mm.")
             mm = self._depth_of_share_mm(at_pia, column.ups, (percent or 0) / 100)
         if mm > THICKEST * self._size_mm:
             raise InputError(f"--depth is {mm:g} mm, far beyond the cortex. Give millimetres: 800 micrometres are 0.8.")
-        return np.asarray((at_pia - column.ups * mm)[:, 0])
+        return (at_pia - column.ups * mm)[:, 0], mm
 
     def _depth_of_share_mm(self, at_pia: Array, up: Array, share: float) -> float:
         depths_mm = np.linspace(0, THICKEST * self._size_mm, 200)
@@ -153,4 +178,11 @@ class Cortex:
 def _settable(up: Array) -> Array:
     """Whole degrees, or tenths for a needle so nearly level that whole ones would turn it."""
     whole = np.clip(angles_of(up).round(), -STEEPEST, STEEPEST)
-    return np.asarray(whole if upwards(whole) @ up > math.cos(math.radians(1)) else angles_of(up).round(1)) + 0.0
+    return (
+        np.asarray(
+            whole
+            if upwards(whole) @ up > math.cos(math.radians(1))
+            else np.clip(angles_of(up).round(1), -STEEPEST, STEEPEST)
+        )
+        + 0.0
+    )

@@ -11,7 +11,7 @@ from ...numerics.grid import Array, Volume, move
 from ...numerics.sampling import nearest
 from ..queries.pia import Pia, own_tissue
 from ..queries.where import Locator
-from .columns import Cortex
+from .columns import CorticalRibbon
 from .frame import AXES, StereotaxicFrame, stored_frame
 from .skull import Skull
 from .tracks import Row
@@ -57,8 +57,8 @@ class Head:
         self.skull = Skull(subject, self.frame.to_frame, self.pia)
 
     @cached_property
-    def cortex(self) -> Cortex:
-        return Cortex(self.subject, self.frame.to_frame, self.pia)
+    def cortex(self) -> CorticalRibbon:
+        return CorticalRibbon(self.subject, self.frame.to_frame, self.pia)
 
     def to_frame(self, in_scan: Array) -> Array:
         return move(self.frame.to_frame, in_scan)

@@ -10,12 +10,12 @@ from ...core.atlas.model import AREAS
 from ...core.labelling.volumes import LESION
 from ...core.result.subject import Subject
 from ...errors import InputError
-from ...labels import look_up
 from ...numerics.grid import Array
 from ...numerics.sampling import nearest, sample
 from ...numerics.threads import thread_map
 from ..ct.part import CT_PART
 from ..queries.where import Locator
+from .aiming import Aim, aim_at, is_cortical
 from .angles import angle_figures, checked_angles, upwards
 from .budget import border_mm, error_figures
 from .frame import FRAME_PART
@@ -71,13 +71,8 @@ class Planner:
     def plan(self, site: Site, constraints: PlanConstraints) -> Trajectory:
         """Unless the site says otherwise the path is vertical, or the best of a search if anything is to be avoided."""
         head, (avoided, usual) = self.head, self.hazards(constraints)
-        tip, aim, notes = self._start(site)
-        name, angles = aim[1].abbreviation if aim else "The target", site.angles
-        if site.normal:
-            angles = head.cortex.normal_angles(tip, name, self._is_cortical(tip))
-        if site.has_depth:
-            along = upwards(angles) if site.normal and angles is not None and self._is_cortical(tip) else None
-            tip = head.cortex.at_depth(tip, along, name, site.depth_mm, site.depth_percent)
+        asked = aim_at(head, self._locator.targets, site, constraints.most_degrees)
+        tip, angles = asked.tip, asked.angles
         candidates = self._search(tip, avoided, constraints) if avoided and angles is None else []
         best = [candidates[0][f"{axis}_degrees"] for axis in ("ap", "ml")] if candidates else (0.0, 0.0)
         chosen = checked_angles(best if angles is None else angles)
@@ -89,37 +84,26 @@ class Planner:
             )
         target, entry = head.to_scan(tip), head.to_scan(tip + depth_mm * needle.ups[:, 0])
         labelled = head.labelled_points(needle)
-        (found,) = finest_labels(self.subject, labelled)
-        if (
-            aim
-            and (site.point is not None or site.has_depth)
-            and labels_at(self.subject, aim[0], labelled)[0] != aim[1].index
-        ):
-            notes.append(f"The target lies in {found[1].abbreviation if found else 'no label'}, not in {name}.")
-            aim = None
-        aim = aim or found
+        aim, notes = self._reached(asked, labelled, site)
         line = self.lines(needle.tips, needle.ups, np.array([depth_mm]), 400)[:, 0]
         clearances = {one.name: float(one.clearance_mm(line)) for one in (*avoided, *usual)}
         injection = injected(self.subject, target, site.injection_ul) if site.injection_ul else []
+        frame_rms_mm = head.frame.error_mm(target) if head.has_own_frame else None
         figures = {
             "target": aim[1].abbreviation if aim else "",
             "target_side": head.side_of(tip),
             "entry_side": head.side_of(head.to_frame(entry)),
             "frame": head.frame.title,
             **angle_figures(chosen),
-            **self._depth_figures(needle, depth_mm, site.normal),
-            "frame_error_mm": round(head.frame.error_mm(target), 2) if head.has_own_frame else None,
-            **self.errors_at(labelled[:, 0]),
-            "border_mm": border_mm(self.subject, aim, target, self._is_cortical(tip)) if aim else None,
+            **self._depth_figures(needle, depth_mm, asked.column_up),
+            "frame_error_mm": None if frame_rms_mm is None else round(frame_rms_mm, 2),
+            **error_figures(self.subject, self._locator.agreement, labelled[:, 0], frame_rms_mm),
+            "border_mm": border_mm(self.subject, aim, target, is_cortical(self.subject, target, aim)) if aim else None,
             "clearance_mm": {name: round(value, 2) for name, value in clearances.items()},
             "injection_ul": site.injection_ul,
             "injection_share_in_target": share_in(injection, aim) if injection else None,
             **self._agreement(aim, labelled[:, 0]),
         }
-        if site.normal and max(abs(chosen)) > constraints.most_degrees:
-            notes.append(
-                f"At right angles the needle leans {figures['tilt_degrees']:.0f} degrees. Check the arm's reach."
-            )
         return Trajectory(
             name=site.name,
             aim=aim,
@@ -146,43 +130,22 @@ class Planner:
                 self._avoided[name] = of_label(self.subject, name, named, self._to_frame)
         return [self._avoided[name] for name in constraints.avoid], self._usual
 
-    def errors_at(self, target: Array) -> Row:
-        frame_rms_mm = self.head.frame.error_mm(target) if self.head.has_own_frame else None
-        return error_figures(self.subject, self._locator.agreement, target, frame_rms_mm)
+    def _reached(self, asked: Aim, labelled: Array, site: Site) -> tuple[LayerLabel | None, list[str]]:
+        """The label that was aimed at, unless a point or a depth has left it; and the notes on the target."""
+        label, is_moved = asked.label, site.point is not None or site.has_depth
+        if label and not (is_moved and labels_at(self.subject, label[0], labelled)[0] != label[1].index):
+            return label, asked.notes
+        (found,) = finest_labels(self.subject, labelled)
+        name = found[1].abbreviation if found else "no label"
+        return found, asked.notes + ([f"The target lies in {name}, not in {label[1].abbreviation}."] if label else [])
 
-    def _start(self, site: Site) -> tuple[Array, LayerLabel | None, list[str]]:
-        """The target in the frame, before any depth is applied; the label that is aimed at; and what to say of them."""
-        aim, notes = None, []
-        if site.label is not None:
-            named = look_up(self.subject.files.tables, site.label)
-            if len(named.chief) > 1:
-                choices = " or ".join(one.abbreviation for one in named.chief)
-                raise InputError(f"{site.label} lies on both sides. Choose {choices}. {named.note}".strip())
-            aim = named.layer, named.chief[0]
-            notes += [f"{named.note} The target is in {aim[1].abbreviation}."] * bool(named.note and site.point is None)
-        if site.point is not None:
-            tip = self.head.to_frame(site.point)
-            if not (nearest(self._brain, tip) or self.head.pia.level(tip[:, None])[0] > 0.25):
-                raise InputError(
-                    "The target lies outside the brain. Give R, A and S in the scan, as Slicer shows them."
-                )
-            return tip, aim, notes
-        assert aim
-        if not (target := self._locator.targets.of(*aim)):
-            raise InputError(f"{aim[1].title} has no voxel in this scan. Choose another target.")
-        return self.head.to_frame(target.point), aim, [*notes, *filter(None, [target.note])]
-
-    def _is_cortical(self, tip: Array) -> bool:
-        files = self.subject.files
-        return AREAS in files.layers and bool(labels_at(self.subject, AREAS, self.head.to_scan(tip[:, None]))[0])
-
-    def _depth_figures(self, needle: Needles, depth_mm: float, is_normal: bool) -> Row:
+    def _depth_figures(self, needle: Needles, depth_mm: float, column_up: Array | None) -> Row:
         """`skull` is only ever a CT's, so that no program takes an estimate for one."""
         head, tip, up = self.head, needle.tips[:, 0], needle.ups[:, 0]
         (skull_mm,), has_ct = needle.skull_mm, head.skull.source == FROM_CT
         in_ct_mm, estimated_mm = (skull_mm, np.nan) if has_ct else (np.nan, skull_mm)
         facing = up @ head.pia.normals(needle.at_pia)[:, 0] if np.isfinite(needle.pia_mm[0]) else np.nan
-        column = head.cortex.columns(needle.tips, needle.ups if is_normal and facing > 0.999 else None)
+        column = head.cortex.columns(needle.tips, None if column_up is None else column_up[:, None])
         return {
             "depth_mm": figure(depth_mm),
             "depth_from_skull_mm": figure(in_ct_mm),

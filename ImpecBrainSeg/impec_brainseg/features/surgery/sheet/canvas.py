@@ -26,7 +26,7 @@ def round_step(least: float) -> float:
     return next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least)
 
 
-class Canvas:
+class SheetPicture:
     """`centre`, and the unit vectors `right` and `top`, are in the frame's LPS. `size` is in pixels."""
 
     def __init__(self, centre: Array, right: Array, top: Array, width_mm: float, size: tuple[int, int]) -> None:

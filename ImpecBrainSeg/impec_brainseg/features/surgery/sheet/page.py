@@ -43,7 +43,7 @@ def _destination(path: Trajectory, kind: str) -> str:
 
 def _heading(level: str, title: str, sides: Sequence[str | None]) -> Html:
     side = "BOTH SIDES" if {"L", "R"} <= set(sides) else " + ".join(sorted({tables.SIDE_WORDS[one] for one in sides}))
-    return tag("header", tag("strong", side or "NO SIDE", class_="side"), tag(level, title))
+    return tag("header", tag("strong", side or "SIDE UNKNOWN", class_="side"), tag(level, title))
 
 
 def _text(*lines: str) -> Html:

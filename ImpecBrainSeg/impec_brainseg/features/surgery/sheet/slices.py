@@ -9,7 +9,7 @@ from ..head import Head, Needles
 from ..injection import sphere_radius_mm
 from ..plans import Trajectory
 from ..tracks import finest_map, labels_at
-from .canvas import Canvas, filled
+from .canvas import SheetPicture, filled
 
 SIZE = (600, 420)
 BORDER_COLOR = (120, 220, 255)
@@ -44,7 +44,7 @@ def slices(head: Head, path: Trajectory, shanks: Needles | None = None, rim: Arr
     centre = np.clip(head.to_frame(brain).mean(1), np.minimum(high - half_mm, (low + high) / 2), low + half_mm)
     white, figures = pictures.white_level(files.corrected, brain), []
     for title, (across, right, edges) in _VIEWS.items():
-        canvas = Canvas(np.where(np.arange(3) == across, needle.tips[:, 0], centre), right, _TOP, width_mm, SIZE)
+        canvas = SheetPicture(np.where(np.arange(3) == across, needle.tips[:, 0], centre), right, _TOP, width_mm, SIZE)
         points = head.to_scan(canvas.points())
         places, labels = finest_map(head.subject, points)
         colors = pictures.gray(files.corrected, points, white)
@@ -61,12 +61,13 @@ def slices(head: Head, path: Trajectory, shanks: Needles | None = None, rim: Arr
         axis = "ap" if across else "ml"
         caption = f"{title}, at {axis.upper()} {path.figures[f'target_{axis}']:.2f}."
         caption += f" Orange: {path.aim[1].abbreviation}." if path.aim and across else ""
+        caption += " Blue: the craniotomy." * bool(across and rim is not None)
         caption += " Dots: skull, pia, target." * (not across) + " Dashed: off this slice." * is_aside
         figures.append(canvas.figure(colors, caption, "slice"))
     return figures
 
 
-def _draw_needles(canvas: Canvas, head: Head, path: Trajectory, shanks: Needles | None, across: int) -> bool:
+def _draw_needles(canvas: SheetPicture, head: Head, path: Trajectory, shanks: Needles | None, across: int) -> bool:
     """Returns whether they lean out of the slice."""
     needle, size_mm = path.needle, head.subject.size_mm
     is_aside = bool(abs(needle.ups[across, 0] * path.figures["depth_mm"]) > IN_PLANE * size_mm)

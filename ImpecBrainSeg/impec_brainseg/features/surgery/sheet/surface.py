@@ -12,7 +12,7 @@ from ..angles import across
 from ..head import Head
 from ..layout import Layout
 from ..tracks import finest_map, labels_at
-from .canvas import Canvas, filled
+from .canvas import SheetPicture, filled
 
 ABOVE_SIZE, ALONG_SIZE = (456, 576), (600, 600)
 BLOCK = 4  # Pixels to each ray. The surface is smooth, so it is interpolated between them.
@@ -24,7 +24,7 @@ def from_above(head: Head, layout: Layout) -> Html:
     brain = head.to_frame(head.subject.files.brain.filled_points(every=7))
     width_mm = 1.16 * max(np.ptp(brain[:2], axis=1) * (1, ABOVE_SIZE[0] / ABOVE_SIZE[1]))
     up = np.array([0.0, 0, 1])
-    canvas = Canvas((brain.min(1) + brain.max(1)) / 2, *across(up), width_mm, ABOVE_SIZE)
+    canvas = SheetPicture((brain.min(1) + brain.max(1)) / 2, *across(up), width_mm, ABOVE_SIZE)
     colors = _paint(canvas, head, layout, up)
     for path in layout.paths:
         canvas.line(np.hstack([path.needle.tips, path.needle.at_pia]), "needle aside")
@@ -46,7 +46,7 @@ def along_needle(head: Head, layout: Layout) -> Html:
     span_mm = shape.pitch_mm * np.hypot(shape.rows - 1, shape.columns - 1) if shape else 0
     width_mm = max(1.5 * span_mm, 1.4 * layout.chamber.diameter_mm if layout.chamber else 0)
     up = needle.ups[:, 0]
-    canvas = Canvas(needle.tips[:, 0], *across(up), max(width_mm, LEAST_ALONG * head.subject.size_mm), ALONG_SIZE)
+    canvas = SheetPicture(needle.tips[:, 0], *across(up), max(width_mm, LEAST_ALONG * head.subject.size_mm), ALONG_SIZE)
     colors = _paint(canvas, head, layout, up)
     gap = shape.pitch_mm / canvas.pixel_mm if shape else np.inf
     canvas.dots(layout.needles.tips, min(5, gap / 4), "entry")
@@ -67,7 +67,7 @@ def along_needle(head: Head, layout: Layout) -> Html:
     return canvas.figure(colors, "Down the needle, as its holder sees it.", "along")
 
 
-def _paint(canvas: Canvas, head: Head, layout: Layout, up: Array) -> Array:
+def _paint(canvas: SheetPicture, head: Head, layout: Layout, up: Array) -> Array:
     """The shaded surface with its labels' borders. Their names and the craniotomy go onto the canvas."""
     subject, starts = head.subject, canvas.points(BLOCK)
     flat = starts.reshape(3, -1)
