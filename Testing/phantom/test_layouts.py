@@ -179,6 +179,7 @@ def test_a_row_s_own_values_come_before_the_flags_and_unused_columns_are_named(f
         ("site,label,depth\na,V1_L,50%", "'50%', under depth, is not a number"),
         ("site,label,normal\na,V1_L,maybe", "yes or no"),
         ("site,label\na,V1_L\nb,V1", "Site b: V1 lies on both sides"),
+        ("site,R,A,S,ml,ap,dv\na,-5,0,3,1,1,1", "mm from its readings"),
         ("site,label,depth\na,,1", "site a: It has no target"),
     ],
 )
@@ -272,4 +273,6 @@ def test_the_command_writes_each_kind_of_plan_over_the_last_and_spares_the_users
     assert "not a plan's own" in refusal(
         "plan", folder, "--sites", tmp_path / "sites.tsv", "-o", tmp_path, "--overwrite"
     )
+    for _ in range(2):
+        run("plan", folder, "--label=PE_L", "-o", tmp_path, "--overwrite")
     assert (tmp_path / "sites.tsv").read_text() == table

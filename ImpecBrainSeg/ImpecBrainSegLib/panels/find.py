@@ -118,7 +118,10 @@ class FindPanel:
         views.jump_to(self._session.scene, world)
         depths = ", ".join(
             f"depth {whence} beyond the scan" if row[column] is None else f"{row[column]:.1f} mm {whence}"
-            for column, whence in (("depth_mm", "from the brain's surface"), ("depth_from_above_mm", "from above"))
+            for column, whence in (
+                ("depth_mm", "from the brain's surface"),
+                ("depth_from_pia_mm", "from the pia above"),
+            )
         )
         score = "" if row["score"] is None else f"score {row['score']:.2f}, "
         parts.say(self.target, "\n".join([f"Target: {score}{depths}", *describe_coordinates(row, "\n    ")]))

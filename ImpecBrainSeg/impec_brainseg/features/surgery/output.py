@@ -1,5 +1,6 @@
 """A plan's files."""
 
+import json
 from dataclasses import asdict
 from pathlib import Path
 
@@ -23,7 +24,8 @@ from .tracks import PATH_COLUMNS, Row
 PLAN_FORMAT = 1
 SHEET, LINE, CROSSED, SITES, RECORD = "sheet.html", "path.mrk.json", "crossed.tsv", "sites.tsv", "plan.json"
 POINTS, REACH, OUTLINE, CURVE = "sites.mrk.json", "chamber.tsv", "craniotomy.tsv", "craniotomy.mrk.json"
-PLAN_FILES = (SHEET, LINE, CROSSED, SITES, POINTS, REACH, OUTLINE, CURVE, RECORD)
+_OF_LAYOUTS = (SITES, POINTS, REACH, OUTLINE, CURVE)
+PLAN_FILES = (SHEET, LINE, CROSSED, RECORD, *_OF_LAYOUTS)
 SHORTEST = 0.02  # Of the brain's size. A line from an entry that is nearer to its target shows no direction.
 
 
@@ -81,22 +83,29 @@ def write_plan(head: Head, layout: Layout, folder: Path, overwrite: bool) -> Pat
         files[REACH] = tsv.format_table(chamber.reachable, REACH_COLUMNS).encode()
         files[OUTLINE] = tsv.format_table(chamber.outline, OUTLINE_COLUMNS).encode()
         files[CURVE] = encode_markups([Point("", point) for point in rim], "ClosedCurve")
-    files[RECORD] = encode_json(_record(head, layout))
+    foreign = _foreign(folder)
+    if not (layout.shape or layout.is_list) and SITES in foreign:  # plan.json has all that it would hold.
+        del files[SITES]
+    files[RECORD] = encode_json(_record(head, layout) | {"files": list(files)})
 
     def outdated() -> list[str]:
+        others = _foreign(folder)
         for name in files:
+            if name in others:
+                raise InputError(
+                    f"{folder / name} is not a plan's own, and would be replaced. Rename it, or choose another folder."
+                )
             check_new_file(folder / name, overwrite)
-        if (folder / SITES).exists() and not _is_ours(folder / SITES):
-            raise InputError(
-                f"{folder / SITES} is not a plan's own, and would be replaced. Rename it, or choose another folder."
-            )
-        return [name for name in PLAN_FILES if name not in files and (folder / RECORD).exists()]
+        return [name for name in _OF_LAYOUTS if name not in (*files, *others)]
 
     publish(folder, files, outdated)
     return folder / SHEET
 
 
-def _is_ours(sites: Path) -> bool:
-    """The table that a user gives as --sites may well have the same name."""
-    with sites.open("rb") as stream:
-        return stream.readline(1 << 12).startswith(b"site\trow\tcolumn\tside\tarea\tentry_area\t")
+def _foreign(folder: Path) -> list[str]:
+    """The files that have a plan's names, and that no plan here wrote. A user's table of sites may well be one."""
+    try:
+        own = list(json.loads((folder / RECORD).read_bytes())["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        own = []
+    return [name for name in _OF_LAYOUTS if name not in own and (folder / name).exists()]

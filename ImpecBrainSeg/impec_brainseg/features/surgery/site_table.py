@@ -20,6 +20,7 @@ from .request import Site
 SiteSource: TypeAlias = str | os.PathLike[str] | Sequence[Mapping[str, Any]]
 
 MOST_SITES, LONGEST_NAME = 64, 40
+SAME_POINT_MM = 0.03  # What two decimals leave between a point and its readings.
 _TEXTS = {
     "name": ("site", "name", "id"),
     "label": ("label", "area", "target", "structure", "abbreviation"),
@@ -73,9 +74,10 @@ def read_sites(source: SiteSource, usual: Site, frame: StereotaxicFrame) -> tupl
         except InputError as error:
             raise InputError(f"{title}, site {name[:LONGEST_NAME]}: {error}") from error
     unused = [name for at, name in enumerate(sheet.header) if name and at not in places.values()]
-    if not unused or _OWN_COLUMN in unused:
-        return list(sites.values()), []
-    return list(sites.values()), [f"These columns of {title} were not used: {listed(unused, len(_NUMBERS))}."]
+    note = f"These columns of {title} were not used: {listed(unused, len(_NUMBERS))}."
+    if _OWN_COLUMN in unused:
+        note = f"Of {title}, only the targets, angles and injections were used. Entries and depths follow from them."
+    return list(sites.values()), [note] * bool(unused)
 
 
 def _spelt_out(column: str) -> str:
@@ -104,8 +106,12 @@ def _site(name: str, cells: Mapping[str, Any], usual: Site, frame: StereotaxicFr
 
     ras, readings = all_of("RAS"), all_of(AXES)
     point = None if ras is None else given_point(ras)
-    if point is None and readings:
-        point = move(np.linalg.inv(frame.to_frame), given_point(readings * sign_factors(frame.signs)))
+    if readings:
+        read = given_point(readings * sign_factors(frame.signs))
+        if point is None:
+            point = move(np.linalg.inv(frame.to_frame), read)
+        elif (apart_mm := np.linalg.norm(move(frame.to_frame, point) - read)) > SAME_POINT_MM:
+            raise InputError(f"Its R, A and S lie {apart_mm:.2f} mm from its readings. Clear the three that are wrong.")
     if point is None and "label" not in cells:
         raise InputError("It has no target. Give a label; or R, A and S; or ml, ap and dv.")
     own: dict[str, Any] = {"name": name, "label": cells.get("label"), "point": point}

@@ -12,8 +12,8 @@ from .head import MIDLINE
 from .layout import Layout
 
 SIDES = {"L": "on the animal's LEFT", "R": "on the animal's RIGHT", MIDLINE: "on the MIDLINE"}
-# Nine in ten of the differences that `make bench BENCH=surgery` finds on marmosets' heads lie within this.
-ESTIMATE_ERROR = "It is no measurement: in marmosets it may be 0.5 mm off. Do not set a drill's stop by it."
+# The size of the largest differences that `make bench BENCH=surgery` finds.
+ESTIMATE_ERROR = "In marmosets it may be 0.5 mm off, or more. Do not set a drill's stop by it."
 MOST_NAMED = 12
 
 
