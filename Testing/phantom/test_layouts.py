@@ -99,6 +99,7 @@ def test_a_flat_array_says_which_sites_fall_short_and_one_that_follows_the_surfa
     wide = framed.plan(label="A3b_L", grid="1x5", pitch=4)
     assert (wide.sites[0]["pia_dv"], wide.sites[0]["area"]) == (None, None)
     assert any(one.startswith("Off the brain") for one in wide.warnings)
+    assert "Through the brain and out again: site 1." in framed.plan(label="amygdala_L", grid="3x1", pitch=8).warnings
 
 
 def test_an_outer_shank_that_meets_what_is_avoided_fails_the_plan(framed):

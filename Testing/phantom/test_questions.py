@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from impec_brainseg import InputError, load_atlas, load_result, segment
 from impec_brainseg.api.alignment import placed_image
+from impec_brainseg.api.plans import planner_of
 from impec_brainseg.api.result import snapshot
 from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan, phantom_to_atlas
 from impec_brainseg.features.cortex.files import THICKNESS
@@ -256,6 +257,17 @@ def test_a_slabs_face_is_not_taken_for_the_brains_surface(slab_result):
         assert row["depth_mm"] in (None, pytest.approx(nearest(true_mm, point), abs=0.6)), row
     assert 0 < sum(row["depth_mm"] is None for row in rows) < len(rows) / 2
     assert slab_result.where(label="thalamus_L")[0]["depth_from_above_mm"] is None
+    assert slab_result.where(label="thalamus_L")[0]["depth_from_pia_mm"] is None
+
+
+def test_a_slabs_face_gives_no_cortical_depth(slab_result, phantom_result):
+    under_face = labels(slab_result) > 0
+    under_face[:-2] = False
+    points = Volume(under_face, subject_of(slab_result).files.grid).filled_points(every=5)
+    heads = (planner_of(one).head for one in (slab_result, phantom_result))
+    cut_mm, whole_mm = (head.cortex.columns(head.to_frame(points)).depths_mm for head in heads)
+    assert np.isnan(cut_mm).mean() > 0.2
+    assert np.mean(whole_mm - cut_mm > 0.5) < 0.03
 
 
 def test_a_scan_cropped_to_the_brain_keeps_its_depths(phantom_result):

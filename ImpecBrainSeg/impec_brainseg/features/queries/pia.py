@@ -92,6 +92,9 @@ class Pia(Boundary):
         within_mm = last[:, None] + np.linspace(0, step * size_mm, 11)
         inside = self.level(points[:, :, None] + ups[:, :, None] * within_mm) >= 0.5
         heights_mm = last + step * size_mm * (inside.sum(1) - 0.5) / 10
-        under_mm = self._own.grid.spacing_mm.min() * self._subject.true_scale * 0.6
-        is_cut = nearest(self._subject.cut_faces, move(self._to_scan, points + ups * (heights_mm - under_mm)))
-        return np.where(leaving.any(1) & ~is_cut, heights_mm, np.nan)
+        return np.where(leaving.any(1) & ~self.is_cut(points + ups * heights_mm, ups), heights_mm, np.nan)
+
+    def is_cut(self, exits: Array, ups: Array) -> Array:
+        """Whether lines leave the tissue there only because the scan ends."""
+        under_mm = 0.6 * self._own.grid.spacing_mm.min() * self._subject.true_scale
+        return nearest(self._subject.cut_faces, move(self._to_scan, exits - ups * under_mm))

@@ -4,8 +4,9 @@ import numpy as np
 
 from ...errors import InputError, listed
 from ...numerics.grid import Array
+from ...numerics.sampling import nearest
 from .angles import across
-from .head import TOUCHING_MM, Head, Needles
+from .head import TOUCHING_MM, UNDER_PIA, Head, Needles
 from .plans import Planner, Trajectory, keeps_margin
 from .request import ArrayShape, PlanConstraints
 
@@ -45,9 +46,11 @@ def shank_warnings(
     caveats, depths_mm = head.subject.caveats, np.maximum(np.nan_to_num(needles.pia_mm), 0)
     lines = needles.tips[:, :, None] + needles.ups[:, :, None] * depths_mm[:, None] * np.linspace(0, 1, 40)
     at_lesion = caveats.is_at_lesion(head.to_scan(lines.reshape(3, -1))).reshape(len(depths_mm), -1).any(1)
+    is_outside = nearest(head.subject.files.brain, head.labelled_points(needles)) == 0
     faults = {
         f"In or beside {caveats.lesion_name}": at_lesion,
         "Off the brain, or where the scan does not show its surface": np.isnan(needles.pia_mm),
+        "Through the brain and out again": is_outside & (needles.pia_mm > UNDER_PIA * head.subject.size_mm),
         "Short of the pia, because the surface falls away under a flat array": needles.pia_mm < -TOUCHING_MM,
     } | {
         f"Within {constraints.margin_mm:g} mm of {name}": np.array([not keeps_margin(mm, constraints) for mm in own])

@@ -20,9 +20,8 @@ THICKEST = 0.2  # 4 mm in a marmoset. A longer column runs along the cortex, not
 SHALLOW = 0.06  # Nearer than this to the outer surface, cortex is open however the white matter lies.
 STEP = 1 / 1000
 BEYOND = 0.01  # A point this far above the pia still counts as on it.
-ALIKE = math.cos(
-    math.radians(50)
-)  # Under open cortex the white matter faces as the surface does; in a fold it does not.
+# Under open cortex the white matter faces as the surface does; in a fold it does not.
+ALIKE = math.cos(math.radians(50))
 MOST_SHORTFALL = 20.0  # Degrees. A needle so far from the normal is still only 6 % longer in the cortex.
 SQUARE_DEGREES = 8.0  # A way into a deep target counts as at right angles within this.
 
@@ -84,7 +83,7 @@ class CorticalRibbon:
         nears = here_mm * (here_mm - further_mm) > 1e-6
         to_midline_mm = np.divide(here_mm, here_mm - further_mm, out=np.full(len(nears), np.inf), where=nears)
         depths_mm = np.min([to_fluid_mm, np.maximum(on_mm - back_mm, 0) / 2, to_midline_mm], axis=0)
-        return np.where(to_fluid_mm > 0, depths_mm, np.nan)
+        return np.where((to_fluid_mm > 0) & ~self._pia.is_cut(points + ups * depths_mm, ups), depths_mm, np.nan)
 
     def _off_midline_mm(self, points: Array) -> Array:
         return np.asarray(
@@ -177,12 +176,5 @@ class CorticalRibbon:
 
 def _settable(up: Array) -> Array:
     """Whole degrees, or tenths for a needle so nearly level that whole ones would turn it."""
-    whole = np.clip(angles_of(up).round(), -STEEPEST, STEEPEST)
-    return (
-        np.asarray(
-            whole
-            if upwards(whole) @ up > math.cos(math.radians(1))
-            else np.clip(angles_of(up).round(1), -STEEPEST, STEEPEST)
-        )
-        + 0.0
-    )
+    whole, finer = (np.clip(angles_of(up).round(digits), -STEEPEST, STEEPEST) + 0.0 for digits in (0, 1))
+    return whole if upwards(whole) @ up > math.cos(math.radians(1)) else finer
