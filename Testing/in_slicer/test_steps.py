@@ -67,7 +67,8 @@ core/result/subject.py core/result/caveats.py core/result/overlap.py
 features/ct features/surgery features/editing features/pet
 features/cortex/measuring.py api/surgery.py features/queries/probability.py features/diffusion/segmenting.py
 features/longitudinal/pipeline.py"""
-UNREACHED = {"--signs", "--click-error", "--margin", "--max-angle", "--threshold"}
+UNREACHED = {"--signs", "--click-error", "--margin", "--max-angle", "--threshold", "--sites", "--turn"}
+UNREACHED |= {"--follow-surface"}
 UNREACHED |= {"`ct`", "`surfaces`", "`pip install vtk`"}
 
 

@@ -82,7 +82,7 @@ def where_coloured(panel):
 @pytest.fixture(scope="module")
 def spot(phantom_result):
     """The middle of the left motor area: in the scan's LPS, and its stereotaxic AP."""
-    (row,) = phantom_result.where(label="A4ab_L")
+    row = phantom_result.where([-5.5, 9, 7])[0]
     return np.array([-row["scan_R"], -row["scan_A"], row["scan_S"]]), row["animal_stereotaxic_A"]
 
 

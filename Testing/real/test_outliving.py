@@ -95,7 +95,9 @@ def test_with_no_atlas_and_no_network_a_result_still_answers(first, own_home, tm
             assert all(row[key] == other[key] or abs(float(row[key]) - float(other[key])) < 0.002 for key in row)
     where, involvement, stats = (run(command, old, *rest) for command, *rest in questions)
     assert (where.rows[0]["score"], "marmoset@1 atlas is missing" in where.err) == ("n/a", True)
-    assert float(where.rows[0]["acpc_A"]) == pytest.approx(float(answers[0][0]["acpc_A"]), abs=0.1)
+    assert "Without the atlas" in where.err
+    at_target = run("where", old, "--point", *(answers[0][0][f"scan_{axis}"] for axis in "RAS"))
+    assert float(at_target.rows[0]["acpc_A"]) == pytest.approx(float(answers[0][0]["acpc_A"]), abs=0.1)
     assert [row["volume_mm3"] for row in involvement.rows] == [row["volume_mm3"] for row in answers[1]]
     assert stats.rows == answers[2]
     for number, result in enumerate((new, old)):

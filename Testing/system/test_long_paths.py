@@ -72,6 +72,7 @@ def test_an_atlas_of_a_long_name_counts(phantom_file, tmp_path):
         ("atlas add-labels phantom --aligned --layer averylongname={areas}", 203, "seg-averylong"),
         ("group {study}/design.tsv --effect group", 200, "statmap"),
         ("plan {result} --label putamen_L", 215, "path.mrk.json"),
+        ("plan {result} --label putamen_L --chamber 5", 215, "craniotomy.mrk.json"),
     ],
 )
 def test_each_command_counts_its_longest_name(phantom_file, phantom_folder, tmp_path, command, length, longest):

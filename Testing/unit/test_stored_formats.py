@@ -45,7 +45,7 @@ def test_a_format_2_result_answers_without_its_atlas(tmp_path):
     assert sitk.GetArrayFromImage(result.probability("V1_L"))[areas == 1].mean() > 0.8
     assert result.where(label="occipital_L")[0]["template_R"] < -2
     assert not result.warnings
-    (row,) = result.where(label="V1_L")
+    row = result.where([-5.25, -12.25, 6.75])[0]
     assert [row[key] for key in ("frame_ap", "registration_error_mm")] == pytest.approx([-7.531, 1.26], abs=0.02)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from ..features.surgery.angles import STEEPEST
 from ..features.surgery.chamber import REACH_COLUMNS
 from ..features.surgery.layout import Layout
-from ..features.surgery.output import PLAN_FILES, SHEET, crossed_columns, crossed_rows, write_plan
+from ..features.surgery.output import CURVE, LINE, POINTS, SHEET, crossed_columns, crossed_rows, write_plan
 from ..features.surgery.plans import Planner
 from ..features.surgery.words import describe_angles, describe_layout
 from ..io.places import check_writable
@@ -70,8 +70,8 @@ def chief_table(plan: Plan) -> str:
     )
 
 
-def check_plan_output(folder: Place) -> None:
-    check_writable(Path(folder), PLAN_FILES)
+def check_plan_output(folder: Place, has_sites: bool, has_chamber: bool) -> None:
+    check_writable(Path(folder), [SHEET, LINE, *[POINTS] * has_sites, *[CURVE] * has_chamber])
 
 
 def sheet_in(folder: Place) -> Path:

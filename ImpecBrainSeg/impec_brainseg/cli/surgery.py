@@ -73,7 +73,7 @@ def _plan(result: "Result", arguments: argparse.Namespace) -> int:
     from ..api.plans import candidates_in_words, check_plan_output, chief_table, plan_in_words
 
     if arguments.output:
-        check_plan_output(arguments.output)
+        check_plan_output(arguments.output, bool(arguments.grid or arguments.sites), arguments.chamber is not None)
     aim = _stated(arguments, "point label sites depth depth_percent normal angles avoid margin max_angle injection")
     plan = result.plan(**aim, **_stated(arguments, "grid pitch turn follow_surface chamber"))
     sheet = arguments.output and plan.save(arguments.output, arguments.overwrite)

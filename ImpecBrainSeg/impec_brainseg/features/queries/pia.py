@@ -7,7 +7,7 @@ import numpy as np
 from ...core.atlas.model import TISSUES
 from ...core.result.subject import Subject
 from ...numerics.grid import Array, Volume, move
-from ...numerics.sampling import nearest, sample
+from ...numerics.sampling import sample
 from ...numerics.separable import blur, regrid
 
 STEP = 1 / 200  # Of the brain's size. Crossings are interpolated, so depths are ten times finer than that.
@@ -92,9 +92,15 @@ class Pia(Boundary):
         within_mm = last[:, None] + np.linspace(0, step * size_mm, 11)
         inside = self.level(points[:, :, None] + ups[:, :, None] * within_mm) >= 0.5
         heights_mm = last + step * size_mm * (inside.sum(1) - 0.5) / 10
-        return np.where(leaving.any(1) & ~self.is_cut(points + ups * heights_mm, ups), heights_mm, np.nan)
+        return np.where(leaving.any(1) & ~self.is_cut(points + ups * heights_mm), heights_mm, np.nan)
 
-    def is_cut(self, exits: Array, ups: Array) -> Array:
-        """Whether lines leave the tissue there only because the scan ends."""
-        under_mm = 0.6 * self._own.grid.spacing_mm.min() * self._subject.true_scale
-        return nearest(self._subject.cut_faces, move(self._to_scan, exits - ups * under_mm))
+    def is_cut(self, exits: Array) -> Array:
+        """Whether lines leave the tissue at these points only because the scan ends."""
+        if not self._cut_faces:
+            return np.zeros(exits.shape[1:], bool)
+        return np.asarray(sample(self._cut_faces, move(self._to_scan, exits)) > 0.5)
+
+    @cached_property
+    def _cut_faces(self) -> Volume | None:
+        faces = self._subject.cut_faces
+        return faces.with_array(faces.array.astype(np.float32)) if faces.array.any() else None

@@ -53,7 +53,8 @@ class Targets:
         if (layer, label.index) not in self._in_atlas:
             self._in_atlas[layer, label.index] = self._chosen(layer, label) if self._subject.has_atlas_labels else None
         if (chosen := self._in_atlas[layer, label.index]) is None:
-            return LabelTarget(innermost(own))
+            note = "Without the atlas, a target is the middle of its label in this scan, and not the atlas's own."
+            return LabelTarget(innermost(own), "" if self._subject.has_atlas_labels else note)
         point = files.mapping.to_scan(chosen)
         if nearest(own, point):
             return LabelTarget(point)

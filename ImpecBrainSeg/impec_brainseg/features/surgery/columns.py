@@ -83,7 +83,7 @@ class CorticalRibbon:
         nears = here_mm * (here_mm - further_mm) > 1e-6
         to_midline_mm = np.divide(here_mm, here_mm - further_mm, out=np.full(len(nears), np.inf), where=nears)
         depths_mm = np.min([to_fluid_mm, np.maximum(on_mm - back_mm, 0) / 2, to_midline_mm], axis=0)
-        return np.where((to_fluid_mm > 0) & ~self._pia.is_cut(points + ups * depths_mm, ups), depths_mm, np.nan)
+        return np.where((to_fluid_mm > 0) & ~self._pia.is_cut(points + ups * depths_mm), depths_mm, np.nan)
 
     def _off_midline_mm(self, points: Array) -> Array:
         return np.asarray(

@@ -25,7 +25,6 @@ PLAN_FORMAT = 1
 SHEET, LINE, CROSSED, SITES, RECORD = "sheet.html", "path.mrk.json", "crossed.tsv", "sites.tsv", "plan.json"
 POINTS, REACH, OUTLINE, CURVE = "sites.mrk.json", "chamber.tsv", "craniotomy.tsv", "craniotomy.mrk.json"
 _OF_LAYOUTS = (SITES, POINTS, REACH, OUTLINE, CURVE)
-PLAN_FILES = (SHEET, LINE, CROSSED, RECORD, *_OF_LAYOUTS)
 SHORTEST = 0.02  # Of the brain's size. A line from an entry that is nearer to its target shows no direction.
 
 
