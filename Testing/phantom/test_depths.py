@@ -15,7 +15,7 @@ from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.numerics.grid import move
 from support.frames import POINTS, TO_SCAN, readings, true_readings
 from support.phantoms import GRID, index_of, labels
-from support.sheets import towards_holder
+from support.sheets import tables_in, towards_holder
 from support.vaults import estimated_mm, phantom_skull_mm, vault_lines
 
 ALONG_MM = np.arange(-4, 15, 0.01)
@@ -71,6 +71,35 @@ def test_an_atlas_s_rim_of_fluid_is_in_the_old_depth_and_not_in_that_from_the_pi
     assert row["depth_from_above_mm"] == pytest.approx(plain["depth_from_above_mm"], abs=0.1)
     assert plain["depth_from_pia_mm"] - row["depth_from_pia_mm"] == pytest.approx(0.52, abs=0.15)
     assert result.plan(label="thalamus_L").figures["depth_from_pia_mm"] == row["depth_from_pia_mm"]
+
+
+@pytest.fixture(scope="module")
+def thalamus_alone():
+    """A result whose atlas labels nothing else."""
+    atlas = phantom.phantom_atlas()
+    layer = atlas.layers["structures"]
+    table = tuple(one for one in layer.table if one.abbreviation.startswith("thalamus"))
+    kept = layer.labels.array * np.isin(layer.labels.array, [one.index for one in table])
+    layers = {"structures": replace(layer, table=table, labels=layer.labels.with_array(kept))}
+    return segment(phantom.phantom_scan().image(), phantom.phantom_landmarks(), replace(atlas, layers=layers))
+
+
+def test_on_the_sheet_a_label_under_unlabelled_tissue_does_not_begin_at_the_pia(thalamus_alone, framed, tmp_path):
+    (rows,) = tables_in(thalamus_alone.plan(label="thalamus_L").save(tmp_path).read_text("utf-8"), "crossed")
+    assert [row["Label"] for row in rows] == ["none", "thalamus_L"]
+    (whole,) = (row for row in framed.plan(label="thalamus_L").rows if row["abbreviation"] == "thalamus_L")
+    assert float(rows[1]["mm from the pia"].split()[0]) == pytest.approx(whole["from_pia_mm"], abs=0.3)
+
+
+def test_without_areas_a_target_near_the_brain_s_base_is_deep_and_one_near_its_top_has_a_depth(thalamus_alone, framed):
+    figures = thalamus_alone.plan(label="thalamus_L", normal=True).figures
+    assert (figures["cortical_depth_mm"], figures["off_normal_degrees"] < 8) == (None, True)
+    with pytest.raises(InputError, match="no depth in the cortex"):
+        thalamus_alone.plan(label="thalamus_L", depth=1)
+    point = in_scan(framed.plan(label="A4ab_L").figures, "target_scan")
+    figures = thalamus_alone.plan(point=point, normal=True, depth=0.5).figures
+    assert figures["depth_from_pia_mm"] == pytest.approx(0.5, abs=0.03)
+    assert figures["cortical_thickness_mm"] is None
 
 
 def test_the_pia_follows_a_cavity_that_the_user_drew(phantom_folder):

@@ -40,7 +40,10 @@ class Columns:
 
 
 class CorticalRibbon:
-    """An atlas without areas draws none. Whatever lies near its surface then has a depth, but no thickness."""
+    """An atlas without areas draws none. Whatever lies near its top or its flank then has a depth, but no thickness.
+
+    What lies near its base is as likely a deep structure, and is taken for one.
+    """
 
     def __init__(self, subject: Subject, to_frame: Array, pia: Pia) -> None:
         self._subject, self._to_scan = subject, np.linalg.inv(to_frame)
@@ -59,6 +62,7 @@ class CorticalRibbon:
         depths_mm = self._pia.heights_mm(points, ups, beyond_mm)
         is_open = depths_mm < THICKEST * self._size_mm
         if not self._white:
+            is_open &= ups[2] >= math.cos(math.radians(STEEPEST + MOST_SHORTFALL))
             return Columns(ups, np.where(is_open, depths_mm, np.nan), np.full(len(is_open), np.nan), is_open)
         white_normals = self._white.normals(points - ups * self._reach_mm(self._white, points, -ups, THICKEST / 4))
         white_above_mm = self._reach_mm(self._white, points, ups, THICKEST)

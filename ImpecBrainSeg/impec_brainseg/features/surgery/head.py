@@ -80,10 +80,10 @@ class Head:
         """Those of the scan that give their labels to the entries: a little way in, unless a needle only grazes."""
         at_pia = np.where(np.isfinite(needles.pia_mm), needles.at_pia, needles.tips)
         along = self.to_scan(at_pia - UNDER_PIA * self.subject.size_mm * needles.ups)
-        return np.where(nearest(self._tissue, along), along, self.under_pia(at_pia))
+        return np.where(nearest(self.tissue, along), along, self.under_pia(at_pia))
 
     @cached_property
-    def _tissue(self) -> Volume:
+    def tissue(self) -> Volume:
         return own_tissue(self.subject)
 
     def labelled_points(self, needles: Needles) -> Array:

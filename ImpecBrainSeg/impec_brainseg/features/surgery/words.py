@@ -56,7 +56,7 @@ def describe_lean(figures: Mapping[str, Any]) -> str:
 def describe_cortical_depth(figures: Mapping[str, Any]) -> list[str]:
     depth_mm, thickness_mm = figures["cortical_depth_mm"], figures["cortical_thickness_mm"]
     if depth_mm is None or thickness_mm is None:
-        return [] if depth_mm is None else [f"Cortical depth: {depth_mm:.2f} mm."]
+        return [] if depth_mm is None else [f"Depth at right angles to the pia: {depth_mm:.2f} mm."]
     return [f"Cortical depth: {depth_mm:.2f} mm of {thickness_mm:.1f}, or {max(depth_mm, 0) / thickness_mm:.0%}."]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ....core.atlas.model import AREAS
 from ....core.drawing.markup import Html, tag
 from ....errors import listed
+from ....numerics.sampling import nearest
 from ...queries.coordinates import BOUND_HOLDS
 from ..chamber import PIA, Chamber
 from ..frame import AXES, DIRECTIONS
@@ -94,12 +95,14 @@ def stretches(head: Head, path: Trajectory) -> list[tuple[float, float, LayerLab
         labels.append(path.aim)
     ends = [0, *(np.flatnonzero(np.diff(places)) + 1).tolist(), len(places)]
     found: list[tuple[float, float, LayerLabel | None]] = []
+    tissue_mm = nearest(head.tissue, points) * STEP * size_mm
+    half_voxel_mm = head.subject.true_scale * head.tissue.grid.spacing_mm.min() / 2
     for first, last in itertools.pairwise(ends):
         label, end_mm = labels[places[first]], float(depths_mm[min(last, len(places) - 1)])
         is_sliver = (last - first) * STEP < SLIVER and not (label and label[1].is_ventricle) and label != path.aim
-        # The result's voxels of tissue may begin a little under the pia.
-        is_rim = not found and last < len(places) and (not label or label[1].abbreviation == "CSF")
-        if is_sliver or is_rim:
+        # The result's voxels of tissue may begin a little under the pia. Tissue that has no label is no such rim.
+        is_fluid = label[1].abbreviation == "CSF" if label else tissue_mm[first:last].sum() < half_voxel_mm
+        if is_sliver or (is_fluid and not found and last < len(places)):
             continue
         start_mm = found.pop()[0] if found and found[-1][2] == label else found[-1][1] if found else 0.0
         found.append((start_mm, end_mm, label))
