@@ -135,6 +135,12 @@ def test_a_depth_in_the_cortex_is_the_same_place_at_any_angle(framed):
     assert slanted["depth_from_pia_mm"] == pytest.approx(1 / np.cos(np.radians(square["tilt_degrees"])), rel=0.15)
 
 
+@pytest.mark.parametrize("label", ["V1_L", "V2_R", "PE_L", "A3b_R"])
+def test_at_right_angles_the_sheet_gives_the_very_depth_that_was_asked_for(framed, label):
+    asked_mm = [0.1, 0.3, 0.5, 0.8, 1]
+    assert [framed.plan(label=label, normal=True, depth=mm).figures["depth_from_pia_mm"] for mm in asked_mm] == asked_mm
+
+
 @pytest.mark.parametrize("percent", [0, 25, 50, 90])
 def test_a_depth_in_percent_divides_the_true_cortex(framed, percent):
     figures = framed.plan(label="A4ab_L", normal=True, depth_percent=percent).figures

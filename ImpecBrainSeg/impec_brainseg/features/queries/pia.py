@@ -10,7 +10,7 @@ from ...numerics.grid import Array, Volume, move
 from ...numerics.sampling import sample
 from ...numerics.separable import blur, regrid
 
-STEP = 1 / 200  # Of the brain's size. Crossings are interpolated, so depths are ten times finer than that.
+STEP = 1 / 200  # Of the brain's size. Crossings are interpolated, so depths are far finer than that.
 STAIR_SIGMA = 0.6  # Voxels: the least blur that takes the steps out of a mask's surface.
 LEEWAY = (
     0.45  # Just under a half, so that a surface can lie anywhere between two of the result's voxels, and no further.
@@ -90,8 +90,10 @@ class Pia(Boundary):
         leaving = (levels[:, :-1] >= 0.5) & (levels[:, 1:] < 0.5)
         last = along_mm[leaving.shape[1] - 1 - leaving[:, ::-1].argmax(1)]
         within_mm = last[:, None] + np.linspace(0, step * size_mm, 11)
-        inside = self.level(points[:, :, None] + ups[:, :, None] * within_mm) >= 0.5
-        heights_mm = last + step * size_mm * (inside.sum(1) - 0.5) / 10
+        over = self.level(points[:, :, None] + ups[:, :, None] * within_mm) - 0.5
+        before, after = np.maximum(over[:, :-1], 0), np.maximum(-over[:, 1:], 0)
+        shares_inside = np.where(after > 0, before / (before + after + 1e-12), 1)
+        heights_mm = last + step * size_mm * shares_inside.mean(1)
         return np.where(leaving.any(1) & ~self.is_cut(points + ups * heights_mm), heights_mm, np.nan)
 
     def is_cut(self, exits: Array) -> Array:
