@@ -4,9 +4,10 @@ import shutil
 import pytest
 from hypothesis import settings
 
-from impec_brainseg import load_atlas, segment
+from impec_brainseg import load_atlas, load_result, segment
 from impec_brainseg.features.atlas_making.phantom import phantom_landmarks, phantom_scan
 from impec_brainseg.io.images import nifti
+from support.frames import POINTS
 from support.places import SHARED
 from support.public_data import missing_files
 from support.real_data import RIKEN_LANDMARKS, SOURCES, riken_path
@@ -70,6 +71,13 @@ def phantom_result(phantom_file):
 @pytest.fixture(scope="session")
 def phantom_folder(phantom_result, tmp_path_factory):
     return phantom_result.save(tmp_path_factory.mktemp("result")).parent
+
+
+@pytest.fixture(scope="module")
+def framed(phantom_folder):
+    result = load_result(phantom_folder)
+    result.frame(POINTS)
+    return result
 
 
 @pytest.fixture

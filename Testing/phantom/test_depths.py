@@ -13,19 +13,12 @@ from impec_brainseg.features.atlas_making.standard import structure
 from impec_brainseg.features.surgery.skull import PROFILE, outer_edges
 from impec_brainseg.io.frames import flip_ras_lps
 from impec_brainseg.numerics.grid import move
-from support.frames import POINTS, TO_SCAN, readings, true_readings
+from support.frames import TO_SCAN, readings, true_readings
 from support.phantoms import GRID, index_of, labels
 from support.sheets import tables_in, towards_holder
 from support.vaults import estimated_mm, phantom_skull_mm, vault_lines
 
 ALONG_MM = np.arange(-4, 15, 0.01)
-
-
-@pytest.fixture(scope="module")
-def framed(phantom_folder):
-    result = load_result(phantom_folder)
-    result.frame(POINTS)
-    return result
 
 
 def anatomy_along(start, up):

@@ -23,13 +23,6 @@ from support.sheets import marks_in, place_in, rebuilt_tips, tables_in, towards_
 
 
 @pytest.fixture(scope="module")
-def framed(phantom_folder):
-    result = load_result(phantom_folder)
-    result.frame(POINTS)
-    return result
-
-
-@pytest.fixture(scope="module")
 def reversed_frame(phantom_folder):
     """Its readings grow the other way along each axis, from a zero on the skull."""
     result = load_result(phantom_folder)

@@ -33,13 +33,6 @@ def result(phantom_folder):
     return load_result(phantom_folder)
 
 
-@pytest.fixture(scope="module")
-def framed(phantom_folder):
-    result = load_result(phantom_folder)
-    result.frame(POINTS)
-    return result
-
-
 def test_a_stored_frame_adds_columns_and_changes_none(result, tmp_path):
     before = result.where(label="V1_L")[0]
     folder = result.save(tmp_path / "out").parent
