@@ -202,6 +202,11 @@ class Subject:
         """True millimetres to each of the header's."""
         return mean_scale(self.files.header_to_true)
 
+    @property
+    def half_voxel_mm(self) -> float:
+        """True millimetres from the centre of one of the scan's voxels to its nearest face."""
+        return float(self.true_scale * self.files.grid.spacing_mm.min() / 2)
+
     def scores(self, layer: str) -> Scores:
         """At the layer's non-zero voxels, in their order."""
         if layer not in self._scores:

@@ -176,8 +176,8 @@ class Locator:
         distances_mm = self._distances_mm(points, point)
         if is_cut[distances_mm.argmin()]:
             return None
-        half_voxel_mm = self._files.grid.spacing_mm.min() * self._subject.true_scale / 2
-        return round(min(float(distances_mm.min() + half_voxel_mm), np.inf if above_mm is None else above_mm), 2)
+        nearest_mm = float(distances_mm.min()) + self._subject.half_voxel_mm
+        return round(min(nearest_mm, np.inf if above_mm is None else above_mm), 2)
 
     def _depth_from_above_mm(self, point: Array) -> float | None:
         """How far a vertical needle travels from where it first meets the brain. None if that is outside the scan."""

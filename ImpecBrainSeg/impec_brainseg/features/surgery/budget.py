@@ -39,5 +39,4 @@ def border_mm(subject: Subject, aim: LayerLabel, target: Array, is_cortical: boo
     if not beyond.any():
         return None
     offsets = subject.files.header_to_true[:3, :3] @ (labels.with_array(beyond).filled_points() - target[:, None])
-    half_voxel_mm = subject.true_scale * labels.grid.spacing_mm.min() / 2
-    return round(max(float(np.linalg.norm(offsets, axis=0).min() - half_voxel_mm), 0), 2)
+    return round(max(float(np.linalg.norm(offsets, axis=0).min() - subject.half_voxel_mm), 0), 2)

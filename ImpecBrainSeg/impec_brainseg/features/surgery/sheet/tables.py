@@ -96,7 +96,7 @@ def stretches(head: Head, path: Trajectory) -> list[tuple[float, float, LayerLab
     ends = [0, *(np.flatnonzero(np.diff(places)) + 1).tolist(), len(places)]
     found: list[tuple[float, float, LayerLabel | None]] = []
     tissue_mm = nearest(head.tissue, points) * STEP * size_mm
-    half_voxel_mm = head.subject.true_scale * head.tissue.grid.spacing_mm.min() / 2
+    half_voxel_mm = head.subject.half_voxel_mm
     for first, last in itertools.pairwise(ends):
         label, end_mm = labels[places[first]], float(depths_mm[min(last, len(places) - 1)])
         is_sliver = (last - first) * STEP < SLIVER and not (label and label[1].is_ventricle) and label != path.aim
