@@ -1,6 +1,7 @@
 """`sections`."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,15 @@ from ..core.result.folder import read_result
 from ..core.result.subject import Subject
 from ..errors import InputError
 from ..features.atlas_making.builtin import atlas_store
+from ..features.histology.channels import channel_number, choose_channel
+from ..features.histology.corrections import Correction, corrected_numbering, correction_rows, read_corrections
 from ..features.histology.guide import Guide, atlas_guide, scan_guide
 from ..features.histology.marks import place_marks, read_marks
-from ..features.histology.output import FORMAT, REPORT, check_output, summary, write_folder
-from ..features.histology.photographs import FEWEST_PIXELS, Photograph, read_photograph
+from ..features.histology.output import FORMAT, REPORT, check_output, summary, unused_corrections, write_folder
+from ..features.histology.photographs import Photograph, read_photograph, reduction_to
 from ..features.histology.reconstruction import reconstruct
-from ..features.histology.series import FEWEST_SECTIONS, Slot, read_series
+from ..features.histology.series import FEWEST_SECTIONS, Slot, list_photographs, slots_of
+from ..features.histology.tissue import FEWEST_PIXELS
 from ..features.histology.verdict import cutting, judge, section_rows
 from ..numerics.threads import use_threads
 from ..progress import Advance, Progress, Stages, silent
@@ -42,6 +46,8 @@ def sections(
     mirrored: bool = False,
     points: Place | None = None,
     layer: str | None = None,
+    channel: int | str | None = None,
+    corrections: Place | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
@@ -61,11 +67,18 @@ def sections(
         mirrored: With the top up, the animal's left is on the picture's right.
         points: A table of marked points: section, x and y in pixels, and maybe kind.
         layer: The one to outline. By default the areas.
+        channel: The one that shows the anatomy: a number from 1, "red", "green" or "blue". By default it is found.
+        corrections: A table with file or section, and any of turn, flipped and leave_out. With both file and section
+            it gives the order.
         overwrite: Replace an earlier output.
         progress: Called with a stage and the fraction done. It cancels by raising.
     """
     _check_request(spacing, pixel, hemisphere, mirrored)
-    slots = read_series(Path(folder))
+    wanted_channel = None if channel is None else channel_number(channel)
+    paths, table = list_photographs(Path(folder)), Path(corrections) if corrections else None
+    given = read_corrections(table, paths) if table else {}
+    numbering = corrected_numbering(paths, given)
+    slots, left_out = slots_of(numbering), {path for path, one in given.items() if one.leave_out}
     check_output(Path(output), overwrite, [slot.path for slot in slots if slot.path])
     stage = Stages({READING: 2, FITTING: 6, WRITING: 2}, progress or silent)
     with use_threads(None):
@@ -79,13 +92,17 @@ def sections(
                     f"The series would be {length_mm:.3g} mm long. Give --spacing as the millimetres from one "
                     "photographed section to the next."
                 )
-            photographs = _photographs(slots, pixel, guide.size_mm, advance)
-            marks = read_marks(Path(points), photographs) if points else []
+            kept = {slot: slot.path for slot in slots if slot.path and slot.path not in left_out}
+            photographs, channel_name = _photographs(kept, pixel, wanted_channel, guide.size_mm, advance)
+            gone = [slot for slot in slots if slot.path in left_out]
+            marks, dropped = read_marks(Path(points), photographs, gone) if points else ([], "")
         with stage(FITTING) as advance:
             mirror = None if hemisphere else bool(mirrored)
-            found = reconstruct(guide, photographs, spacing, mirror, advance)
+            own = [given.get(one.path, Correction()) for one in photographs.values()]
+            found = reconstruct(guide, photographs, own, spacing, mirror, advance)
         with stage(WRITING) as advance:
-            rows, cut = section_rows(found, slots, mirror), cutting(found, spacing)
+            rows, cut = section_rows(found, slots, left_out), cutting(found, spacing)
+            warnings = [numbering.doubt, dropped, unused_corrections(Path(output), table, paths)]
             tables = {"sections": rows}
             if marks:
                 tables["points"], tables["counts"] = place_marks(found, marks, rows)
@@ -96,11 +113,15 @@ def sections(
                 "hemisphere": hemisphere,
                 "mirrored": bool(mirrored),
                 "layer": layer,
+                "channel": channel_name or None,
+                "corrections": table and str(table.absolute()),
+                "order": {"source": numbering.source, "step": numbering.step},
                 "cut": cut,
-                "quality": judge(found, rows, cut, not hemisphere),
-                "summary": summary(cut, rows, hemisphere, mirrored),
+                "quality": judge(found, rows, cut, not hemisphere, warnings),
             }
-            write_folder(found, record, tables, Path(output), overwrite, advance)
+            record["summary"] = summary(record, rows)
+            template = correction_rows(paths, numbering, given)
+            write_folder(found, record, tables, template, Path(output), overwrite, advance)
     return record | {name: Rows(table) for name, table in tables.items()}
 
 
@@ -132,18 +153,22 @@ def _guide(result: Place | None, source: AtlasSource | None, side: str) -> tuple
     return scan_guide(subject, side), record | names
 
 
-def _photographs(slots: list[Slot], pixel_mm: float, size_mm: float, advance: Advance) -> dict[Slot, Photograph]:
-    """Those that show tissue."""
+def _photographs(
+    paths: Mapping[Slot, Path], pixel_mm: float, wanted_channel: int | None, size_mm: float, advance: Advance
+) -> tuple[dict[Slot, Photograph], str]:
+    """Those that show tissue, and the channel's name."""
     if pixel_mm > size_mm / 40:
         raise InputError(f"Pixels of {pixel_mm:g} mm are too coarse. Give --pixel in millimetres, not micrometres.")
     if pixel_mm < 1e-6:
         raise InputError(f"Pixels of {pixel_mm:g} mm are finer than any microscope's. Give --pixel in millimetres.")
-    found = {}
-    for slot in slots:
-        advance(slot.place / len(slots))
-        photograph = read_photograph(slot.path, pixel_mm, size_mm / PIXELS_ACROSS) if slot.path else None
-        if photograph and photograph.outline.sum() >= FEWEST_PIXELS:
+    found, reduction = {}, reduction_to(size_mm / PIXELS_ACROSS, pixel_mm)
+    channel = choose_channel(list(paths.values()), reduction, wanted_channel)
+    for done, (slot, path) in enumerate(paths.items()):
+        advance(done / len(paths))
+        photograph = read_photograph(path, pixel_mm, reduction, channel)
+        if photograph.outline.sum() >= FEWEST_PIXELS:
             found[slot] = photograph
     if len(found) < FEWEST_SECTIONS:
-        raise InputError(f"Only {len(found)} photographs show tissue. Each needs clear, even glass round its section.")
-    return found
+        where = f" in channel {channel.name}. Try another --channel" if channel.name else ""
+        raise InputError(f"Only {len(found)} photographs show tissue{where}. Each needs clear glass round its section.")
+    return found, channel.name

@@ -4,7 +4,19 @@ import argparse
 
 from .console import FAILED_CHECK, Commands, add_command, add_output, print_table, progress_bar, say
 
-_KEYWORDS = ("spacing", "pixel", "result", "atlas", "hemisphere", "mirrored", "points", "layer", "overwrite")
+_KEYWORDS = (
+    "spacing",
+    "pixel",
+    "result",
+    "atlas",
+    "hemisphere",
+    "mirrored",
+    "points",
+    "layer",
+    "channel",
+    "corrections",
+    "overwrite",
+)
 
 
 def add_commands(commands: Commands) -> None:
@@ -19,6 +31,8 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--mirrored", action="store_true", help="top up, the animal's left is on the picture's right")
     parser.add_argument("--points", metavar="TABLE", help="marked points: section, x and y in pixels, and maybe kind")
     parser.add_argument("--layer", metavar="LAYER", help="the one to outline; default: areas")
+    parser.add_argument("--channel", metavar="CHANNEL", help="shows the anatomy: 1, 2, ..., red, green or blue")
+    parser.add_argument("--corrections", metavar="TABLE", help="a section's number, turn, flip, or leaving it out")
 
 
 def _sections(arguments: argparse.Namespace) -> int:

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...numerics.deferred import spatial
 from ...numerics.grid import Array, Volume, move
 from ...numerics.sampling import linear_with_gradient
 from ...numerics.separable import VOXEL_SIGMA, blur
+from ...numerics.threads import thread_map
 from .geometry import Cut, SectionPlacement
 from .guide import Guide
 from .photographs import Photograph
@@ -17,20 +20,32 @@ SECTION_WARP = 0.015
 WARP_IN_SCAN = 0.003  # A fixed brain keeps nearly its living shape,
 WARP_IN_ATLAS = 0.015  # but differs more from the atlas's.
 CORRELATION_LENGTH = 0.05  # Of the residuals. Finer pixels bring no more evidence.
+DRIFT = 0.05  # Of a piece that lies apart,
+PIECE_STRAIN = 0.1  # and how far it turns or stretches, as a ratio.
 STRAIN = 0.03  # How far one section's stretch may differ from the others'.
-OUTLINE_NOISE = 0.15
+OUTLINE_NOISE, LEAST_NOISE = 0.15, 0.003
+INNER = 0.85  # Of the blurred outline: above it, a spot hardly feels the edge.
+OWN_CONTRAST = 0.05  # The ridge that holds a section to the contrast of its series, and keeps it from turning it round.
+NOTHING_LOST = np.zeros((2, 0))
 OUTLIER = 2.0  # The scale of Cauchy's loss, in noise levels. A residual beyond it, as in a tear, counts less and less.
 
 
 @dataclass(frozen=True, eq=False)
 class SectionSamples:
-    """A section at one blur. `shading` holds polynomials, which take up uneven staining."""
+    """A section at one blur. `shading` holds polynomials, which take up uneven staining. `noise` is the stain's."""
 
     along_mm: float
     basis: Array
     shading: Array
     outline: Array
     stain: Array
+    noise: float = 1.0
+
+    def inner(self) -> "SectionSamples":
+        """Without the tissue's edge, which in a torn section is not the brain's."""
+        kept = self.outline > INNER * self.outline.max()
+        arrays = ("basis", "shading", "outline", "stain")
+        return replace(self, **{name: getattr(self, name)[..., kept] for name in arrays})
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +63,17 @@ def _shading(spots: Array) -> Array:
     return np.array([np.ones_like(x), x, y, x * x, x * y, y * y], np.float32)
 
 
-def _regression(terms: Array, values: Array, weights: Array) -> Array:
+def _regression(terms: Array, values: Array, weights: Array, ridge: ArrayLike = 0.0) -> Array:
     weighted = terms * weights
-    return np.linalg.solve(weighted @ terms.T + 1e-3 * np.eye(len(terms)), weighted @ values).astype(np.float32)
+    penalty = np.eye(len(terms)) * (1e-3 + np.multiply(ridge, weights.sum()))
+    return np.linalg.solve(weighted @ terms.T + penalty, weighted @ values).astype(np.float32)
+
+
+def tamed(values: Array) -> Array:
+    """Held near their median, so that a crumb or a hole does not decide a correlation."""
+    middle = np.median(values)
+    reach = 4 * np.median(np.abs(values - middle)) + LEAST_NOISE
+    return np.clip(values, middle - reach, middle + reach)
 
 
 def usual_stretch(placements: Sequence[SectionPlacement]) -> Array:
@@ -67,15 +90,23 @@ class SectionLevel:
         self._images = [blur(volume, more_mm).array for volume in (guide.outline, predicted)]
         self._step_mm = 1.8 * self._sigma_mm
         self._data_weight = min((self._step_mm / (CORRELATION_LENGTH * guide.size_mm)) ** 2, 1.0)
-        self._noise = 1.0
 
     def samples(
-        self, photograph: Photograph, along_mm: float, placement: SectionPlacement, inner: bool
+        self, photograph: Photograph, along_mm: float, placement: SectionPlacement, lost: Array
     ) -> SectionSamples:
-        """`inner` leaves out the tissue's edge, which in a torn section is not the brain's."""
+        """Left out is what lies between pieces, near the (2, N) spots of `lost` tissue, or near where the picture's
+        edge cuts the section: the brain does not end there.
+        """
         spots = photograph.lattice(self._step_mm, 3 * self._sigma_mm).reshape(2, -1)
         outline = photograph.read(photograph.outline, spots, self._sigma_mm)
-        kept = outline > (0.85 * outline.max() if inner else 0.002)
+        kept = outline > 0.002
+        unknown = np.hstack([lost, spots[:, photograph.is_cut_off(spots)]])
+        if unknown.size:
+            kept &= spatial.KDTree(unknown.T).query(spots.T)[0] > 2 * self._sigma_mm
+        if (count := placement.basis.piece_count) > 1:
+            near = [photograph.read(photograph.pieces == n + 1, spots, self._sigma_mm) > 0.03 for n in range(count)]
+            kept &= np.sum(near, 0) < 2
+        kept |= outline > INNER * outline.max()
         spots, outline = spots[:, kept], outline[kept]
         stain = photograph.read(photograph.stain, spots, self._sigma_mm)
         return SectionSamples(along_mm, placement.basis.at(spots), _shading(spots), outline, stain)
@@ -90,25 +121,39 @@ class SectionLevel:
         predicted, predicted_gradient = linear_with_gradient(self._images[1], index)
         agreed = 1 / (1 + np.square((outline - samples.outline) / OUTLINE_NOISE)) ** 2
         terms = np.vstack([samples.shading * predicted, samples.shading[:3] * outline])
-        weights = _regression(terms, samples.stain, agreed)
+        weights = _regression(terms, samples.stain, agreed, np.repeat([0, OWN_CONTRAST], [6, 3]))
         stain_gradient = (weights[:6] @ samples.shading) * predicted_gradient
         stain_gradient += (weights[6:] @ samples.shading[:3]) * outline_gradient
         voxel_mm = float(grid.spacing_mm[0])
-        gradients = np.stack([outline_gradient / OUTLINE_NOISE, stain_gradient / self._noise]) / voxel_mm
+        gradients = np.stack([outline_gradient / OUTLINE_NOISE, stain_gradient / samples.noise]) / voxel_mm
         gradients[:, 1:] += gradients[:, :1] * surface[[2, 1], None]  # A step across an oblique cut changes y too.
-        residuals = [(outline - samples.outline) / OUTLINE_NOISE, (weights @ terms - samples.stain) / self._noise]
+        residuals = [(outline - samples.outline) / OUTLINE_NOISE, (weights @ terms - samples.stain) / samples.noise]
         return Linearisation(np.stack(residuals), gradients, cut_basis, predicted)
 
-    def calibrate(self, sections: Sequence[SectionSamples], placements: Sequence[SectionPlacement], cut: Cut) -> None:
-        """Take the stain's noise from the present residuals."""
-        pairs = zip(sections, placements, strict=True)
-        residuals = [self._linearised(one, placement, cut).residuals[1, one.outline > 0.5] for one, placement in pairs]
-        self._noise = max(self._noise * 1.5 * float(np.median(np.abs(np.concatenate(residuals)))), 0.005)
+    def calibrated(
+        self, sections: Sequence[SectionSamples], placements: Sequence[SectionPlacement], cut: Cut
+    ) -> list[SectionSamples]:
+        """With the stain's noise taken from the present residuals: the series', or a section's own if that is more.
+
+        The guide does not show the cerebellum's layers, and they must not outweigh its outline.
+        """
+        residuals = [
+            one.noise
+            * np.abs(self._linearised(one, placement, cut).residuals[1, one.outline > 0.5 * one.outline.max()])
+            for one, placement in zip(sections, placements, strict=True)
+        ]
+        usual = max(float(np.median(np.concatenate(residuals))), LEAST_NOISE)
+        return [
+            replace(one, noise=1.5 * max(usual, float(np.median(own))))
+            for one, own in zip(sections, residuals, strict=True)
+        ]
 
     def _prior(self, placement: SectionPlacement, stretch: Array) -> tuple[Array, Array]:
         """The prior precision of each coefficient, and its offset from the prior's mean."""
         precision = np.full(placement.coefficients.shape, (SECTION_WARP * self._guide.size_mm) ** -2)
         precision[:, 0], precision[:, 1:3] = 1e-3, STRAIN**-2
+        pieces = [(DRIFT * self._guide.size_mm) ** -2, PIECE_STRAIN**-2, PIECE_STRAIN**-2]
+        precision[:, placement.basis.smooth.count :] = pieces * (placement.basis.piece_count - 1)
         offset = placement.coefficients.copy()
         offset[:, 0], offset[:, 1:3] = 0, placement.matrix - stretch @ placement.rotation
         return precision.ravel(), offset.ravel()
@@ -136,11 +181,19 @@ class SectionLevel:
         hessian[: len(offset), : len(offset)] -= 0.95 * STRAIN**-2 * np.outer(tangent, tangent)
         return hessian, gradient
 
+    def data_cost(self, samples: SectionSamples, placement: SectionPlacement, cut: Cut) -> float:
+        residuals = self._linearised(samples, placement, cut).residuals
+        return float(self._data_weight * OUTLIER**2 * np.log1p((residuals / OUTLIER) ** 2).sum())
+
     def cost(self, samples: SectionSamples, placement: SectionPlacement, cut: Cut, stretch: Array) -> float:
         precision, offset = self._prior(placement, stretch)
-        residuals = self._linearised(samples, placement, cut).residuals
-        data_term = self._data_weight * OUTLIER**2 * np.log1p((residuals / OUTLIER) ** 2).sum()
-        return float(data_term + precision @ offset**2)
+        return self.data_cost(samples, placement, cut) + float(precision @ offset**2)
+
+    def misfit(self, samples: SectionSamples, placement: SectionPlacement, cut: Cut, stretch: Array) -> float:
+        """The cost of the outline and the warp alone, for each sample. It is comparable between fits."""
+        return (
+            self.cost(replace(samples, noise=np.inf), placement, cut, stretch) / self._data_weight / len(samples.stain)
+        )
 
     def optimise_section(
         self, samples: SectionSamples, placement: SectionPlacement, cut: Cut, stretch: Array, steps: int
@@ -149,7 +202,7 @@ class SectionLevel:
         for _ in range(steps):
             hessian, gradient = self._normal_equations(samples, placement, cut, stretch)
             step = np.linalg.solve(hessian[:own, :own], gradient[:own])
-            placement = replace(placement, coefficients=placement.coefficients - step.reshape(2, -1))
+            placement = placement.stepped(step)
         return placement
 
     def joint_step(
@@ -163,8 +216,10 @@ class SectionLevel:
         precision[:, 1:3] *= size_mm**2
         precision[0, :3] = precision[1, 0] = 1e-3
         along_bases, hessians, gradients, solved = [], [], [], []
-        for samples, placement in zip(sections, placements, strict=True):
-            hessian, gradient = self._normal_equations(samples, placement, cut, stretch)
+        equations = thread_map(
+            lambda pair: self._normal_equations(*pair, cut, stretch), zip(sections, placements, strict=True)
+        )
+        for samples, placement, (hessian, gradient) in zip(sections, placements, equations, strict=True):
             own = placement.coefficients.size
             solved.append(np.linalg.solve(hessian[:own, :own], np.column_stack([gradient[:own], hessian[:own, own:]])))
             along_bases.append(cut.along_basis(samples.along_mm))
@@ -175,14 +230,15 @@ class SectionLevel:
         step = np.linalg.solve(whole.reshape(precision.size, -1) + np.diag(precision.ravel()), cut_gradient.ravel())
         step = step.reshape(precision.shape)
         moved = [
-            replace(one, coefficients=one.coefficients - (by[:, 0] - by[:, 1:] @ (along_basis @ step)).reshape(2, -1))
+            one.stepped(by[:, 0] - by[:, 1:] @ (along_basis @ step))
             for one, by, along_basis in zip(placements, solved, along_bases, strict=True)
         ]
         return moved, replace(cut, coefficients=cut.coefficients - step)
 
     def match(self, samples: SectionSamples, placement: SectionPlacement, cut: Cut) -> float:
         """The correlation of the stain with its prediction, away from the edge and with shading taken out of both."""
-        core = samples.outline > 0.97
+        core = samples.outline > 0.97 * samples.outline.max()
         pair = (samples.stain, self._linearised(samples, placement, cut).predicted)
         a, b = ((one - _regression(samples.shading, one, core) @ samples.shading)[core] for one in pair)
+        a = tamed(a)
         return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-6))

@@ -3,10 +3,24 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...numerics.grid import Array, nearest_rotation
+from .photographs import Photograph
 
 INVERSE_ITERATIONS = 12
+MOST_TURN = 20.0  # Degrees. A larger turn is another pose, and needs the neighbours' consent.
+
+
+def turn_of(rotation: Array) -> float:
+    """By how many degrees clockwise the photograph must be turned to have the brain's top up."""
+    rightwards, downwards = rotation[1]
+    return float(np.degrees(np.arctan2(-rightwards, -downwards)))
+
+
+def turn_between(some: ArrayLike, others: ArrayLike) -> Array:
+    """From 0 to 180 degrees."""
+    return np.abs((np.subtract(some, others) + 180) % 360 - 180)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +47,51 @@ class RBFBasis:
         for along, knots in zip(points, self.knots, strict=True):
             # The floor keeps products from turning denormal, which is slow.
             gaussians = np.exp(-np.minimum(np.square((along - knots[:, None]) / self.step_mm, dtype=np.float32), 12))
-            rbfs = (rbfs[:, None] * gaussians).reshape(-1, points.shape[1])
+            rbfs = (rbfs[:, None] * gaussians).reshape(len(rbfs) * len(knots), points.shape[1])
         return np.vstack([ones, points, rbfs], dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)
-class SectionPlacement:
-    """Takes a photograph's spots to the guide's (x, z). `coefficients` are (2, basis): affine, then RBFs."""
+class SectionBasis:
+    """The smooth functions over a photograph, and then an affine's three for each piece but the largest."""
 
-    basis: RBFBasis
+    smooth: RBFBasis
+    photograph: Photograph
+
+    @property
+    def piece_count(self) -> int:
+        return self.photograph.piece_centres.shape[1]
+
+    @property
+    def count(self) -> int:
+        return self.smooth.count + 3 * (self.piece_count - 1)
+
+    def at(self, spots: Array, piece: int | None = None) -> Array:
+        """(count, N) values. A spot moves with its nearest piece, or with the one that is given."""
+        rows = [self.smooth.at(spots)]
+        if self.piece_count > 1:
+            pieces = self.photograph.piece_at(spots) if piece is None else np.full(spots.shape[1], piece)
+            for number, centre in enumerate(self.photograph.piece_centres.T[1:], 2):
+                rows.append(np.vstack([np.ones(len(pieces)), spots - centre[:, None]]) * (pieces == number))
+        return np.vstack(rows, dtype=np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class SectionPlacement:
+    """Takes a photograph's spots to the guide's (x, z). `coefficients` are (2, basis): affine, RBFs, then pieces.
+
+    `first_turn` is the turn that it began with.
+    """
+
+    basis: SectionBasis
     coefficients: Array
+    first_turn: float
 
     @classmethod
-    def linear(cls, basis: RBFBasis, matrix: Array, shift: Array) -> "SectionPlacement":
-        return cls(basis, np.column_stack([shift, matrix, np.zeros((2, basis.count - 3))]))
+    def linear(cls, basis: SectionBasis, matrix: Array, shift: Array) -> "SectionPlacement":
+        return cls(
+            basis, np.column_stack([shift, matrix, np.zeros((2, basis.count - 3))]), turn_of(nearest_rotation(matrix))
+        )
 
     @property
     def matrix(self) -> Array:
@@ -61,6 +106,22 @@ class SectionPlacement:
         """Whether, with the brain's top up, the animal's left is on the picture's right."""
         return bool(np.linalg.det(self.matrix) < 0)
 
+    @property
+    def turn_degrees(self) -> float:
+        return turn_of(self.rotation)
+
+    def stepped(self, step: Array) -> "SectionPlacement":
+        """With `step` taken from its coefficients, but turned no farther than `MOST_TURN` from where it began."""
+        moved = replace(self, coefficients=self.coefficients - step.reshape(2, -1))
+        turned = (moved.turn_degrees - self.first_turn + 180) % 360 - 180
+        if abs(turned) > MOST_TURN:
+            back = np.radians(np.clip(turned, -MOST_TURN, MOST_TURN) - turned) * (-1 if moved.is_mirror else 1)
+            moved.coefficients[:, 1:] = [
+                [np.cos(back), -np.sin(back)],
+                [np.sin(back), np.cos(back)],
+            ] @ moved.coefficients[:, 1:]
+        return moved
+
     def mirrored(self, midline_mm: float) -> "SectionPlacement":
         coefficients = self.coefficients * [[-1], [1]]
         coefficients[0, 0] += 2 * midline_mm
@@ -73,13 +134,13 @@ class SectionPlacement:
     def across(self, spots: Array) -> Array:
         return self.coefficients @ self.basis.at(spots)
 
-    def spots(self, across: Array) -> Array:
-        """The inverse of `across`."""
+    def spots(self, across: Array, piece: int) -> Array:
+        """The inverse of `across`, as if all were of one piece."""
         inverse = np.linalg.pinv(self.matrix)
         spots = inverse @ (across - self.coefficients[:, :1])
         for _ in range(INVERSE_ITERATIONS):
-            error = self.across(spots) - across
-            if np.abs(error).max() < 0.005 * self.basis.step_mm:
+            error = self.coefficients @ self.basis.at(spots, piece) - across
+            if np.abs(error).max(initial=0) < 0.005 * self.basis.smooth.step_mm:
                 break
             spots -= 0.9 * inverse @ error
         return spots

@@ -23,13 +23,15 @@ KNOTS = (1, 20, 40, 60, 80, 99)  # Percentiles of an image at which the stain's 
 class Guide:
     """In true LPS millimetres, on a grid whose planes are coronal: its axes run along y, z and x.
 
-    `features` are (count, brain voxels): what a stain may depend on. `to_output` leads to the scan's header frame.
+    `features` and `labels` are (count, brain voxels): what a stain may depend on. Both sides share their labels.
+    `to_output` leads to the scan's header frame.
     """
 
     brain: Volume
     outline: Volume
     image: Volume
     features: Array
+    labels: list[Array]
     size_mm: float
     voxel_mm: float
     layers: Mapping[str, Layer]
@@ -39,18 +41,6 @@ class Guide:
     def to_atlas(self, points: Array) -> Array:
         return self.scan_mapping.to_atlas(move(self.to_output, points)) if self.scan_mapping else points
 
-    def painted(self, points: Array, stain: Array) -> Volume:
-        """The least-squares prediction of a stain that was seen at some points."""
-        inside = self.brain.array
-        voxels = nearest(
-            self.brain.with_array(np.cumsum(inside, dtype=np.int32).reshape(inside.shape) * inside), points
-        )
-        predictors = self.features[:, voxels[voxels > 0] - 1].astype(float)
-        weights = np.linalg.lstsq(predictors @ predictors.T, predictors @ stain[voxels > 0], 1e-6)[0]
-        image = np.zeros(inside.shape, np.float32)
-        image[inside] = weights.astype(np.float32) @ self.features
-        return self.brain.with_array(image)
-
 
 def atlas_guide(atlas: Atlas, side: str) -> Guide:
     grid = _coronal_grid(atlas.mask.grid.corners(), atlas.size_mm)
@@ -59,7 +49,8 @@ def atlas_guide(atlas: Atlas, side: str) -> Guide:
     tissues = _tissues(grid, atlas.layers[TISSUES]) if TISSUES in atlas.layers else {}
     voxel_mm = float(atlas.grid.spacing_mm.mean())
     parts = _parts(Volume(brain, grid), images, tissues)
-    return Guide(*parts, atlas.size_mm, voxel_mm, atlas.layers, np.eye(4), None)
+    labels = _labels(Volume(brain, grid).filled_points(), atlas.layers)
+    return Guide(*parts, labels, atlas.size_mm, voxel_mm, atlas.layers, np.eye(4), None)
 
 
 def scan_guide(subject: Subject, side: str) -> Guide:
@@ -79,7 +70,8 @@ def scan_guide(subject: Subject, side: str) -> Guide:
     tissues = _tissues(in_scan, Layer(files.labels(TISSUES), files.table(TISSUES))) if TISSUES in layers else {}
     voxel_mm = float(files.grid.moved(to_guide).spacing_mm.mean())
     parts = _parts(brain, [_on(in_scan, files.corrected)], tissues)
-    return Guide(*parts, subject.size_mm, voxel_mm, layers, to_output, files.mapping)
+    labels = _labels(files.mapping.to_atlas(move(to_output, brain.filled_points())), layers)
+    return Guide(*parts, labels, subject.size_mm, voxel_mm, layers, to_output, files.mapping)
 
 
 def _coronal_grid(points: Array, size_mm: float) -> Grid:
@@ -103,6 +95,18 @@ def _tissues(grid: Grid, layer: Layer) -> dict[str, Array]:
     return {
         one.abbreviation: _on(grid, layer.labels.with_array(layer.labels.array == one.index)) for one in layer.table
     }
+
+
+def _labels(in_atlas: Array, layers: Mapping[str, Layer]) -> list[Array]:
+    found = []
+    for name, layer in layers.items():
+        if name != TISSUES:
+            labels, first = nearest(layer.labels, in_atlas), {one.stem: one.index for one in reversed(layer.table)}
+            sideless = np.zeros(max([labels.max(), *(one.index for one in layer.table)]) + 1, np.uint16)
+            for one in layer.table:
+                sideless[one.index] = first[one.stem]
+            found.append(sideless[labels])
+    return found
 
 
 def _parts(

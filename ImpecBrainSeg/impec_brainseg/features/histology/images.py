@@ -46,15 +46,17 @@ def stack(found: Reconstruction) -> Volume:
     matrix = affine(axes, [0, start, 0])
     reach = move(np.linalg.inv(matrix), guide.brain.grid.corners())[1:]
     matrix = matrix @ affine(np.eye(3), [0, *reach.min(1)])
-    grid = Grid((found.sections[-1].slot.place + 1, *np.ptp(reach, axis=1).astype(int).tolist()), matrix)
+    grid = Grid((round(found.sections[-1].slot.place) + 1, *np.ptp(reach, axis=1).astype(int).tolist()), matrix)
     array = np.zeros(grid.shape, np.uint8)
     # The bend is smooth, so it is inverted at every fourth voxel only.
     nodes = 4 * np.indices((1, grid.shape[1] // 4 + 2, grid.shape[2] // 4 + 2), float)[:, 0]
     between = np.indices(grid.shape[1:]).reshape(2, -1) / 4
     for section in found.sections:
-        nodes[0] = section.slot.place
-        sparse = section.placement.spots(move(matrix, nodes)[::2].reshape(2, -1)).reshape(2, *nodes.shape[1:])
-        spots = np.array([ndimage.map_coordinates(along, between, order=1) for along in sparse])
-        stain = section.photograph.read(section.photograph.stain, spots).reshape(grid.shape[1:])
-        array[section.slot.place] = np.clip(100 * stain, 0, 255)
+        nodes[0], photo = section.slot.place, section.photograph
+        across, stain = move(matrix, nodes)[::2].reshape(2, -1), np.zeros(between.shape[1])
+        for piece in range(1, section.placement.basis.piece_count + 1):
+            sparse = section.placement.spots(across, piece).reshape(2, *nodes.shape[1:])
+            spots = np.array([ndimage.map_coordinates(along, between, order=1) for along in sparse])
+            stain = np.maximum(stain, photo.read(photo.stain * (photo.territories == piece), spots))
+        array[round(section.slot.place)] = np.clip(100 * stain, 0, 255).reshape(grid.shape[1:])
     return Volume(array, grid.moved(guide.to_output))

@@ -29,7 +29,8 @@ class Mark:
     kind: str
 
 
-def read_marks(path: Path, photographs: Mapping[Slot, Photograph]) -> list[Mark]:
+def read_marks(path: Path, photographs: Mapping[Slot, Photograph], left_out: Sequence[Slot]) -> tuple[list[Mark], str]:
+    """With a warning, if some are on sections that are left out."""
     sheet = read_table(path, ["section"])
     places = [sheet.place([name]) for name in ("section", "x", "y", "kind")] if sheet else []
     if not sheet or not sheet.rows or None in places[:3]:
@@ -39,12 +40,16 @@ def read_marks(path: Path, photographs: Mapping[Slot, Photograph]) -> list[Mark]
         for slot, photo in photographs.items()
         for name in (photo.path.name, photo.path.stem, str(slot.number))
     }
+    gone = {name for slot in left_out if slot.path for name in (slot.path.name, slot.path.stem, str(slot.number))}
     marks = []
     xs, ys = (sheet.numbers(place or 0, path.name) for place in places[1:3])
     for number, (row, x, y) in enumerate(zip(sheet.rows, xs, ys, strict=True), 1):
         section, *pixel, kind = ("" if place is None else row[place] for place in places)
         where = f"{path.name}, point {number}"
-        if not (found := named.get(str(int(section)) if section.isdecimal() else section)):
+        name = str(int(section)) if section.isdecimal() else section
+        if name in gone and name not in named:
+            continue
+        if not (found := named.get(name)):
             raise InputError(f"{where}: no photograph with tissue is section {section!r}. Give its number or its name.")
         slot, photo = found
         if x is None or y is None or not (-0.5 <= x <= photo.size[0] and -0.5 <= y <= photo.size[1]):
@@ -53,7 +58,8 @@ def read_marks(path: Path, photographs: Mapping[Slot, Photograph]) -> list[Mark]
                 f"{photo.size[1]} pixels. Give x and y as pixels of that file."
             )
         marks.append(Mark(slot.number, x, y, kind or "point"))
-    return marks
+    dropped = len(sheet.rows) - len(marks)
+    return marks, f"{dropped} points lie on sections that are left out, and are not counted." if dropped else ""
 
 
 def place_marks(

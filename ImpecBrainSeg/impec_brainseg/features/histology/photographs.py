@@ -1,4 +1,4 @@
-"""One section's photograph: reading it downsampled, and segmenting its tissue from the slide's background."""
+"""One section's photograph, downsampled, with its tissue."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,17 +8,16 @@ import numpy as np
 from PIL import Image
 
 from ...errors import InputError
+from ...io.images.micrographs import Micrograph, read_micrograph
 from ...numerics.deferred import ndimage
 from ...numerics.grid import Array
-
-MIN_STAIN = 0.2  # Of the median stain. White matter is pale in a Nissl stain, and must still count as tissue.
-MIN_COMPONENT = 0.03  # Of the largest connected component's area: anything smaller is dirt.
-FEWEST_PIXELS = 100
+from .channels import Channel
+from .tissue import FEWEST_PIXELS, Tissue, nearest_label, on_slide
 
 
 @dataclass(frozen=True, eq=False)
 class Photograph:
-    """Downsampled by `reduction`. `stain` is 0 on glass and about 1 in tissue; `outline` is the filled tissue mask.
+    """Downsampled by `reduction`. `stain` and `pieces` are as in `Tissue`, and `slide` is all but the padding.
 
     A pixel is (x, y) in the file, from the top left pixel's centre. A spot is (x, y) millimetres from the centroid.
     """
@@ -29,7 +28,12 @@ class Photograph:
     file_pixel_mm: float
     picture: Image.Image
     stain: Array
-    outline: Array
+    pieces: Array
+    slide: Array
+
+    @cached_property
+    def outline(self) -> Array:
+        return self.pieces > 0
 
     @property
     def pixel_mm(self) -> float:
@@ -55,6 +59,43 @@ class Photograph:
         blurred = ndimage.gaussian_filter(array.astype(np.float32), sigma_mm / self.pixel_mm, mode="constant")
         return ndimage.map_coordinates(blurred, spots[::-1] / self.pixel_mm + self._centre, order=1)
 
+    def _pixels(self, spots: Array) -> tuple[tuple[Array, ...], Array]:
+        """The picture's nearest rows and columns, and whether the spots are in it at all."""
+        index = np.rint(spots[::-1] / self.pixel_mm + self._centre).astype(int)
+        clipped = index.clip(0, np.array(self.pieces.shape)[:, None] - 1)
+        return tuple(clipped), (clipped == index).all(0)
+
+    @cached_property
+    def territories(self) -> Array:
+        """At each pixel, the number of the nearest piece."""
+        return nearest_label(self.pieces)
+
+    @cached_property
+    def piece_centres(self) -> Array:
+        """(2, pieces) spots."""
+        numbers = np.arange(1, self.pieces.max() + 1)
+        return self.spots(np.array(ndimage.center_of_mass(self.outline, self.pieces, numbers)).T)
+
+    def piece_at(self, spots: Array) -> Array:
+        return self.territories[self._pixels(spots)[0]]
+
+    @cached_property
+    def _continued(self) -> Array:
+        """The outline, drawn on into the padding and out to the picture's edge where it reaches them."""
+        inner = ndimage.binary_erosion(self.slide, iterations=2)
+        return nearest_label((self.outline + np.uint8(1)) * inner) == 2
+
+    def is_cut_off(self, spots: Array) -> Array:
+        """Whether they lie beyond an edge that cuts the tissue, where the photograph cannot say what there is."""
+        pixels, inside = self._pixels(spots)
+        return self._continued[pixels] & ~(inside & self.outline[pixels])
+
+    @cached_property
+    def sparse(self) -> tuple[Array, Array]:
+        """A sparse set of spots in the tissue, and their stain."""
+        index = np.array(np.nonzero(self.outline))[:, ::23]
+        return self.spots(index), self.stain[tuple(index)]
+
     @cached_property
     def box(self) -> Array:
         """The tissue's lowest and highest spot, as columns."""
@@ -66,56 +107,29 @@ class Photograph:
         return np.array(np.meshgrid(*(np.arange(low - margin_mm, high + margin_mm, step_mm) for low, high in self.box)))
 
 
-def read_photograph(path: Path, file_pixel_mm: float, wanted_mm: float) -> Photograph:
-    reduction = max(1, round(wanted_mm / file_pixel_mm))
-    try:
-        with Image.open(path) as image:
-            size, picture = image.size, _downsampled(image, reduction)
-    except Image.DecompressionBombError as error:
-        raise InputError(f"{path.name} has too many pixels. Export it smaller, and give --pixel to match.") from error
-    except (OSError, ValueError, SyntaxError) as error:
-        raise InputError(f"{path.name} cannot be read ({error}). Export it again, or move it out.") from error
-    if min(picture.size) ** 2 < FEWEST_PIXELS:
+def reduction_to(wanted_mm: float, file_pixel_mm: float) -> int:
+    return max(1, round(wanted_mm / file_pixel_mm))
+
+
+def read_photograph(path: Path, file_pixel_mm: float, reduction: int, channel: Channel) -> Photograph:
+    picture = read_micrograph(path, reduction)
+    if min(picture.channels.shape[1:]) ** 2 < FEWEST_PIXELS:
         raise InputError(
-            f"{path.name} would be only {size[0] * file_pixel_mm:.2g} mm wide. Give --pixel in millimetres per pixel."
+            f"{path.name} would be only {picture.size[0] * file_pixel_mm:.2g} mm wide. Give --pixel in millimetres "
+            "per pixel."
         )
-    stain, outline = _segment_tissue(np.asarray(picture.convert("L"), np.float32))
-    return Photograph(path, size, reduction, file_pixel_mm, picture, stain, outline)
+    slide = on_slide(picture.channels)
+    tissue = channel.tissue(path, picture, slide)
+    shown = _shown(picture, channel, tissue)
+    return Photograph(path, picture.size, reduction, file_pixel_mm, shown, tissue.stain, tissue.pieces, slide)
 
 
-def _downsampled(image: Image.Image, reduction: int) -> Image.Image:
-    if image.mode[0] in "IF":  # Pillow would clip deep pixels at 255.
-        deep = np.nan_to_num(np.asarray(image.convert("F").reduce(reduction)))
-        return Image.fromarray((255 * (deep / (deep.max() or 1)).clip(0, 1)).astype(np.uint8)).convert("RGB")
-    if image.has_transparency_data:
-        small = image.convert("RGBA").reduce(reduction)
-        return Image.alpha_composite(Image.new("RGBA", small.size, "white"), small).convert("RGB")
-    return (image if image.mode in ("RGB", "L") else image.convert("RGB")).reduce(reduction).convert("RGB")
-
-
-def _background_plane(gray: Array) -> tuple[Array, float]:
-    """A plane fitted robustly to the picture's edges, bright or dark, and the noise about it."""
-    terms = np.stack([np.ones(gray.shape), *np.indices(gray.shape)], -1)
-    edge = np.ones(gray.shape, bool)
-    edge[2:-2, 2:-2] = False
-    values = gray[edge]
-    residuals = np.abs(values - np.median(values))
-    for _ in range(3):
-        inliers = residuals <= 3 * np.median(residuals) + 1
-        plane = terms @ np.linalg.lstsq(terms[edge][inliers], values[inliers])[0]
-        residuals = np.abs(values - plane[edge])
-    return plane, 1.5 * float(np.median(residuals)) + 1
-
-
-def _segment_tissue(gray: Array) -> tuple[Array, Array]:
-    background, noise = _background_plane(gray)
-    stain = np.abs(gray - background)
-    stained = stain > 5 * noise
-    if stained.sum() < FEWEST_PIXELS:
-        return np.zeros_like(gray), np.zeros_like(stained)
-    median_stain = np.median(stain[stained])
-    components, _ = ndimage.label(ndimage.binary_opening(stain > max(MIN_STAIN * median_stain, 4 * noise)))
-    areas = np.bincount(components.ravel())
-    areas[0] = 0
-    outline = ndimage.binary_fill_holes((areas > MIN_COMPONENT * areas.max())[components])
-    return (stain / median_stain * ndimage.binary_dilation(outline)).astype(np.float32), outline
+def _shown(picture: Micrograph, channel: Channel, tissue: Tissue) -> Image.Image:
+    """A bright field as it is. A fluorescent channel in gray, and as bright as shows its tissue."""
+    values = picture.channels[channel.number - 1][None] if channel.number else picture.channels
+    if tissue.contrast > 0:
+        values = values * 230 / max(np.percentile(values[:, tissue.pieces > 0], 99), 1e-9)
+    elif picture.is_deep:
+        values = values * 255 / max(np.percentile(values, 99.5), 1e-9)
+    planes = values if len(values) == 3 else values.mean(0, keepdims=True).repeat(3, 0)
+    return Image.fromarray(np.moveaxis(planes.round().clip(0, 255).astype(np.uint8), 0, -1))

@@ -22,7 +22,8 @@ from .nifti_header import Placement
 from .text_headers import METAIMAGE, NRRD, TextHeader, read_text_header
 
 READERS = {".nrrd": NRRD, ".nhdr": NRRD, ".mha": METAIMAGE, ".mhd": METAIMAGE}
-GDCM = "GDCMImageIO"
+GDCM, TIFF, PNG = "GDCMImageIO", "TIFFImageIO", "PNGImageIO"
+_SUFFIXES = {NRRD: ".nrrd", METAIMAGE: ".mhd", GDCM: ".dcm", TIFF: ".tif", PNG: ".png"}
 
 
 @contextmanager
@@ -43,13 +44,14 @@ def reading(name: str) -> Iterator[None]:
 @contextmanager
 def _in_ascii(path: Path, reader_name: str) -> Iterator[str]:
     """The file's path, or that of a stand-in for it and for the files of voxels that its header names."""
-    text, voxel_files = ("", {}) if reader_name == GDCM else read_text_header(path, reader_name).renamed()
+    has_header = reader_name in (NRRD, METAIMAGE)
+    text, voxel_files = read_text_header(path, reader_name).renamed() if has_header else ("", {})
     if is_ascii(path) and all(name.isascii() for name in voxel_files.values()):
         yield os.path.abspath(path)
         return
     for name in voxel_files.values():
         check_readable(path.parent / name)
-    with ascii_scratch_file({NRRD: "image.nrrd", METAIMAGE: "image.mhd", GDCM: "image.dcm"}[reader_name]) as stand_in:
+    with ascii_scratch_file(f"image{_SUFFIXES[reader_name]}") as stand_in:
         if voxel_files:
             stand_in.write_bytes(text.encode("utf-8", "surrogateescape"))
         else:
