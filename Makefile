@@ -29,7 +29,7 @@ lint: .venv/ready
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 
-BENCH ?= atlas registration commands search verdicts refinement kinds atrophy thickness change studies connectome histology errors fusion markers surgery injuries alignment
+BENCH ?= atlas registration commands search verdicts refinement kinds atrophy thickness change studies connectome histology real_sections errors fusion markers surgery injuries alignment
 bench: .venv-bench/ready
 	for name in $(BENCH); do PYTHONPATH=Testing .venv-bench/bin/python -m benchmarks.$$name || exit 1; done
 

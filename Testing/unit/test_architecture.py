@@ -44,6 +44,7 @@ OPTIONAL = {
     "tqdm": "cli.console",
     "distributed": "features.cohort.workers",
     "nibabel": "io.images.nibabel_files",
+    "tifffile": "io.images.micrographs",
     "pandas": "api.rows",
 }
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...numerics.deferred import ndimage
 from .chain import mounting_prior
+from .outlines import MOST_LOST
 from .reconstruction import Reconstruction, Section
 
 # A section's support is its match with the guide plus its agreement with its neighbours. How much it can have depends
@@ -31,6 +32,7 @@ def _doubts(one: Section, is_weak: bool, may_be_turned: bool, size_mm: float) ->
         "unlike its neighbours and the guide": is_weak,
         "may lie turned": may_be_turned,
         "had to be warped much": one.misfit * one.photograph.area_mm2**0.5 / size_mm > MOST_MISFIT,
+        "loose pieces that leave gaps": one.placement.basis.piece_count > 1 and one.outline.lost > MOST_LOST,
         "outline is not the guide's": one.outline.followed < LEAST_FOLLOWED or one.outline.extra > MOST_EXTRA,
     }
     return "; ".join(text for text, is_so in signs.items() if is_so)

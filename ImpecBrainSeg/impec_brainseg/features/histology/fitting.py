@@ -94,18 +94,12 @@ class SectionLevel:
     def samples(
         self, photograph: Photograph, along_mm: float, placement: SectionPlacement, lost: Array
     ) -> SectionSamples:
-        """Left out is what lies between pieces, near the (2, N) spots of `lost` tissue, or near where the picture's
-        edge cuts the section: the brain does not end there.
-        """
+        """The outline is left out near the (2, N) spots of `lost` tissue, and wherever else it is not the brain's."""
         spots = photograph.lattice(self._step_mm, 3 * self._sigma_mm).reshape(2, -1)
         outline = photograph.read(photograph.outline, spots, self._sigma_mm)
         kept = outline > 0.002
-        unknown = np.hstack([lost, spots[:, photograph.is_cut_off(spots)]])
-        if unknown.size:
+        if (unknown := np.hstack([lost, photograph.unknown_spots])).size:
             kept &= spatial.KDTree(unknown.T).query(spots.T)[0] > 2 * self._sigma_mm
-        if (count := placement.basis.piece_count) > 1:
-            near = [photograph.read(photograph.pieces == n + 1, spots, self._sigma_mm) > 0.03 for n in range(count)]
-            kept &= np.sum(near, 0) < 2
         kept |= outline > INNER * outline.max()
         spots, outline = spots[:, kept], outline[kept]
         stain = photograph.read(photograph.stain, spots, self._sigma_mm)

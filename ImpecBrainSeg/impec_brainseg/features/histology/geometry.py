@@ -53,7 +53,7 @@ class RBFBasis:
 
 @dataclass(frozen=True, eq=False)
 class SectionBasis:
-    """The smooth functions over a photograph, and then an affine's three for each piece but the largest."""
+    """Smooth functions over a section with its pieces put together, then an affine's three for each but the largest."""
 
     smooth: RBFBasis
     photograph: Photograph
@@ -68,11 +68,12 @@ class SectionBasis:
 
     def at(self, spots: Array, piece: int | None = None) -> Array:
         """(count, N) values. A spot moves with its nearest piece, or with the one that is given."""
-        rows = [self.smooth.at(spots)]
-        if self.piece_count > 1:
-            pieces = self.photograph.piece_at(spots) if piece is None else np.full(spots.shape[1], piece)
-            for number, centre in enumerate(self.photograph.piece_centres.T[1:], 2):
-                rows.append(np.vstack([np.ones(len(pieces)), spots - centre[:, None]]) * (pieces == number))
+        if self.piece_count == 1:
+            return self.smooth.at(spots)
+        pieces = self.photograph.piece_at(spots) if piece is None else np.full(spots.shape[1], piece)
+        rows = [self.smooth.at(spots + self.photograph.piece_shifts[:, pieces - 1])]
+        for number, centre in enumerate(self.photograph.piece_centres.T[1:], 2):
+            rows.append(np.vstack([np.ones(len(pieces)), spots - centre[:, None]]) * (pieces == number))
         return np.vstack(rows, dtype=np.float32)
 
 

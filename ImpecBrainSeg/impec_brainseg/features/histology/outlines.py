@@ -45,7 +45,7 @@ def outline_fit(
         covered.flat[at] = own > 0.5
     # Opening leaves out the slivers that any two outlines have between them.
     lost, extra = (ndimage.binary_opening(one, np.ones((3, 3))) for one in (expected & ~covered, seen & ~expected))
-    edge = seen & ~ndimage.binary_erosion(seen)
+    edge = seen & ~ndimage.binary_erosion(seen | photograph.is_unknown(spots).reshape(shape))
     distances = ndimage.distance_transform_edt(~(expected & ~ndimage.binary_erosion(expected)))
     followed = np.sum(distances[edge] <= NEAR_STEPS) * expected.any() / max(edge.sum(), 1)
     lost_share, extra_share = lost.sum() / max(expected.sum(), 1), extra.sum() / max(seen.sum(), 1)

@@ -9,10 +9,12 @@ from PIL import Image
 
 from ...errors import InputError
 from ...io.images.micrographs import Micrograph, read_micrograph
-from ...numerics.deferred import ndimage
+from ...numerics.deferred import ndimage, spatial
 from ...numerics.grid import Array
 from .channels import Channel
 from .tissue import FEWEST_PIXELS, Tissue, nearest_label, on_slide
+
+WIDEST_GAP = 0.25  # Of the square root of the tissue's area.
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,18 @@ class Photograph:
         numbers = np.arange(1, self.pieces.max() + 1)
         return self.spots(np.array(ndimage.center_of_mass(self.outline, self.pieces, numbers)).T)
 
+    @cached_property
+    def piece_shifts(self) -> Array:
+        """(2, pieces) millimetres that bring each piece up against the larger ones, and keep the tissue's centre."""
+        masks = (self.pieces == n + 1 for n in range(self.pieces.max()))
+        placed, *others = (self.spots(np.array(np.nonzero(one & ~ndimage.binary_erosion(one)))).T for one in masks)
+        shifts = [np.zeros(2)]
+        for edge in others:
+            distances, nearest = spatial.KDTree(placed).query(edge)
+            shifts.append((placed[nearest] - edge)[distances.argmin()])
+            placed = np.vstack([placed, edge + shifts[-1]])
+        return np.transpose(shifts - np.average(shifts, 0, np.bincount(self.pieces[self.outline])[1:]))
+
     def piece_at(self, spots: Array) -> Array:
         return self.territories[self._pixels(spots)[0]]
 
@@ -85,10 +99,26 @@ class Photograph:
         inner = ndimage.binary_erosion(self.slide, iterations=2)
         return nearest_label((self.outline + np.uint8(1)) * inner) == 2
 
-    def is_cut_off(self, spots: Array) -> Array:
-        """Whether they lie beyond an edge that cuts the tissue, where the photograph cannot say what there is."""
+    @cached_property
+    def _gaps(self) -> Array:
+        """The glass between pieces that may have lain together."""
+        if self.pieces.max() < 2:
+            return np.zeros_like(self.outline)
+        distances = np.sort([ndimage.distance_transform_edt(self.pieces != n + 1) for n in range(self.pieces.max())], 0)
+        widths = distances[0] + distances[1]
+        # Beside the pieces the two distances grow together; only between them does one fall as the other rises.
+        is_between = np.hypot(*np.gradient(widths)) < 1
+        return is_between & (widths < WIDEST_GAP * self.outline.sum() ** 0.5) & ~self.outline
+
+    def is_unknown(self, spots: Array) -> Array:
+        """Whether the brain may go on there: between pieces, or beyond where the picture's edge cuts the tissue."""
         pixels, inside = self._pixels(spots)
-        return self._continued[pixels] & ~(inside & self.outline[pixels])
+        return (self._continued[pixels] & ~(inside & self.outline[pixels])) | (self._gaps[pixels] & inside)
+
+    @cached_property
+    def unknown_spots(self) -> Array:
+        spots = self.lattice(2 * self.pixel_mm, 6 * self.pixel_mm).reshape(2, -1)
+        return spots[:, self.is_unknown(spots)]
 
     @cached_property
     def sparse(self) -> tuple[Array, Array]:

@@ -90,9 +90,8 @@ class Retries:
     def tears(self, states: Sequence[SectionState], samples: Sequence[SectionSamples]) -> None:
         costs = [self._cost(own, one.placement) / len(own.stain) for one, own in zip(states, samples, strict=True)]
         large = [n for n, one in enumerate(states) if one.photograph.area_mm2 > SMALL * self.guide.size_mm**2]
-        thread_map(
-            lambda n: self._as_torn(n, states[n], samples[n], costs[n] > SUSPECT * float(np.median(costs))), large
-        )
+        suspect = SUSPECT * float(np.median(costs))
+        thread_map(lambda n: self._as_torn(n, states[n], samples[n], costs[n] > suspect), large)
 
     def flips(self, states: Sequence[SectionState], samples: Sequence[SectionSamples]) -> None:
         """A hemisphere's are among its turns."""

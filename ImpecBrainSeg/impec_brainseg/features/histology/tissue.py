@@ -64,10 +64,9 @@ def find_tissue(gray: Array, slide: Array, quantum: float) -> Tissue:
     if slide.sum() < FEWEST_PIXELS:
         return nothing
     despeckled = ndimage.median_filter(gray, 3)
-    glass, noise = _glass(despeckled, _rim(slide), 1)
+    glass, noise = _glass(despeckled, _rim(slide))
     clear = np.abs(despeckled - glass) < 5 * (noise + quantum)
-    # With glass all round the tissue, the vignetting of a lens can be followed too.
-    glass, noise = _glass(despeckled, _rim(slide) | (slide & ndimage.minimum_filter(clear, 9) & ~_inside(~clear)), 2)
+    glass, noise = _glass(despeckled, _rim(slide) | (slide & ndimage.minimum_filter(clear, 9) & ~_inside(~clear)))
     noise = float(np.hypot(noise, quantum))
     difference = (despeckled - glass) * slide
     sign = np.sign(difference[np.abs(difference) > 4 * noise].sum())
@@ -87,10 +86,10 @@ def _inside(mask: Array) -> Array:
     return ndimage.binary_fill_holes(ndimage.binary_opening(mask))
 
 
-def _glass(gray: Array, where: Array, degree: int) -> tuple[Array, float]:
-    """A polynomial fitted robustly to some pixels, bright or dark, and the noise about it."""
+def _glass(gray: Array, where: Array) -> tuple[Array, float]:
+    """A quadratic, as of a lens's vignetting, fitted robustly to some pixels; and the noise about it."""
     y, x = (np.linspace(-1, 1, count, dtype=np.float32) for count in gray.shape)
-    powers = [(a, b) for a in range(degree + 1) for b in range(degree + 1 - a)]
+    powers = [(a, b) for a in range(3) for b in range(3 - a)]
     rows, columns = (index[:: max(1, int(where.sum()) // 5000)] for index in np.nonzero(where))
     terms, values = np.array([y[rows] ** a * x[columns] ** b for a, b in powers], float).T, gray[rows, columns]
     residuals = np.abs(values - np.median(values))

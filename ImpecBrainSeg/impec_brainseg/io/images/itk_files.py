@@ -1,4 +1,4 @@
-"""NRRD, MetaImage and single DICOM files, through SimpleITK, which is given only ASCII paths."""
+"""NRRD, MetaImage, single DICOM files and deep pictures, through SimpleITK, which is given only ASCII paths."""
 
 from __future__ import annotations
 
@@ -71,7 +71,8 @@ def read_file(path: Path, reader_name: str, pixel_type: int | None = None) -> si
         reader.ReadImageInformation()
         components = reader.GetNumberOfComponents()
         sizes = reader.GetSize()
-        check_size([*sizes, components] if components > 1 and len(sizes) > 2 else sizes, path.name)
+        if reader_name not in (TIFF, PNG):  # Pillow has checked a picture's size.
+            check_size([*sizes, components] if components > 1 and len(sizes) > 2 else sizes, path.name)
         return reader.Execute()
 
 
