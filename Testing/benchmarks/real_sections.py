@@ -10,31 +10,14 @@ import numpy as np
 from benchmarks.running import measured, print_row
 from impec_brainseg import InputError, load_atlas, sections
 from support import nissl
-from support.command import run
 from support.places import SHARED
 from support.real_data import SOURCES
 
 FAULTS_EVERY = 7
 
 
-def atlas_folder(folder, name):
-    template, labels = (
-        (SHARED / f"data/pet/rat_{kind}.nii" for kind in ("T2w", "labels"))
-        if name == "rat"
-        else (SOURCES / f"{name}_{kind}.nii.gz" for kind in ("T2w", "dseg"))
-    )
-    run(
-        "atlas", "create", folder / name, "--template", template, "--contrast", "T2w", "--layer", f"structures={labels}"
-    )
-    return folder / name
-
-
 def cases(series, rng):
     """By name: the slides, and what differs in saving and fitting them."""
-    shuffled = [
-        replace(series[at], number=one.number, points=one.points * 0)
-        for at, one in zip(rng.permutation(len(series)), series, strict=True)
-    ]
     return {
         "as it is": (series, {}),
         "another mouse's atlas": (series, {"atlas": "mouse5"}),
@@ -55,7 +38,7 @@ def cases(series, rng):
             {"pixel": 2 * nissl.PIXEL_MM, "save": lambda one, stem: one.image.save(f"{stem}.jpg", quality=70)},
         ),
         "as two fluorescent channels": (series, {"save": nissl.save_two_channels}),
-        "shuffled": (shuffled, {"points": None}),
+        "shuffled": (nissl.shuffled(series, rng), {"points": None}),
         "a rat's atlas": (series, {"atlas": "rat", "points": None}),
         "a rat's atlas, with --pixel and --spacing made to fit": (
             series,
@@ -111,9 +94,10 @@ def main(wanted):
     series = nissl.slides()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        atlases = {name: atlas_folder(folder, name) for name in ("mouse1", "mouse5", "rat")} | {
-            "marmoset": load_atlas()
-        }
+        files = {name: [SOURCES / f"{name}_{kind}.nii.gz" for kind in ("T2w", "dseg")] for name in ("mouse1", "mouse5")}
+        files["rat"] = [SHARED / f"data/pet/rat_{kind}.nii" for kind in ("T2w", "labels")]
+        atlases = {name: nissl.atlas_folder(folder, name, *own) for name, own in files.items()}
+        atlases["marmoset"] = load_atlas()
         for number, (name, (slides, changes)) in enumerate(cases(series, np.random.default_rng(1)).items()):
             if wanted and str(number) not in wanted:
                 continue

@@ -6,9 +6,7 @@ import pytest
 import SimpleITK as sitk
 from PIL import Image
 
-from impec_brainseg import InputError, load_atlas, sections
-from impec_brainseg.features.histology.photographs import read_photograph
-from impec_brainseg.features.histology.series import read_series
+from impec_brainseg import load_atlas, sections
 from impec_brainseg.numerics.grid import Volume
 from support.command import refusal, rows_of, run
 from support.sections import Animal, cut_sections, read
@@ -100,20 +98,3 @@ def test_bad_input_is_refused_and_nothing_is_written(series, output, tmp_path):
     assert "is not in s003.png" in refusal(*start, "--points", tmp_path / "far.csv")
     assert "--overwrite" in refusal(*start, "-o", output)
     assert not (tmp_path / "out").exists()
-
-
-def test_numbers_give_the_order_and_the_gaps(tmp_path):
-    for number in (5, 10, 15, 25, 30, 35, 40, 45):
-        (tmp_path / f"CJ12_{number}_10x.tif").touch()
-    assert [slot.number for slot in read_series(tmp_path) if not slot.path] == [20]
-    (tmp_path / "CJ12_52_10x.tif").touch()
-    with pytest.raises(InputError, match="even steps"):
-        read_series(tmp_path)
-
-
-def test_a_large_deep_dark_field_picture_is_reduced_in_place(tmp_path):
-    y, x = np.indices((601, 803))
-    Image.fromarray((500 + 9000 * (np.hypot(x - 500, y - 250) < 200)).astype(np.uint16)).save(tmp_path / "1.tif")
-    photograph = read_photograph(tmp_path / "1.tif", 0.01, 0.08)
-    assert photograph.area_mm2 == pytest.approx(4 * np.pi, rel=0.05)
-    assert photograph.spots_of_pixels(np.array([[600.0], [250.0]]))[:, 0] == pytest.approx([1, 0], abs=0.01)

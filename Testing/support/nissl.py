@@ -13,6 +13,7 @@ import tifffile
 from PIL import Image
 from scipy import ndimage
 
+from support.command import run
 from support.places import SHARED
 
 FOLDER = SHARED / "data" / "sections"
@@ -67,6 +68,13 @@ def slides(every=1):
     return found
 
 
+def atlas_folder(folder, name, template, labels):
+    run(
+        "atlas", "create", folder / name, "--template", template, "--contrast", "T2w", "--layer", f"structures={labels}"
+    )
+    return folder / name
+
+
 def write_series(folder, series, save=lambda slide, stem: slide.image.save(f"{stem}.png", compress_level=1)):
     """With points.csv, whose kind is the true label."""
     folder.mkdir()
@@ -83,6 +91,11 @@ def write_series(folder, series, save=lambda slide, stem: slide.image.save(f"{st
 def wrong_points(rows):
     """Of the rows of points.tsv, those in another structure or on the other side."""
     return [row for row in rows if row["structures"] != row["kind"]]
+
+
+def shuffled(series, rng):
+    order = rng.permutation(len(series))
+    return [replace(one, pixels=series[at].pixels) for one, at in zip(series, order, strict=True)]
 
 
 def turned(slide, degrees, fill=255):

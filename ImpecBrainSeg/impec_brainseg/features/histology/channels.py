@@ -19,7 +19,7 @@ LEAST_8_BIT, LEAST_DEEP = 0.5, 1e-3  # The least noise: in gray levels, and of a
 
 
 @dataclass(frozen=True)
-class Channel:
+class StainChannel:
     """`number` counts from 1; with None, all colours are used together. `name` is empty if there was no choice."""
 
     number: int | None
@@ -44,24 +44,24 @@ def channel_number(channel: int | str) -> int:
     return int(text)
 
 
-def choose_channel(paths: Sequence[Path], reduction: int, wanted: int | None) -> Channel:
+def choose_channel(paths: Sequence[Path], reduction: int, wanted: int | None) -> StainChannel:
     """One for the whole series, judged on a few of its photographs. A bright field's colours are used together."""
     sampled = [paths[int((at + 0.5) * len(paths) / SAMPLED)] for at in range(SAMPLED)]
     pictures = [read_micrograph(path, reduction) for path in sampled]
     count, is_rgb = min(len(one.channels) for one in pictures), all(one.is_rgb for one in pictures)
-    channels = [Channel(n, COLORS[n - 1] if is_rgb else str(n)) for n in range(1, count + 1)]
+    channels = [StainChannel(n, COLORS[n - 1] if is_rgb else str(n)) for n in range(1, count + 1)]
     if wanted:
         if wanted > count:
             raise InputError(f"--channel asks for channel {wanted}, and the photographs have {count}. Give another.")
         return channels[wanted - 1]
     if count == 1 or all(np.ptp(one.channels, axis=0).max() == 0 for one in pictures):
-        return Channel(None)
+        return StainChannel(None)
     slides = [on_slide(one.channels) for one in pictures]
     tissues = [list(map(channel.tissue, sampled, pictures, slides)) for channel in channels]
     areas = np.array([sum(np.count_nonzero(one.pieces) for one in own) for own in tissues])
     contrasts = np.array([np.median([one.contrast for one in own]) for own in tissues])
     if is_rgb and contrasts[areas.argmax()] < 0:
-        return Channel(None)
+        return StainChannel(None)
     # An injection leaves most of the tissue dim, which a counterstain does not.
     evenness = np.array([np.mean([_evenness(one) for one in own]) for own in tissues])
     merits = (areas >= NEARLY_ALL * areas.max()) * np.minimum(np.abs(contrasts), CLEAR_CONTRAST) * evenness

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...errors import InputError, listed
 from ...io.tables.sheets import Spreadsheet, plain_name, read_table
+from ...io.tables.tsv import cell
 from .series import FEWEST_SECTIONS, Numbering, numbering_by_name
 
 COLUMNS = ("file", "section", "turn", "flipped", "leave_out")
@@ -36,21 +37,19 @@ class Correction:
 
 
 def read_corrections(table: Path, paths: Sequence[Path]) -> dict[Path, Correction]:
-    """With a column of files, `section` gives a file its number. Without one, it names a file by its number."""
+    """Beside a `file`, `section` gives that file its number. Alone, it names a file by the number in its name."""
     sheet = read_table(table, [*_SPELLINGS[0], *_SPELLINGS[1]])
     if not sheet:
         raise InputError(f"{table.name} needs a column file or section, and any of {', '.join(COLUMNS[2:])}. Add them.")
     places = _places(sheet, table)
-    if places[0] is None:
-        named = {str(number): path for path, number in numbering_by_name(paths).numbers.items()}
-    else:
-        named = {}
-    named |= {name: path for path in paths for name in (path.stem, path.name)}
+    named = {name: path for path in paths for name in (path.stem, path.name, cell(path.name))}
+    if any(places[0] is None or not row[places[0]] for row in sheet.rows):
+        named = {str(number): path for path, number in numbering_by_name(paths).numbers.items()} | named
     turns = [None] * len(sheet.rows) if places[2] is None else sheet.numbers(places[2], table.name)
     found: dict[Path, Correction] = {}
     for row, turn in zip(sheet.rows, turns, strict=True):
         file, section, turn_text, flipped, leave_out = ("" if place is None else row[place] for place in places)
-        if places[0] is None:
+        if not file:
             file, section = (str(int(section)) if section.isdecimal() else section), ""
         if not (path := named.get(file)):
             raise InputError(f"{table.name}: the folder has no photograph {file!r}. Mend that row, or delete it.")
@@ -91,6 +90,10 @@ def corrected_numbering(paths: Sequence[Path], corrections: Mapping[Path, Correc
     kept = [path for path in paths if path not in left_out]
     if len(kept) < FEWEST_SECTIONS:
         raise InputError(f"Only {len(kept)} photographs are not left out. Keep at least {FEWEST_SECTIONS}.")
+    by_stem: dict[str, Path] = {}
+    for path in kept:  # The outputs are named for them.
+        if (other := by_stem.setdefault(path.stem.casefold(), path)) != path:
+            raise InputError(f"{other.name} and {path.name} have one name. Rename one, or leave it out.")
     if unnumbered := [path for path in kept if path not in given]:
         by_name = _by_name(paths, kept, unnumbered)
         changed = sum(by_name.numbers.get(path) != number for path, number in given.items())

@@ -15,7 +15,7 @@ from .geometry import Cut, SectionPlacement
 from .guide import Guide
 from .photographs import Photograph
 
-# Parts of the brain's size. The first three are the priors' standard deviations.
+# Parts of the brain's size. The warps and the drift are the priors' standard deviations.
 SECTION_WARP = 0.015
 WARP_IN_SCAN = 0.003  # A fixed brain keeps nearly its living shape,
 WARP_IN_ATLAS = 0.015  # but differs more from the atlas's.
@@ -233,6 +233,6 @@ class SectionLevel:
         """The correlation of the stain with its prediction, away from the edge and with shading taken out of both."""
         core = samples.outline > 0.97 * samples.outline.max()
         pair = (samples.stain, self._linearised(samples, placement, cut).predicted)
-        a, b = ((one - _regression(samples.shading, one, core) @ samples.shading)[core] for one in pair)
-        a = tamed(a)
+        seen, b = ((one - _regression(samples.shading, one, core) @ samples.shading)[core] for one in pair)
+        a = tamed(seen)
         return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-6))

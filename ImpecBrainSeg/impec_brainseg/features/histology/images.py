@@ -1,7 +1,7 @@
 """The images of a reconstruction: labels on each photograph, and the photographs stacked."""
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 from ...core.atlas.model import Layer
 from ...core.drawing.pictures import outlined, palette
@@ -11,6 +11,7 @@ from ...numerics.sampling import nearest
 from .reconstruction import Reconstruction, Section
 
 OVERLAY_ZOOM = 2
+WORD_SIZE = 14
 STACK_VOXELS_ACROSS = 200  # Of the brain's size: 0.1 mm in a marmoset.
 
 
@@ -30,9 +31,18 @@ def label_image(section: Section, labels: Array) -> Image.Image:
 
 
 def overlay(section: Section, labels: Array, layer: Layer) -> Image.Image:
+    """With words for how the section was taken to lie, since outlines may look right on one that is upside down."""
     large = labels.repeat(OVERLAY_ZOOM, 0).repeat(OVERLAY_ZOOM, 1)
     picture = section.photograph.picture.resize(large.shape[::-1], Image.Resampling.BILINEAR)
-    return Image.fromarray(outlined(np.asarray(picture), large, palette(layer.table)))
+    image = Image.fromarray(outlined(np.asarray(picture), large, palette(layer.table)))
+    tissue = OVERLAY_ZOOM * np.argwhere(section.photograph.outline)[:, ::-1]
+    centre, (leftwards, upwards) = tissue.mean(0), section.placement.rotation
+    draw, font = ImageDraw.Draw(image), ImageFont.load_default(WORD_SIZE)
+    for word, direction in (("top", upwards), ("left", leftwards), ("right", -leftwards)):
+        place = centre + direction * (((tissue - centre) @ direction).max() + 1.5 * WORD_SIZE)
+        x, y = np.clip(place, 1.2 * WORD_SIZE, np.array(image.size) - 1.2 * WORD_SIZE)
+        draw.text((x, y), word, "white", font, "mm", stroke_width=2, stroke_fill="black")
+    return image
 
 
 def stack(found: Reconstruction) -> Volume:

@@ -91,7 +91,7 @@ def write_folder(
     for name, rows in {**tables, "labels": [vars(label) for label in layer.table]}.items():
         files[f"{name}.tsv"] = format_table(rows, list(rows[0])).encode("utf-8", "replace")
     if not os.path.lexists(folder / CORRECTIONS):
-        files[CORRECTIONS] = format_table(corrections, COLUMNS).encode("utf-8", "replace")
+        files[CORRECTIONS] = format_table(corrections, COLUMNS, "").encode("utf-8", "replace")
     files[REPORT] = sections_page(record, tables["sections"], overlays)
     files[RECORD] = encode_json(record)
     publish(folder, files, lambda: check_output(folder, overwrite))

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...io.images.micrographs import Micrograph, read_micrograph
 from ...numerics.deferred import ndimage, spatial
 from ...numerics.grid import Array
-from .channels import Channel
+from .channels import StainChannel
 from .tissue import FEWEST_PIXELS, Tissue, nearest_label, on_slide
 
 WIDEST_GAP = 0.25  # Of the square root of the tissue's area.
@@ -141,7 +141,7 @@ def reduction_to(wanted_mm: float, file_pixel_mm: float) -> int:
     return max(1, round(wanted_mm / file_pixel_mm))
 
 
-def read_photograph(path: Path, file_pixel_mm: float, reduction: int, channel: Channel) -> Photograph:
+def read_photograph(path: Path, file_pixel_mm: float, reduction: int, channel: StainChannel) -> Photograph:
     picture = read_micrograph(path, reduction)
     if min(picture.channels.shape[1:]) ** 2 < FEWEST_PIXELS:
         raise InputError(
@@ -154,7 +154,7 @@ def read_photograph(path: Path, file_pixel_mm: float, reduction: int, channel: C
     return Photograph(path, picture.size, reduction, file_pixel_mm, shown, tissue.stain, tissue.pieces, slide)
 
 
-def _shown(picture: Micrograph, channel: Channel, tissue: Tissue) -> Image.Image:
+def _shown(picture: Micrograph, channel: StainChannel, tissue: Tissue) -> Image.Image:
     """A bright field as it is. A fluorescent channel in gray, and as bright as shows its tissue."""
     values = picture.channels[channel.number - 1][None] if channel.number else picture.channels
     if tissue.contrast > 0:

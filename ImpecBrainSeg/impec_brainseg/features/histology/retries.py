@@ -14,12 +14,13 @@ from .fitting import NOTHING_LOST, SectionLevel, SectionSamples
 from .geometry import Cut, SectionPlacement, turn_between
 from .guide import Guide
 from .neighbours import Neighbours
-from .outlines import MOST_LOST, outline_fit
+from .outlines import outline_fit
 from .photographs import Photograph
 
 SUSPECT = 1.5  # Times the usual cost. A tear moves the centre and misleads the search, so all rotations are tried.
 SMALL = 0.2  # Of the brain's size squared: a smaller section has too little inside to be fitted without its edge.
-CLEARLY = 1.2  # One side up is believed if the other costs this many times as much,
+LEAST_TEAR = 0.02  # Of the tissue. A warp would close such a gap, and drag what lies under it along.
+CLEARLY = 1.2  # One fit is believed if the other costs this many times as much,
 CLEAR_COST = 15.0  # and this much more, which a small section seldom reaches by chance.
 CHANCE = 0.05  # By so much two agreements with the neighbours differ for no reason.
 
@@ -80,10 +81,8 @@ class Retries:
         ]
         for n, totals in enumerate(chain_scores(scores, self.neighbours.links(choices))):
             best, state = int(totals.argmax()), states[n]
-            state.placement, state.turn_lead = (
-                choices[n][best],
-                totals[best] - np.delete(totals, best).max(initial=-np.inf),
-            )
+            state.placement = choices[n][best]
+            state.turn_lead = totals[best] - np.delete(totals, best).max(initial=-np.inf)
             state.lost = NOTHING_LOST if best else state.lost
             self.neighbours.place(n, state.placement)
 
@@ -124,7 +123,7 @@ class Retries:
             whole = self._fitted(replace(entire, noise=samples.noise), whole, 10)
         outline = outline_fit(self.guide, state.photograph, state.along_mm, best, self.cut)
         is_torn = (
-            outline.lost > MOST_LOST
+            outline.lost > LEAST_TEAR
             and _is_clear(*(self.level.data_cost(inner, one, self.cut) for one in (best, whole)))
             and self.neighbours.agreement(n, best) >= self.neighbours.agreement(n, whole)
         )

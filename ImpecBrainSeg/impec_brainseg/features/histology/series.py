@@ -77,11 +77,14 @@ def _places(numbers: Sequence[int]) -> list[float]:
     return [(number - first) / step for number in numbers]
 
 
+def _is_even(numbers: Sequence[int]) -> bool:
+    return all(place.is_integer() for place in _places(numbers))
+
+
 def _merit(numbers: Sequence[int]) -> tuple[bool, bool]:
     """Whether they leave few gaps, and whether they rise in even steps too."""
-    places = _places(numbers)
-    is_filled = len(places) >= LEAST_FILLED * (max(places) + 1)
-    return is_filled, is_filled and all(place.is_integer() for place in places)
+    is_filled = len(numbers) >= LEAST_FILLED * (max(_places(numbers)) + 1)
+    return is_filled, is_filled and _is_even(numbers)
 
 
 def numbering_by_name(paths: Sequence[Path]) -> Numbering:
@@ -93,6 +96,12 @@ def numbering_by_name(paths: Sequence[Path]) -> Numbering:
     taken = max(columns, key=lambda at: (_merit(columns[at]), at))
     numbers = columns.pop(taken)
     first = paths[numbers.index(min(numbers))]
+    varying = sum(len(set(one)) > 1 for one in _columns(found).values())
+    if not _merit(numbers)[0] and (varying > 1 or not _is_even(numbers)):
+        raise InputError(
+            f"No number in the names rises as sections' do; the likeliest is in {_marked(found[first][taken])}. Give "
+            f"each photograph a running number, as s012.png, or {_BY_TABLE}."
+        )
     rivals = [at for at, one in columns.items() if _merit(one) == _merit(numbers) and not _alike(one, numbers)]
     doubt = ""
     if rivals:

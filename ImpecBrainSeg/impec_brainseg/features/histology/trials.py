@@ -26,7 +26,7 @@ CUT_STEP = 0.22  # Of the brain's size: the finest warp across the sections.
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class LineTrial:
     line: SeriesLine
     cut: Cut
     stain: Volume
@@ -39,7 +39,7 @@ def best_trial(
     photographs: Sequence[Photograph],
     along_mm: Array,
     corrections: Sequence[Correction],
-) -> tuple[Trial, float]:
+) -> tuple[LineTrial, float]:
     """With by how much it beats the best in the other direction."""
     some = np.unique(np.linspace(0, len(photographs) - 1, TRIED_SECTIONS).round().astype(int))
     tried = partial(_tried, guide, [photographs[n] for n in some], along_mm[some])
@@ -61,7 +61,7 @@ def _tried(
     along_mm: Array,
     line: SeriesLine,
     placements: list[SectionPlacement],
-) -> Trial:
+) -> LineTrial:
     cut = _upright_cut(guide, along_mm, line)
     for sigma, steps in TRIAL_LEVELS:
         stain = predicted_stain(guide, photographs, along_mm, placements, cut)
@@ -75,7 +75,7 @@ def _tried(
         level.match(*pair, cut) - MISFIT_WEIGHT * level.misfit(*pair, cut, stretch)
         for pair in zip(samples, placements, strict=True)
     ]
-    return Trial(line, cut, stain, float(np.average(scores, weights=[one.area_mm2 for one in photographs])))
+    return LineTrial(line, cut, stain, float(np.average(scores, weights=[one.area_mm2 for one in photographs])))
 
 
 def _upright_cut(guide: Guide, along_mm: Array, line: SeriesLine) -> Cut:

@@ -32,13 +32,15 @@ class Micrograph:
 def read_micrograph(path: Path, reduction: int) -> Micrograph:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # Slides are that large.
+            warnings.simplefilter("ignore")  # Pillow's are of a slide's size, or of tags that are not used.
             return _read(path, reduction)
     except InputError:
         raise
     except Image.DecompressionBombError as error:
         raise _too_large(path) from error
-    except (OSError, ValueError, SyntaxError, EOFError) as error:
+    except MemoryError:
+        raise
+    except Exception as error:  # The decoders raise whatever a damaged field leads to.
         raise InputError(f"{path.name} cannot be read ({error}). Export it again, or move it out.") from error
 
 
@@ -60,10 +62,10 @@ def _read(path: Path, reduction: int) -> Micrograph:
         is_rgb = image.mode in ("RGB", "RGBA")
         if isinstance(image, TiffImagePlugin.TiffImageFile):
             tags, names = image.tag_v2, ExifTags.Base
-            if tags.get(names.SamplesPerPixel, 1) == 1 and image.mode != "P":
-                return _pages(path, image, reduction)
-            if len(image.getbands()) == 1 and image.mode != "P":
-                return _by_tifffile(path, reduction)
+            is_palette = image.mode == "P" and image.n_frames == 1
+            if len(image.getbands()) == 1 and not is_palette:
+                is_single = tags.get(names.SamplesPerPixel, 1) == 1
+                return _pages(path, image, reduction) if is_single else _by_tifffile(path, reduction)
             if max(tags.get(names.BitsPerSample, (1,))) > 8:
                 # ITK too falls back to 8 bits on tiles, separate planes and turned pictures.
                 is_plain = tags.get(names.PlanarConfiguration, 1) == tags.get(names.Orientation, 1) == 1
@@ -108,7 +110,8 @@ def _pages(path: Path, image: Image.Image, reduction: int) -> Micrograph:
     for page in ImageSequence.Iterator(image):
         if page.size == size:
             _check_channels(path, len(channels) + 1)
-            channels.append(_channels(page, reduction)[0])
+            # ImageJ gives each page a palette, which only tints it.
+            channels.append(_channels(Image.fromarray(np.asarray(page)) if page.mode == "P" else page, reduction)[0])
     return Micrograph(size, np.array(channels), False, is_deep)
 
 
