@@ -12,6 +12,7 @@ from .reconstruction import Reconstruction, Section
 
 OVERLAY_ZOOM = 2
 WORD_SIZE = 14
+BRIGHT, DARKENED = 128, 0.6  # On brighter glass the lines' colours are darkened: pale ones vanish in a Nissl stain.
 STACK_VOXELS_ACROSS = 200  # Of the brain's size: 0.1 mm in a marmoset.
 
 
@@ -33,8 +34,9 @@ def label_image(section: Section, labels: Array) -> Image.Image:
 def overlay(section: Section, labels: Array, layer: Layer) -> Image.Image:
     """With words for how the section was taken to lie, since outlines may look right on one that is upside down."""
     large = labels.repeat(OVERLAY_ZOOM, 0).repeat(OVERLAY_ZOOM, 1)
-    picture = section.photograph.picture.resize(large.shape[::-1], Image.Resampling.BILINEAR)
-    image = Image.fromarray(outlined(np.asarray(picture), large, palette(layer.table)))
+    pixels = np.asarray(section.photograph.picture.resize(large.shape[::-1], Image.Resampling.BILINEAR))
+    colors = palette(layer.table) * (DARKENED if np.median(pixels) > BRIGHT else 1)
+    image = Image.fromarray(outlined(pixels, large, colors))
     tissue = OVERLAY_ZOOM * np.argwhere(section.photograph.outline)[:, ::-1]
     centre, (leftwards, upwards) = tissue.mean(0), section.placement.rotation
     draw, font = ImageDraw.Draw(image), ImageFont.load_default(WORD_SIZE)

@@ -14,7 +14,6 @@ from .guide import Guide
 from .photographs import Photograph
 
 # Parts of the brain's size. Finer detail is not shared between sections, and coarser is uneven staining.
-
 FINEST, COARSEST = 0.012, 0.1
 WEIGHTS = (0.5, 1.0, 0.0, 1.0, 0.5)  # Of the sections from two before to two after.
 
