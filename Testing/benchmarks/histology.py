@@ -1,4 +1,4 @@
-"""The figures of docs/histology.md: `python -m benchmarks.histology [SEED...]`. Tuning used seeds below 100."""
+"""The simulated figures of docs/histology.md: `python -m benchmarks.histology [SEED...]`. Tune on seeds below 200."""
 
 import sys
 import tempfile
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.running import ATLAS
+from benchmarks.running import ATLAS, measured, print_row
 from impec_brainseg import load_atlas, sections, segment
 from support.sections import Animal, cut_sections
 
@@ -34,6 +34,15 @@ def measure(atlas, seed, folder):
         yield guide, errors
 
 
+def speed(atlas, seed, folder):
+    """Of twice as many sections, with pixels twice as fine."""
+    spacing, pixel = SPACING_MM / 2, PIXEL_MM / 2
+    cut_sections(Animal(atlas, seed), folder / "in", seed, spacing, pixel, "")
+    flags = ("--atlas", ATLAS, "--spacing", spacing, "--pixel", pixel, "-o", folder / "out")
+    count = len(list(folder.glob("in/*.png")))
+    print_row(f"{count} sections", *measured("-m", "impec_brainseg", "sections", folder / "in", *flags))
+
+
 def main(seeds):
     atlas, errors = load_atlas(ATLAS), {"MRI": [], "atlas": []}
     for seed in seeds:
@@ -42,7 +51,9 @@ def main(seeds):
                 errors[guide].extend(own)
     for guide, own in errors.items():
         print(f"All, by {guide}: {describe(np.array(own))}")
+    with tempfile.TemporaryDirectory() as folder:
+        speed(atlas, seeds[0], Path(folder))
 
 
 if __name__ == "__main__":
-    main([int(seed) for seed in sys.argv[1:]] or (100, 101, 102))
+    main([int(seed) for seed in sys.argv[1:]] or range(200, 206))

@@ -39,7 +39,7 @@ class Animal:
         self.stretch, self.curve = 1 + warp_mm * rng.uniform(-0.1, 0.1, (3, 1)), warp_mm * rng.uniform(-0.01, 0.01, 2)
         tissues, areas = atlas.layers["tissues"], atlas.layers["areas"].labels
         density = sum(NISSL[one.abbreviation] * (tissues.labels.array == one.index) for one in tissues.table)
-        # Areas and a texture vary the stain in ways that no guide shows.
+        # Areas and a texture vary the stain in ways that no image of the guide shows.
         density = density * rng.uniform(0.85, 1.15, areas.array.max() + 1)[areas.array]
         texture = ndimage.gaussian_filter(rng.normal(size=density.shape), 0.5 / areas.grid.spacing_mm)
         self.density = areas.with_array(density * (1 + 0.08 * texture / texture.std()))
